@@ -1,0 +1,63 @@
+"""Joint antenna selection and phase-only beamforming.
+
+Names load on first use, so that `import phasebeam` costs neither Pyomo nor Numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from phasebeam.api import solve, solve_model, warm_up
+    from phasebeam.config import load_options, options_from_table
+    from phasebeam.diagnosis import Explanation, explain
+    from phasebeam.export import export_model
+    from phasebeam.files.arrays import inspect_file
+    from phasebeam.files.problems import load, save_problem
+    from phasebeam.files.results import load_result, result_to_dict, save_result
+    from phasebeam.model.arrays import line_array, planar_array, thinning_problem
+    from phasebeam.model.build import build_model
+    from phasebeam.model.check import violation
+    from phasebeam.model.errors import InputError, PhasebeamError, SolverError
+    from phasebeam.model.instances import generate
+    from phasebeam.model.problem import Problem
+    from phasebeam.plots import plot_result, plot_tradeoff
+    from phasebeam.solvers.options import Options
+    from phasebeam.solvers.registry import Backend, list_solvers, register_backend
+    from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
+    from phasebeam.sweep import tradeoff
+
+_EXPORTS = {
+    "api": "solve solve_model warm_up",
+    "config": "load_options options_from_table",
+    "diagnosis": "Explanation explain",
+    "export": "export_model",
+    "files.arrays": "inspect_file",
+    "files.problems": "load save_problem",
+    "files.results": "load_result result_to_dict save_result",
+    "model.arrays": "line_array planar_array thinning_problem",
+    "model.build": "build_model",
+    "model.check": "violation",
+    "model.errors": "InputError PhasebeamError SolverError",
+    "model.instances": "generate",
+    "model.problem": "Problem",
+    "plots": "plot_result plot_tradeoff",
+    "solvers.options": "Options",
+    "solvers.registry": "Backend list_solvers register_backend",
+    "solvers.result": "Event Fate Result Start Status Stop",
+    "sweep": "tradeoff",
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("phasebeam")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'phasebeam' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"phasebeam.{_MODULE_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

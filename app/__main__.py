@@ -1,0 +1,5 @@
+"""`python -m phasebeam`."""
+
+from phasebeam.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,83 @@
+"""The flags that several commands share: how to read a problem, and how to solve it."""
+
+import argparse
+import dataclasses
+import os
+from collections.abc import Collection
+from typing import Any
+
+from phasebeam.config import load_options
+from phasebeam.files.atomic import check_writable
+from phasebeam.files.problems import load
+from phasebeam.model.errors import InputError
+from phasebeam.model.problem import Problem
+from phasebeam.solvers.options import Options
+
+# Each is also an argument of `load`.
+LOAD_FLAGS: dict[str, tuple[type, str]] = {
+    "variable": (str, "the channel's name, as `inspect` lists it"),
+    "index": (str, "the matrix within a larger array, counted from 0, such as 769,:,:"),
+    "orientation": (str, "antennas-users or users-antennas: what the rows and columns are"),
+    "conjugate": (bool, "conjugate the channel, if your convention is y = H^H x"),
+    "antennas": (str, "a subset, counted from 0, such as 0:16,20"),
+    "users": (str, "a subset, counted from 0"),
+    "target": (str, "a variable, FILE, FILE:VARIABLE, a list such as 1+1i,-1i, one symbol for all, or qpsk"),
+    "target_seed": (int, "seed of the qpsk symbols"),
+    "max_error": (float, "limit on the norm of the error"),
+    "delta": (float, "limit on the squared error"),
+    "evm": (str, "limit relative to the target, such as 10%% or -20dB"),
+    "modulus": (float, "magnitude of an antenna that is on"),
+    "phase_bits": (int, "restrict phases to 2^bits steps, 1 to 8"),
+}
+SOLVE_FLAGS: dict[str, tuple[type, str]] = {
+    field.name: (field.metadata["kind"], field.metadata["help"])
+    for field in dataclasses.fields(Options)
+    if field.metadata
+}
+
+
+def _add_flags(group: Any, flags: dict[str, tuple[type, str]]) -> None:
+    for name, (kind, text) in flags.items():
+        how = {"action": argparse.BooleanOptionalAction} if kind is bool else {"type": kind}
+        group.add_argument("--" + name.replace("_", "-"), help=text, **how)
+
+
+def _given(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def add_problem_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "problem", nargs="?" if optional else None, help=".npz, .npy, .mat, JSON, CSV or text"
+    )
+    _add_flags(parser.add_argument_group("reading the problem"), LOAD_FLAGS)
+
+
+def add_solve_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solving")
+    group.add_argument("--config", help="a TOML file with these options; flags win")
+    _add_flags(group, SOLVE_FLAGS)
+
+
+def problem_from(args: argparse.Namespace, **overrides: Any) -> Problem:
+    return load(args.problem, **_given(args, LOAD_FLAGS) | overrides)
+
+
+def stated_problem(args: argparse.Namespace) -> Problem | None:
+    """The problem for checking a result, if the command line gives or alters one."""
+    flags = _given(args, LOAD_FLAGS)
+    return load(args.problem or args.result, **flags) if args.problem or flags else None
+
+
+def options_from(args: argparse.Namespace) -> Options:
+    return (load_options(args.config) if args.config else Options()).replace(**_given(args, SOLVE_FLAGS))
+
+
+def check_output(args: argparse.Namespace, path: str | None, suffixes: Collection[str]) -> None:
+    """Refuse a bad destination before the work starts, and never write over an input."""
+    if path is None:
+        return
+    check_writable(path, suffixes)
+    for source in (getattr(args, name, None) for name in ("problem", "target")):
+        if source and os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
+            raise InputError(f"{path} is an input of this command and would be lost. Choose another name.")

@@ -1,0 +1,74 @@
+"""The entry point: parse, run one command, and turn errors into one line and an exit code."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import phasebeam
+from phasebeam.cli import exits, making, solving, studying
+from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
+from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="phasebeam", description="Joint antenna selection and phase-only beamforming.", epilog=exits.HELP
+    )
+    parser.add_argument("--version", action="version", version=f"phasebeam {phasebeam.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in (solving, making, studying):
+        module.add_commands(commands)
+    commands.choices["solve"].epilog = exits.HELP
+    args, unknown = parser.parse_known_args(_with_negative_values_joined(argv))
+    if unknown:
+        flags = re.findall(r"--[a-z-]+", commands.choices[args.command].format_usage())
+        raise unknown_name("argument", unknown[0].partition("=")[0], flags)
+    return args
+
+
+def _with_negative_values_joined(argv: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--evm -20dB` or `--target -i` for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch("--[a-z-]+", joined[-1]) and re.match(r"-[\d.ij]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _in_flags(message: str) -> str:
+    """Spell the library's advice, such as orientation='users-antennas', the way it is typed here."""
+    names = "|".join([*LOAD_FLAGS, *SOLVE_FLAGS])
+    return re.sub(rf"\b({names})=(?=')", lambda match: f"--{match[1].replace('_', '-')} ", message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        return args.run(args)
+    except PhasebeamError as error:
+        print(f"phasebeam: {_in_flags(str(error))}", file=sys.stderr)
+        return exits.NO_SOLVER if isinstance(error, SolverError) else exits.BAD_INPUT
+    except MemoryError:
+        print("phasebeam: Out of memory. Choose fewer antennas or users.", file=sys.stderr)
+        return exits.BAD_INPUT
+    except KeyboardInterrupt:
+        print("phasebeam: Interrupted.", file=sys.stderr)
+        return exits.INTERRUPTED
+    except BrokenPipeError:
+        # Python would complain again when it flushes stdout at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return exits.OK

@@ -1,0 +1,171 @@
+"""The commands that solve or check: solve, tradeoff, verify, solvers."""
+
+import argparse
+import json
+import math
+import sys
+from contextlib import nullcontext
+
+import numpy as np
+
+import phasebeam as pb
+from phasebeam.cli import arguments
+from phasebeam.cli.exits import FAILED, INTERRUPTED, OK, exit_code
+from phasebeam.cli.summary import LiveBounds, headline, summary, table
+from phasebeam.files.atomic import write_text
+from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
+from phasebeam.files.targets import evm_ratio
+from phasebeam.model.instances import whole_number
+from phasebeam.model.problem import positive_number
+
+EXPLAIN_SECONDS = 3.0
+
+
+def add_commands(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("solve", help="find the fewest antennas and their phases")
+    parser.set_defaults(run=solve)
+    arguments.add_problem_flags(parser)
+    arguments.add_solve_flags(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--out", action="append", default=[], help="save as .json, .npz, .mat or .csv; repeatable"
+    )
+
+    parser = commands.add_parser("tradeoff", help="the fewest antennas across a range of error limits")
+    parser.set_defaults(run=tradeoff)
+    arguments.add_problem_flags(parser)
+    arguments.add_solve_flags(parser)
+    parser.add_argument("--limits", help="a list such as 0.1,0.2 or a range such as 2%%:50%% (the default)")
+    parser.add_argument("--steps", type=int, default=12, help="limits in a range, evenly spaced in dB")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("--out", help="save the table as .csv")
+    parser.add_argument("--plot", help="save the curve as .png, .svg or .pdf")
+
+    parser = commands.add_parser("verify", help="check a saved result again, with NumPy alone")
+    parser.set_defaults(run=verify)
+    parser.add_argument("result", help="a file from solve --out")
+    arguments.add_problem_flags(parser, optional=True)
+
+    commands.add_parser("solvers", help="show what is installed and licensed").set_defaults(run=solvers)
+
+
+def solve(args: argparse.Namespace) -> int:
+    problem, options = arguments.problem_from(args), arguments.options_from(args)
+    for path in args.out:
+        arguments.check_output(args, path, RESULT_SUFFIXES)
+    live = LiveBounds()
+    with live.shown() if sys.stderr.isatty() and not options.verbose else nullcontext():
+        result = pb.solve(problem, options, progress=live)
+    try:
+        for path in args.out:
+            if result.x is None and path.lower().endswith(".csv"):
+                print(f"phasebeam: {path} was not written, since there are no settings.", file=sys.stderr)
+            else:
+                pb.save_result(result, path)
+    finally:
+        print(json.dumps(pb.result_to_dict(result)) if args.json else summary(result), flush=True)
+    if result.status == pb.Status.INFEASIBLE and not args.json:
+        _explain(problem, (options.time_limit or math.inf) - result.seconds)
+    return exit_code(result)
+
+
+def _explain(problem: pb.Problem, seconds: float) -> None:
+    if seconds > 0:
+        print(f"\n{pb.explain(problem, min(seconds, EXPLAIN_SECONDS))}")
+
+
+def tradeoff(args: argparse.Namespace) -> int:
+    # The sweep sets its own limits, so the file need not state one.
+    problem = arguments.problem_from(args, max_error=1.0, delta=None, evm=None)
+    options, size = arguments.options_from(args), math.hypot(*abs(problem.target))
+    limits = _limits(args.limits or "2%:50%", whole_number("steps", args.steps, 2), size)
+    arguments.check_output(args, args.out, (".csv",))
+    if args.plot:
+        from phasebeam.plots import PICTURE_SUFFIXES, save_figure
+
+        arguments.check_output(args, args.plot, PICTURE_SUFFIXES)
+    results = pb.tradeoff(problem, limits, options)
+    if not results:
+        return INTERRUPTED
+    header = ("max_error", "evm_percent", "antennas", "lower_bound", "status")
+    rows = [
+        (
+            f"{r.problem.max_error:.6g}",
+            f"{100 * r.problem.max_error / size:.4g}" if size else "",
+            "" if r.count is None else str(r.count),
+            f"{r.lower_bound:g}",
+            str(r.status),
+        )
+        for r in results
+    ]
+    records = [{"max_error": r.problem.max_error} | pb.result_to_dict(r) for r in results]
+    print(json.dumps(records) if args.json else table(header, rows))
+    if args.out:
+        write_text(args.out, "".join(",".join(row) + "\n" for row in (header, *rows)))
+    if args.plot:
+        save_figure(pb.plot_tradeoff(results), args.plot)
+    infeasible = [r.problem for r in results if r.status == pb.Status.INFEASIBLE]
+    if infeasible and not args.json:
+        _explain(infeasible[-1], options.time_limit or math.inf)
+    return exit_code(results[-1])
+
+
+def _limits(text: str, steps: int, target_size: float) -> list[float]:
+    def limit(cell: str) -> float:
+        try:
+            value = float(cell)
+        except ValueError:
+            value = evm_ratio(cell) * target_size
+        return positive_number("each limit", value)
+
+    if text.count(":") == 1:
+        first, last = map(limit, text.split(":"))
+        return np.geomspace(first, last, min(steps, 10_000)).tolist()
+    return [limit(cell) for cell in text.split(",")]
+
+
+def verify(args: argparse.Namespace) -> int:
+    problem = arguments.stated_problem(args)
+    if args.result.lower().endswith(".csv"):
+        if problem is None:
+            raise pb.InputError(f"{args.result} holds settings only. Give the problem's file after it.")
+        x = np.asarray(read_point(args.result, problem))
+        fault = pb.violation(problem, x)
+        print(
+            f"INVALID: {fault}"
+            if fault
+            else f"valid: {np.count_nonzero(x)} antennas, error {problem.error(x):.6g}"
+        )
+        return FAILED if fault else OK
+    result, faults = recheck(args.result, problem)
+    if faults:
+        print("\n".join(f"INVALID: {fault}" for fault in faults))
+        return FAILED
+    if result.x is None:
+        print("The file is consistent, but holds no point to check.")
+    else:
+        print(
+            f"valid: {result.count} antennas, error {result.error:.6g} of at most {result.problem.max_error:.6g}"
+        )
+    print(f"It says {headline(result)}. Checking a bound takes a new solve.")
+    return OK
+
+
+def solvers(args: argparse.Namespace) -> int:
+    def word(flag: bool) -> str:
+        return "yes" if flag else "no"
+
+    rows = [
+        (
+            s.name,
+            word(s.installed),
+            word(s.licensed),
+            word(s.proves),
+            ", ".join(s.handlings) or "-",
+            s.licence,
+        )
+        for s in pb.list_solvers()
+    ]
+    print(table(("solver", "installed", "licensed", "proves", "handlings", "licence and size limits"), rows))
+    print("\npyomo:NAME reaches any other solver that Pyomo knows, with the handlings plain and support.")
+    return OK

@@ -1,0 +1,38 @@
+"""Options from TOML. Keys are the fields of `Options`; a table named after a solver holds its own options."""
+
+from pathlib import Path
+from typing import Any
+
+from phasebeam.files.atomic import PathLike
+from phasebeam.files.text import read_toml
+from phasebeam.model.errors import InputError
+from phasebeam.solvers.options import NAMED_STARTS, Options
+from phasebeam.solvers.registry import check_solver_name
+
+
+def load_options(path: PathLike) -> Options:
+    """The options in a TOML file. A start's file is found relative to it."""
+    table = read_toml(path)
+    try:
+        return options_from_table(table, Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options:
+    """The options in a parsed TOML table. Keys may be spelt with hyphens, like the flags."""
+    values: dict[str, Any] = {}
+    native = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if isinstance(value, dict) and key != "native":
+            check_solver_name(key)
+            native[key] = value
+        elif name in values:
+            raise InputError(f"{name} is given twice. Remove one.")
+        else:
+            values[name] = value
+    start = values.get("warm_start")
+    if isinstance(start, str) and start not in NAMED_STARTS and Path(start).suffix:
+        values["warm_start"] = str(Path(folder) / start)
+    return Options().replace(**values).replace(native=native)

@@ -1,0 +1,18 @@
+"""Writing a formulation for any other solver to read."""
+
+from typing import Any
+
+from phasebeam.files.atomic import PathLike, check_writable, replacing
+from phasebeam.model.build import make_algebraic
+
+EXPORT_SUFFIXES = (".lp", ".mps", ".nl")
+
+
+def export_model(model: Any, path: PathLike) -> None:
+    """Write a model from `build_model` as .lp, .mps or .nl, with any disjunctions in big-M form."""
+    kind = check_writable(path, EXPORT_SUFFIXES).lstrip(".")
+    algebraic = model.clone()
+    make_algebraic(algebraic)
+    with replacing(path) as temporary:
+        # NL keeps its names in two more files, so it goes without.
+        algebraic.write(str(temporary), format=kind, io_options={"symbolic_solver_labels": kind != "nl"})

@@ -1,0 +1,51 @@
+"""Writing a file so that it is either complete or unchanged."""
+
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from phasebeam.model.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike, suffixes: Collection[str]) -> str:
+    """Refuse a destination before any work is spent on it. Returns its suffix in lower case."""
+    target = Path(path)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(
+            f"Cannot tell the format of {target}. End its name with one of {', '.join(suffixes)}."
+        )
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {target}: it is not an ordinary file. Choose another name.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}: there is no folder {target.parent}. Create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"Cannot write {target}: its folder is read-only. Choose another.")
+    return target.suffix.lower()
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, which takes its place if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix.lower()}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")

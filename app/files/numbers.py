@@ -1,0 +1,71 @@
+"""Complex numbers as MATLAB, NumPy, Excel, Mathematica and people write them."""
+
+import cmath
+import re
+
+_DIGITS = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_UNIT = "[ijIJ]"
+# One signed term. NumPy writes a negative imaginary part as "+-2j".
+_TERM = re.compile(
+    rf"\s*(?P<sign>[+-](?:\s*[+-])?)?\s*"
+    rf"(?:(?P<first>{_DIGITS})(?P<unit>\s*(?:\*\s*)?{_UNIT}m?)?|{_UNIT}(?:(?:\s*\*\s*)?(?P<second>{_DIGITS}))?)",
+    re.ASCII,
+)
+_PAIR = re.compile(rf"\(\s*([+-]?{_DIGITS})\s*,\s*([+-]?{_DIGITS})\s*\)", re.ASCII)
+_NOT_FINITE = re.compile(r"(?<![a-z])(nan|inf(inity)?)[ij]?(?![a-z])", re.IGNORECASE)
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_TO_PYTHON = str.maketrans(",dD", ".ee")
+MAX_LENGTH = 200
+
+
+def parse_complex(cell: str) -> complex:
+    """The finite number in `cell`. A comma is a decimal mark, except in the pair "(re,im)".
+
+    Raises ValueError with a phrase that says what is wrong with the cell.
+    """
+    text = cell.strip() if cell.isascii() else cell.translate(_LOOKALIKES).strip()
+    if not text:
+        raise ValueError("is empty")
+    value = _value(text) if len(text) <= MAX_LENGTH else None
+    if value is None or not cmath.isfinite(value):
+        finite = value is None and not _NOT_FINITE.search(text)
+        raise ValueError(f"holds {text[:40]!r}, which is {'not a number' if finite else 'not finite'}")
+    return value
+
+
+def _value(text: str) -> complex | None:
+    if text[0] == "(" and text[-1] == ")":
+        if pair := _PAIR.fullmatch(text):
+            return complex(float(pair[1].translate(_TO_PYTHON)), float(pair[2].translate(_TO_PYTHON)))
+        text = text[1:-1].strip()
+    parts: dict[bool, float] = {}
+    position = 0
+    while position < len(text):
+        term = _TERM.match(text, position)
+        if term is None:
+            return None
+        sign, first, unit, second = term.groups()
+        imaginary = first is None or unit is not None
+        if imaginary in parts or (parts and not sign):
+            return None
+        size = float((first or second or "1").translate(_TO_PYTHON))
+        parts[imaginary] = -size if sign and sign.count("-") == 1 else size
+        position = term.end()
+    return complex(parts.get(False, 0.0), parts.get(True, 0.0)) if parts else None
+
+
+def is_number(cell: str) -> bool:
+    try:
+        parse_complex(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a cell was meant as a number, even a mistyped or non-finite one, and so is no label."""
+    text = cell.strip()
+    mistyped = re.match(r"[(\s]*[+-]?[.,]?\d", text) and not re.search("[A-Za-z]{3}", text)
+    return bool(
+        is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.startswith("#N/A")
+    )

@@ -1,0 +1,186 @@
+"""Results from and to files."""
+
+import csv
+import dataclasses
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phasebeam.files.arrays import damage_reported, open_arrays
+from phasebeam.files.atomic import PathLike, check_writable, write_text
+from phasebeam.files.json_arrays import FORMAT_VERSION, check_version, to_pairs
+from phasebeam.files.problems import PROBLEM_SUFFIXES, load, problem_fields, write_fields
+from phasebeam.files.targets import read_vector
+from phasebeam.files.text import parse_json, read_bytes, read_text
+from phasebeam.model.check import violation
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.model.problem import MAX_ANTENNAS, Problem
+from phasebeam.solvers.options import NAMED_STARTS
+from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
+
+RESULT_SUFFIXES = (*PROBLEM_SUFFIXES, ".csv")
+SETTINGS_HEADER = "antenna_from_0,on,phase_deg"
+
+
+def result_to_dict(result: Result) -> dict[str, Any]:
+    """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": str(result.status),
+        "stopped_by": str(result.stopped_by),
+        "count": result.count,
+        "objective": result.objective,
+        "lower_bound": _finite(result.lower_bound),
+        "error": result.error,
+        "seconds": result.seconds,
+        "nodes": result.nodes,
+        "found_by": result.found_by,
+        "proved_by": result.proved_by,
+        "start": dataclasses.asdict(result.start) | {"fate": str(result.start.fate)},
+        "counters": result.counters,
+        "notes": list(result.notes),
+        "x": None if result.x is None else to_pairs(result.x),
+        "history": [
+            event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history
+        ],
+        "options": json.loads(json.dumps(result.options), parse_constant=str),
+        "versions": result.versions,
+    }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def phases_in_degrees(x: np.ndarray) -> np.ndarray:
+    """(antennas,) phases in [0, 360), and 0 for an antenna that is off."""
+    return np.where(x != 0, np.degrees(np.angle(x)).round(10) % 360, 0.0) + 0.0
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Save as .json, .npz or .mat, each with the problem, or the antenna settings alone as .csv."""
+    suffix, x = check_writable(path, RESULT_SUFFIXES), result.x
+    record, fields = result_to_dict(result), problem_fields(result.problem)
+    if suffix == ".json":
+        write_fields(path, record | fields)
+    elif suffix == ".csv":
+        if x is None:
+            raise InputError(f"There are no antenna settings to write to {path}. Save this result as .json.")
+        rows = [f"{n},{int(x[n] != 0)},{phase:.13g}" for n, phase in enumerate(phases_in_degrees(x))]
+        write_text(path, "\n".join([SETTINGS_HEADER, *rows, ""]))
+    else:
+        fields |= {name: value for name, value in record.items() if isinstance(value, str | int | float)}
+        if x is not None:
+            fields |= {"x": x, "on": x != 0, "phase_deg": phases_in_degrees(x)}
+        write_fields(path, fields | {"record": json.dumps(record)})
+
+
+def read_record(path: PathLike) -> dict[str, Any]:
+    """What `result_to_dict` gave when the file was saved."""
+    head = read_bytes(path, 6)
+    with damage_reported(path):
+        if head.startswith(b"PK"):
+            with np.load(path, allow_pickle=False) as archive:
+                text = str(archive.get("record", "0"))
+        elif head == b"MATLAB":
+            from scipy.io import loadmat
+
+            text = loadmat(os.fspath(path), variable_names=["record"], appendmat=False).get("record", ["0"])[
+                0
+            ]
+        else:
+            text = read_text(path)
+    record = parse_json(text, path)
+    if not isinstance(record, dict) or not {"status", "x", "format_version"} <= record.keys():
+        raise InputError(f"{path} is not a phasebeam result. Give a file that `solve --out` wrote.")
+    check_version(record["format_version"], path)
+    return record
+
+
+def load_result(path: PathLike, problem: Problem | None = None) -> Result:
+    """A saved result, checked again. `problem` is needed only if the file lacks it, as `--json` output does."""
+    result, faults = recheck(path, problem)
+    if faults:
+        raise InputError(f"{path} does not hold a valid result: {faults[0]}. Solve again.")
+    return result
+
+
+def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, list[str]]:
+    """A saved result, and every way in which it is false for `problem` or contradicts itself."""
+    record = read_record(path)
+    if problem is None:
+        if "H" not in record and read_bytes(path, 2) not in (b"PK", b"MA"):
+            raise InputError(f"{path} does not include its problem. Give the problem as well.")
+        problem = load(path)
+    with damage_reported(path):
+        result = _result(record, problem)
+        return result, _faults(result, record)
+
+
+def _result(record: dict[str, Any], problem: Problem) -> Result:
+    def bound(value: float | None, last: bool) -> float:
+        return (
+            value
+            if value is not None
+            else math.inf
+            if last and record["status"] == Status.INFEASIBLE
+            else -math.inf
+        )
+
+    events = record["history"]
+    same = ("objective", "seconds", "nodes", "found_by", "proved_by", "counters", "options", "versions")
+    return Result(
+        problem=problem,
+        x=None if record["x"] is None else np.array([complex(re, im) for re, im in record["x"]]),
+        lower_bound=bound(record["lower_bound"], True),
+        stopped_by=Stop(record["stopped_by"]),
+        start=Start(**record["start"] | {"fate": Fate(record["start"]["fate"])}),
+        history=tuple(Event(**e | {"lower_bound": bound(e["lower_bound"], e is events[-1])}) for e in events),
+        notes=tuple(record["notes"]),
+        **{name: record[name] for name in same},
+    )
+
+
+def _faults(result: Result, record: dict[str, Any]) -> list[str]:
+    if result.x is not None and (fault := violation(result.problem, result.x)):
+        return [f"x is no solution, because {fault}"]
+    faults = []
+    if result.count != record["count"] or (result.x is None) != (result.objective is None):
+        faults.append(f"it states a count of {record['count']}, but x has {result.count}")
+    if result.status != record["status"]:
+        faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
+    if result.objective is not None and result.lower_bound > result.objective:
+        faults.append("its lower bound exceeds its own solution")
+    if result.error is not None and abs(result.error - record["error"]) > 1e-6 * result.problem.max_error:
+        faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
+    return faults
+
+
+def read_point(path: PathLike, problem: Problem) -> np.ndarray | None:
+    """The (antennas,) vector in a result, a settings CSV or any file of one vector; None if a result has none."""
+    if Path(path).suffix.lower() == ".csv" and "phase_deg" in (text := read_text(path)):
+        lines = [line for line in text.split("\n") if line.strip(" ,;")]
+        with damage_reported(path):
+            rows = list(csv.reader(lines[1:], delimiter=";" if ";" in lines[0] else ","))
+            number, on, phase = np.array(sorted([float(c.replace(",", ".")) for c in row] for row in rows)).T
+        if not np.array_equal(number, np.arange(len(number))) or not np.isin(on, (0, 1)).all():
+            raise InputError(f"{path} must list each antenna once, from 0, with on as 0 or 1. Correct it.")
+        return problem.modulus * on * np.exp(1j * np.radians(phase))
+    with open_arrays(path) as arrays:
+        if "x" in arrays or len(arrays) == 1:
+            name = "x" if "x" in arrays else next(iter(arrays))
+            return np.atleast_1d(read_vector(name, arrays[name], MAX_ANTENNAS))
+    read_record(path)
+    return None
+
+
+def load_start(path: PathLike, problem: Problem) -> Any:
+    """A start from a file: a vector, or an empty result."""
+    if not os.path.exists(path):
+        raise unknown_name("warm_start (neither a name nor a file)", os.fspath(path), NAMED_STARTS)
+    x = read_point(path, problem)
+    return _result(read_record(path), problem) if x is None else x

@@ -1,0 +1,70 @@
+"""Building a formulation by name, and moving points into and out of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from phasebeam.model.binary import binary_model
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.model.l0 import l0_model
+from phasebeam.model.problem import Problem
+from phasebeam.model.quantised import add_phase_steps
+from phasebeam.model.real import real_model
+from phasebeam.model.scaling import Scaled
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model was built from. It is kept on the model as `origin` and survives `clone()`."""
+
+    problem: Problem
+    formulation: str
+
+    def __deepcopy__(self, memo: dict) -> "Origin":
+        return self
+
+
+def build_model(problem: Problem, formulation: str = "real", linear_inequalities: bool = True) -> Any:
+    """A plain Pyomo model of `problem`, rescaled, with variables b, w and z per antenna."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"build_model needs a Problem, not {type(problem).__name__}. Use Problem or load.")
+    match formulation:
+        case "l0":
+            m = l0_model(problem)
+        case "binary":
+            m = binary_model(problem)
+        case "real":
+            m = real_model(problem, linear_inequalities)
+        case _:
+            raise unknown_name("formulation", formulation, ("l0", "binary", "real"))
+    if problem.phase_bits:
+        add_phase_steps(m, 2**problem.phase_bits)
+    m.origin = Origin(problem, formulation)
+    return m
+
+
+def make_algebraic(m: Any) -> None:
+    """Turn disjunctions and logical constraints into rows that a MIP solver accepts."""
+    logic = m.component_data_objects((Disjunction, pyo.LogicalConstraint), active=True)
+    if next(logic, None) is not None:
+        pyo.TransformationFactory("core.logical_to_linear").apply_to(m)
+        pyo.TransformationFactory("gdp.bigm").apply_to(m)
+
+
+def point_values(m: Any, scaled: Scaled, x: np.ndarray) -> pyo.ComponentMap:
+    """The value of every variable of the formulation at the (antennas,) unit-modulus point x."""
+    values = pyo.ComponentMap()
+    residual = scaled.target - x @ scaled.channel
+    for k, r_k in enumerate(residual.tolist()):
+        values[m.r_re[k]], values[m.r_im[k]] = r_k.real, r_k.imag
+    for n, x_n in enumerate(x.tolist()):
+        values[m.b[n]], values[m.w[n]], values[m.z[n]] = float(x_n != 0), x_n.real, x_n.imag
+        if m.origin.formulation == "l0":
+            values[m.off[n].binary_indicator_var] = float(x_n == 0)
+        chosen = round(np.angle(x_n) * scaled.steps / (2 * np.pi))
+        for step in range(scaled.steps):
+            values[m.y[n, step]] = float(x_n != 0 and step == chosen % scaled.steps)
+    return values

@@ -1,0 +1,194 @@
+"""The problem as the user states it, validated once."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasebeam.model.errors import InputError
+
+MAX_ANTENNAS = 65_536
+MAX_USERS = 1_024
+MAX_ENTRIES = 16_384 * 512
+MAX_PHASE_BITS = 8
+# Squares of larger ratios would overflow inside the kernels.
+MAX_RANGE = 1e60
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """minimise ||x||_0  subject to  ||target - channel.T @ x||_2 <= max_error,  |x_n| in {0, modulus}.
+
+    Args:
+        channel: (antennas, users) complex matrix H. It is not conjugated.
+        target: (users,) complex symbols s, or one symbol for all users (multicast).
+        max_error: the limit on the error's Euclidean norm.
+        delta: the paper's form of that limit, max_error**2. Give one of the two.
+        modulus: the magnitude c of an antenna that is on.
+        phase_bits: if set, phases are multiples of 360 / 2**phase_bits degrees.
+        positions: (antennas, 2) element positions in wavelengths, used only for plots.
+        directions: (users, 2) azimuth and elevation in degrees, used only for plots.
+    """
+
+    channel: np.ndarray
+    target: np.ndarray
+    max_error: float
+    modulus: float
+    phase_bits: int | None
+    positions: np.ndarray | None
+    directions: np.ndarray | None
+
+    def __init__(
+        self,
+        channel: ArrayLike,
+        target: ArrayLike,
+        max_error: float | None = None,
+        *,
+        delta: float | None = None,
+        modulus: float = 1.0,
+        phase_bits: int | None = None,
+        positions: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
+    ) -> None:
+        matrix = _channel(channel)
+        vars(self).update(
+            channel=matrix,
+            target=_target(target, matrix.shape),
+            max_error=_error_limit(max_error, delta),
+            modulus=positive_number("modulus", modulus),
+            phase_bits=_phase_bits(phase_bits),
+            positions=_pairs("positions", positions, matrix.shape[0]),
+            directions=_pairs("directions", directions, matrix.shape[1]),
+        )
+        largest = max(float(abs(matrix).max()) * self.modulus, float(abs(self.target).max()))
+        if largest > MAX_RANGE * self.max_error:
+            raise InputError(
+                f"max_error ({self.max_error:g}) vanishes beside signals of size {largest:g}. "
+                "Check that channel, target and max_error share one unit."
+            )
+
+    @property
+    def antennas(self) -> int:
+        return self.channel.shape[0]
+
+    @property
+    def users(self) -> int:
+        return self.channel.shape[1]
+
+    @property
+    def delta(self) -> float:
+        return self.max_error**2
+
+    def residual(self, x: ArrayLike) -> np.ndarray:
+        """(users,) s - H^T x for an (antennas,) vector x."""
+        return self.target - np.asarray(x) @ self.channel
+
+    def error(self, x: ArrayLike) -> float:
+        """||s - H^T x||_2, free of overflow and underflow."""
+        return math.hypot(*abs(self.residual(x)))
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some constructor arguments changed."""
+        kept = dict(vars(self))
+        if "delta" in changes:
+            del kept["max_error"]
+        return Problem(**(kept | changes))
+
+    def __repr__(self) -> str:
+        bits = f", phase_bits={self.phase_bits}" if self.phase_bits else ""
+        return f"Problem({self.antennas} antennas, {self.users} users, max_error={self.max_error:g}{bits})"
+
+
+def finite_array(name: str, values: Any) -> np.ndarray:
+    """A read-only complex copy of `values`, refused by `name` if it holds anything but finite numbers."""
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "biufcO" or values is None or np.ma.is_masked(values):
+            raise TypeError
+        array = np.array(given, dtype=np.complex128, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a rectangular array of numbers, with none missing.") from None
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = [int(i) for i in np.argwhere(~np.atleast_1d(finite))[0]]
+        raise InputError(f"{name} has NaN or infinity at index {where}, counting from 0. Correct that entry.")
+    array.flags.writeable = False
+    return array
+
+
+def positive_number(name: str, value: Any) -> float:
+    """`value` as a float, refused by `name` unless it is one finite number above zero."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def check_size(antennas: int, users: int) -> None:
+    """Refuse a channel beyond the documented limits."""
+    if antennas > MAX_ANTENNAS or users > MAX_USERS or antennas * users > MAX_ENTRIES:
+        raise InputError(
+            f"channel has {antennas:,} antennas and {users:,} users; the limits are {MAX_ANTENNAS:,}, "
+            f"{MAX_USERS:,} and {MAX_ENTRIES:,} entries. Check the orientation or choose a subset."
+        )
+
+
+def _channel(values: ArrayLike) -> np.ndarray:
+    channel = finite_array("channel", values)
+    if channel.ndim != 2 or channel.size == 0:
+        raise InputError(
+            f"channel must be a matrix of antennas x users, at least 1 x 1, but has shape {channel.shape}."
+        )
+    check_size(*channel.shape)
+    return channel
+
+
+def _target(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    antennas, users = shape
+    target = finite_array("target", values)
+    if target.ndim == 0:
+        return finite_array("target", np.full(users, target))
+    if target.size != users or target.squeeze().ndim > 1:
+        remedy = "Transpose the channel." if target.size == antennas else "Give one symbol per user."
+        raise InputError(
+            f"target has shape {target.shape}, but channel is {antennas} antennas x {users} users. {remedy}"
+        )
+    return target.reshape(users)
+
+
+def _error_limit(max_error: float | None, delta: float | None) -> float:
+    if (max_error is None) == (delta is None):
+        raise InputError("Give the error limit once: as max_error, or as delta = max_error**2.")
+    if delta is None:
+        return positive_number("max_error", max_error)
+    return math.sqrt(positive_number("delta", delta))
+
+
+def _phase_bits(bits: Any) -> int | None:
+    if bits is None:
+        return None
+    if (
+        isinstance(bits, bool)
+        or not isinstance(bits, numbers.Real)
+        or bits not in range(1, MAX_PHASE_BITS + 1)
+    ):
+        raise InputError(
+            f"phase_bits must be a whole number from 1 to {MAX_PHASE_BITS}, not {bits!r}. "
+            "Leave it out for continuous phases."
+        )
+    return int(float(bits))
+
+
+def _pairs(name: str, values: ArrayLike | None, rows: int) -> np.ndarray | None:
+    if values is None:
+        return None
+    pairs = finite_array(name, values)
+    if pairs.shape != (rows, 2) or pairs.imag.any():
+        raise InputError(f"{name} must be real, of shape ({rows}, 2), not {pairs.shape}.")
+    return pairs.real

@@ -1,0 +1,1 @@
+"""One adapter per backend, and the exact methods that they share."""

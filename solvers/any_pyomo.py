@@ -1,0 +1,124 @@
+"""`pyomo:NAME`: any other solver that Pyomo knows, through Pyomo's own `solve`."""
+
+import math
+import sys
+import warnings
+from contextlib import redirect_stdout
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.core.expr.visitor import identify_variables
+
+from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
+from phasebeam.solvers.mip import Mip, load_kernels, solve_mip
+from phasebeam.solvers.registry import Backend
+from phasebeam.solvers.result import Stop
+
+HANDLINGS = ("plain", "support")
+CURRENT_INTERFACE = {"xpress": "xpress_direct", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
+# Only solvers that have been seen to solve these models globally may prove anything.
+KNOWN_GLOBAL = (
+    "xpress_direct",
+    "xpress_persistent",
+    "gurobi_persistent",
+    "scip_direct",
+    "scip_persistent",
+    "highs",
+)
+AMPL_PROGRAMS = ("bonmin", "couenne")
+
+
+def pyomo_backend(name: str) -> Backend:
+    """The backend for the solver that Pyomo calls `name`."""
+    known = sorted(n for n in {*SolverFactory, *pyo.SolverFactory, *AMPL_PROGRAMS} if not n.startswith("_"))
+    if name not in known:
+        raise unknown_name("Pyomo solver", name, known)
+    return Backend(
+        f"pyomo:{name}",
+        lambda run: solve_mip(run, HANDLINGS, lambda mip: _optimise(name, mip)),
+        proves=CURRENT_INTERFACE.get(name, name) in KNOWN_GLOBAL,
+        handlings=HANDLINGS,
+        default_start="local-search",
+        prepare=load_kernels,
+    )
+
+
+def _optimise(name: str, mip: Mip) -> bool:
+    interface = CURRENT_INTERFACE.get(name, name)
+    rows = mip.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    variables = list(pyo.ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
+    start = mip.values_at(mip.start_point)
+    for var in variables:
+        var.set_value(start.get(var), skip_validation=True)
+    try:
+        with redirect_stdout(sys.stderr), LoggingIntercept(module="pyomo"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            current = interface in SolverFactory
+            solver = SolverFactory(interface) if current else pyo.SolverFactory(interface)
+            if not (solver.available() if current else solver.available(exception_flag=False)):
+                raise SolverError(
+                    f"Pyomo cannot find {name} or its licence. Install it, or use solver='scip'."
+                )
+            native = mip.run.options.native.get(f"pyomo:{name}", {})
+            found, bound, finished = (_solve_current if current else _solve_legacy)(solver, mip, native)
+    except PhasebeamError:
+        raise
+    except Exception as error:
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise SolverError(
+            f"{name} could not solve this nonconvex model ({reason}). "
+            "For a linear or size-limited solver try handling='support'; otherwise use solver='scip'."
+        ) from error
+    if found and all(var.value is not None for var in variables):
+        mip.take_point(variables, [var.value for var in variables])
+    mip.take_bound(bound)
+    return finished
+
+
+def _solve_current(solver: Any, mip: Mip, native: Any) -> tuple[bool, float, bool]:
+    """Returns whether a point was loaded, the bound, and whether the solver finished."""
+    run = mip.run
+    wishes = {"rel_gap": mip.gap, "warmstart": mip.start_point is not None, "threads": run.threads}
+    if run.budget.remaining < math.inf:
+        wishes["time_limit"] = run.budget.remaining
+    outcome = solver.solve(
+        mip.model,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        tee=run.options.verbose,
+        solver_options=dict(native),
+        **{key: value for key, value in wishes.items() if key in solver.config},
+    )
+    ended = outcome.termination_condition
+    found = outcome.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    if found:
+        outcome.solution_loader.load_vars()
+    if ended == TerminationCondition.interrupted:
+        run.budget.interrupt.set()
+    if ended == TerminationCondition.maxTimeLimit:
+        run.stopped_by = Stop.TIME_LIMIT
+    if ended == TerminationCondition.unbounded:
+        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if ended == TerminationCondition.provenInfeasible:
+        # A native option such as a cutoff can make a feasible model end this way.
+        return False, -math.inf if any("cutoff" in key.lower() for key in native) else math.inf, True
+    finished = ended == TerminationCondition.convergenceCriteriaSatisfied
+    bound = outcome.objective_bound
+    sound = finished or ended in (TerminationCondition.maxTimeLimit, TerminationCondition.interrupted)
+    return found, bound if sound and bound is not None and bound < 1e19 else -math.inf, finished
+
+
+def _solve_legacy(solver: Any, mip: Mip, native: Any) -> tuple[bool, float, bool]:
+    run = mip.run
+    wishes: dict[str, Any] = {"options": dict(native)} if native else {}
+    if run.budget.remaining < math.inf:
+        wishes["timelimit"] = math.ceil(run.budget.remaining)
+    outcome = solver.solve(mip.model, load_solutions=False, tee=run.options.verbose, **wishes)
+    if len(outcome.solution):
+        mip.model.solutions.load_from(outcome)
+    bound = outcome.problem.lower_bound
+    finished = pyo.check_optimal_termination(outcome)
+    return len(outcome.solution) > 0, bound if finished and isinstance(bound, float) else -math.inf, finished

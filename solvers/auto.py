@@ -1,0 +1,57 @@
+"""The default solver: the exact search while it is the better method, then the best usable MIP solver."""
+
+from phasebeam.heuristics.budget import Budget
+from phasebeam.model.errors import SolverError
+from phasebeam.solvers.options import HANDLINGS
+from phasebeam.solvers.registry import Backend, get_backend
+from phasebeam.solvers.run import Run
+from phasebeam.solvers.search import raise_bound, take_start
+from phasebeam.solvers.warm_up import load_exact
+
+MIP_SOLVERS = ("gurobi", "scip", "highs")
+CHEAP_SECONDS = 0.25
+
+
+def raise_cheap_bound(run: Run) -> None:
+    """The search's bound, for as many sizes as take a moment each."""
+    stage, run.stage = run.stage, "search"
+    raise_bound(run, lambda size, seconds: run.budget.part(0.25, CHEAP_SECONDS))
+    run.stage = stage
+
+
+def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
+    """Up to two antennas per user the relaxation is weak and a MIP solver enumerates too, but far slower."""
+    if size > 2 * run.problem.users:
+        return run.budget.part(0.5, CHEAP_SECONDS)
+    return None if seconds > 10 * run.budget.remaining else run.budget
+
+
+def _solve(run: Run) -> None:
+    if not run.extended:
+        run.stage = "search"
+        take_start(run)
+        raise_bound(run, lambda size, seconds: _search_budget(run, size, seconds))
+        run.start = run.start if run.x is None else run.x
+    refusals = []
+    for name in MIP_SOLVERS:
+        if run.closed or run.budget.spent:
+            return
+        backend = get_backend(name)
+        if run.options.handling in (None, *backend.handlings):
+            try:
+                backend.require()
+                run.stage, run.stopped_by = name, None
+                backend.solve(run)
+                return
+            except SolverError as error:
+                refusals.append(str(error))
+                run.notes.append(f"{name} was passed over: {error}")
+    if run.extended:
+        raise SolverError("No installed solver can take this model. " + " ".join(refusals))
+    run.stage = "search"
+    raise_bound(run, lambda size, seconds: run.budget)
+
+
+AUTO = Backend(
+    "auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact
+)

@@ -1,0 +1,49 @@
+"""The heuristics as solvers of their own. They find points and prove nothing."""
+
+import numpy as np
+
+from phasebeam.heuristics.budget import Budget
+from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
+from phasebeam.heuristics.swap import swap
+from phasebeam.solvers.registry import Backend
+from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import load_local_search, load_swap
+
+
+def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
+    options = run.options
+    x = swap(
+        run.scaled, budget, options.max_iter, options.max_count, options.start_size, options.seed, run.threads
+    )
+    if x is not None:
+        run.offer(x)
+    return x
+
+
+def run_local_search(
+    run: Run, budget: Budget, default_iterations: int = DEFAULT_ITERATIONS
+) -> np.ndarray | None:
+    iterations = default_iterations if run.options.iterations is None else run.options.iterations
+    return improve(run, budget, iterations)
+
+
+def improve(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
+    """Continue the run's local search. Returns its last new point, if any."""
+    below, floor = (np.inf, 0) if run.extended else (run.objective, run.lower_bound)
+    stage, run.stage, x = run.stage, "local-search", None
+    for x in run.local_search.improve(budget, iterations, below, floor):
+        run.offer(x)
+    run.stage = stage
+    return x
+
+
+def _swap_alone(run: Run) -> None:
+    run_swap(run, run.budget)
+
+
+def _local_search_alone(run: Run) -> None:
+    run_local_search(run, run.budget, 2**60 if run.options.time_limit else DEFAULT_ITERATIONS)
+
+
+SWAP = Backend("swap", _swap_alone, prepare=load_swap)
+LOCAL_SEARCH = Backend("local-search", _local_search_alone, prepare=load_local_search)

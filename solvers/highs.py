@@ -1,0 +1,116 @@
+"""HiGHS, which is linear only. The loop in mip.py turns its MILP solves into outer approximation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from phasebeam.model.errors import InputError, SolverError, unknown_name
+from phasebeam.solvers.mip import STRICT_TOLERANCE, Mip, load_kernels, solve_mip
+from phasebeam.solvers.pyomo_private import translate
+from phasebeam.solvers.registry import Backend
+from phasebeam.solvers.result import Fate, Stop
+
+HANDLINGS = ("support",)
+
+
+def _optimise(mip: Mip) -> bool:
+    import highspy
+
+    run, status = mip.run, highspy.HighsModelStatus
+    translation = translate("highs", mip.model)
+    native, columns = translation.native, translation.columns
+    if native.getHessianNumNz():
+        raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
+    _set_options(native, mip)
+    start = {columns[var]: value for var, value in mip.values_at(mip.start_point).items() if var in columns}
+    if start:
+        native.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
+
+    def take_point(values: Any) -> None:
+        mip.take_point(list(columns), [values[column] for column in columns.values()])
+
+    errors = _watch(native, mip, take_point)
+    native.run()
+    if errors:
+        raise errors[0]
+
+    ended, info = native.getModelStatus(), native.getInfo()
+    run.nodes += max(info.mip_node_count, 0)
+    if ended == status.kUnbounded:
+        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if ended == status.kTimeLimit:
+        run.stopped_by = Stop.TIME_LIMIT
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        take_point(native.getSolution().col_value)
+    if ended == status.kInfeasible:
+        mip.take_bound(math.inf)
+    elif ended in (status.kOptimal, status.kTimeLimit, status.kInterrupt, status.kSolutionLimit):
+        mip.take_bound(info.mip_dual_bound)
+    finished = ended in (status.kOptimal, status.kInfeasible)
+    if finished:
+        run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
+    return finished
+
+
+def _watch(native: Any, mip: Mip, take_point: Any) -> list[BaseException]:
+    """Subscribe to points, log lines and polls. Returns the list in which an exception would land."""
+    errors: list[BaseException] = []
+
+    def guarded(action: Any) -> Any:
+        def callback(event: Any) -> None:
+            try:
+                action(event)
+            except BaseException as error:
+                errors.append(error)
+
+        return callback
+
+    def on_message(event: Any) -> None:
+        mip.run.log(event.message)
+        if event.message.lstrip().startswith("MIP start solution is"):
+            fate = Fate.REJECTED if "infeasible" in event.message else Fate.ACCEPTED
+            mip.run.report_start(fate, f"HiGHS: {event.message.strip()}")
+
+    native.cbLogging.subscribe(guarded(on_message))
+    native.cbMipSolution.subscribe(guarded(lambda event: take_point(event.data_out.mip_solution)))
+    native.cbMipInterrupt.subscribe(guarded(lambda event: event.interrupt(bool(errors) or mip.should_stop)))
+    return errors
+
+
+def _set_options(native: Any, mip: Mip) -> None:
+    import highspy
+
+    run = mip.run
+    # The thread count belongs to a scheduler that outlives a model.
+    highspy.Highs.resetGlobalScheduler(True)
+    options = {
+        "log_to_console": False,
+        "threads": run.threads,
+        "random_seed": run.options.seed,
+        "mip_rel_gap": mip.gap,
+        "mip_feasibility_tolerance": STRICT_TOLERANCE if mip.strict else 1e-7,
+    }
+    known = [name for name in dir(native.getOptions()) if not name.startswith("_")]
+    for name, value in (options | run.options.native.get("highs", {})).items():
+        if name == "objective_bound":
+            raise InputError(
+                "HiGHS's objective_bound would make a feasible problem look infeasible. Use warm_start."
+            )
+        if native.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            raise unknown_name("HiGHS option", name, known)
+        if native.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS refuses {name} = {value!r}. Correct that value.")
+    native.setOptionValue("time_limit", min(run.budget.remaining, native.getOptions().time_limit))
+
+
+HIGHS = Backend(
+    "highs",
+    lambda run: solve_mip(run, HANDLINGS, _optimise, linear_only=True),
+    proves=True,
+    handlings=HANDLINGS,
+    default_start="local-search",
+    package="highspy",
+    licence=lambda: "MIT; no size limit",
+    prepare=load_kernels,
+)

@@ -1,0 +1,105 @@
+"""The one options object behind Python arguments, TOML keys and command-line flags."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.model.instances import whole_number
+from phasebeam.model.problem import positive_number
+
+FORMULATIONS = ("l0", "binary", "real")
+HANDLINGS = ("plain", "orthant", "support")
+NAMED_STARTS = ("none", "swap", "local-search")
+MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
+MAX_THREADS = 1024
+
+
+def _option(default: Any, kind: type, text: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": text})
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """How to solve. An option left at None takes the best value for the chosen solver."""
+
+    solver: str = _option("auto", str, "auto, gurobi, scip, highs, search, pyomo:NAME, swap or local-search")
+    formulation: str | None = _option(None, str, "l0, binary or real")
+    handling: str | None = _option(None, str, "how the modulus is enforced: plain, orthant or support")
+    warm_start: Any = _option(None, str, "none, swap, local-search, or the file of an earlier result")
+    repair_start: bool = _option(
+        False, bool, "turn an infeasible start into a solution instead of rejecting it"
+    )
+    search_bound: bool = _option(False, bool, "give a named solver the exact search's cheap lower bound")
+    linear_inequalities: bool = _option(
+        True, bool, "add the paper's eight inequalities to the real formulation"
+    )
+    time_limit: float | None = _option(None, float, "seconds for all stages together")
+    threads: int | None = _option(None, int, "threads to use; all cores if left out")
+    seed: int = _option(0, int, "seed of the heuristics and the solver")
+    verbose: bool = _option(False, bool, "print the stages and the solver's log to stderr")
+    max_iter: int = _option(1000, int, "swap: random restarts for each count (the paper's max_Iter)")
+    max_count: int = _option(1000, int, "swap: steps in each restart (the paper's max_Count)")
+    start_size: int = _option(1, int, "swap: the first count to try (the paper's M guess)")
+    iterations: int | None = _option(None, int, "local-search: swaps to make in all")
+    native: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checked = vars(self)
+        if not isinstance(self.solver, str):
+            raise InputError(f"solver must be a name such as 'auto', not {self.solver!r}.")
+        for name, valid in (("formulation", FORMULATIONS), ("handling", HANDLINGS)):
+            if checked[name] is not None and not (isinstance(checked[name], str) and checked[name] in valid):
+                raise unknown_name(name, checked[name], valid)
+        for name in ("repair_start", "search_bound", "linear_inequalities", "verbose"):
+            if not isinstance(checked[name], bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {checked[name]!r}.")
+            checked[name] = bool(checked[name])
+        for name, least in (("seed", 0), ("max_iter", 1), ("max_count", 0), ("start_size", 1)):
+            checked[name] = whole_number(name, checked[name], least)
+        for name, least in (("threads", 1), ("iterations", 0)):
+            if checked[name] is not None:
+                checked[name] = whole_number(name, checked[name], least)
+        for name, most in (("seed", MAX_SEED), ("threads", MAX_THREADS)):
+            if (checked[name] or 0) > most:
+                raise InputError(f"{name} must be at most {most}, not {checked[name]}.")
+        if self.time_limit is not None:
+            unlimited = self.time_limit == math.inf
+            checked["time_limit"] = None if unlimited else positive_number("time_limit", self.time_limit)
+        checked["native"] = _native_tables(self.native)
+
+    def replace(self, **changes: Any) -> "Options":
+        """A copy with some options changed. Native tables are merged."""
+        for name in changes.keys() - vars(self).keys():
+            raise unknown_name("option", name, vars(self))
+        tables = _native_tables(changes.pop("native", {}))
+        merged = {name: {**self.native.get(name, {}), **table} for name, table in tables.items()}
+        return dataclasses.replace(self, **changes, native={**self.native, **merged})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as a result records them."""
+        return vars(self) | {"warm_start": start_label(self.warm_start)}
+
+
+def start_label(start: Any) -> str | None:
+    """A start's name or path, or else what kind of object it is."""
+    if start is None or isinstance(start, str | os.PathLike):
+        return start and os.fspath(start)
+    return "result" if hasattr(start, "x") else "vector"
+
+
+def _native_tables(tables: Any) -> dict[str, dict[str, Any]]:
+    if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
+        raise InputError("native must hold one table per solver, such as {'gurobi': {'MIPFocus': 1}}.")
+    for solver, table in tables.items():
+        for name, value in table.items():
+            if not isinstance(value, str | int | float):
+                raise InputError(
+                    f"The {solver} option {name} must be a number, text or boolean, not {value!r}."
+                )
+    return {solver: dict(table) for solver, table in tables.items()}

@@ -1,0 +1,80 @@
+"""One solve from end to end: options, start, bound, backend, result."""
+
+import platform
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.model.problem import Problem
+from phasebeam.solvers import warm_up
+from phasebeam.solvers.auto import raise_cheap_bound
+from phasebeam.solvers.options import Options
+from phasebeam.solvers.registry import Backend, check_solver_name, get_backend
+from phasebeam.solvers.run import Extended, Progress, Run
+from phasebeam.solvers.starts import prepare_start
+
+PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "highspy", "xpress")
+
+
+def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options]:
+    """The backend and the options with its default start. Combinations that cannot work are refused."""
+    backend = get_backend(options.solver)
+    for name in options.native:
+        check_solver_name(name)
+    if not backend.handlings:
+        remedy = "choose gurobi, scip or highs"
+        if extended:
+            raise InputError(f"solver={backend.name!r} cannot see your changes to the Pyomo model; {remedy}.")
+        for name in ("formulation", "handling"):
+            if getattr(options, name) is not None:
+                raise InputError(
+                    f"solver={backend.name!r} builds no Pyomo model, so it has no {name}. Leave it out, or {remedy}."
+                )
+    elif options.handling not in (None, *backend.handlings):
+        raise unknown_name(f"handling for solver={backend.name!r}:", options.handling, backend.handlings)
+    if extended and options.search_bound:
+        raise InputError("search_bound bounds the plain count, so leave it out for a model that you changed.")
+    backend.require()
+    return backend, options.replace(
+        warm_start=backend.default_start
+    ) if options.warm_start is None else options
+
+
+def prepare(backend: Backend, options: Options) -> None:
+    """Load kernels and libraries."""
+    backend.prepare()
+    start = options.warm_start if isinstance(options.warm_start, str) else "vector"
+    if start == "swap":
+        warm_up.load_swap()
+    elif start != "none":
+        warm_up.load_local_search()
+    if options.search_bound:
+        warm_up.load_exact()
+
+
+def execute(
+    problem: Problem, options: Options, start: Any, extended: Extended | None, progress: Progress | None
+) -> Run:
+    """Run all stages. `start` is options.warm_start with any file already read."""
+    backend, options = resolve(options, extended is not None)
+    prepare(backend, options)
+    run = Run(problem, options, extended, progress)
+    with run.budget.catching_ctrl_c():
+        prepare_start(run, options.warm_start if start is None else start)
+        if options.search_bound:
+            raise_cheap_bound(run)
+        run.may_prove = backend.proves
+        if not run.budget.spent and not (options.search_bound and run.closed):
+            backend.solve(run)
+    return run
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found

@@ -1,0 +1,38 @@
+"""The only place that reads Pyomo's private names. setup.cfg pins the releases that have them.
+
+Pyomo translates the model; the adapters then drive the solver's own object, because handlers,
+complete starts and the evidence for a start's fate are out of reach of Pyomo's `solve`.
+"""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+
+from phasebeam.model.errors import SolverError
+
+
+class Translation(NamedTuple):
+    """A Pyomo model inside a solver."""
+
+    interface: Any  # kept because it owns the solver's environment
+    native: Any
+    columns: Any  # Pyomo variable -> the solver's variable
+    objective_variable: Any  # SCIP only: Pyomo minimises a variable of its own
+
+
+def translate(interface_name: str, model: Any) -> Translation:
+    """Load `model` through "gurobi_persistent", "scip_persistent" or "highs"."""
+    interface = SolverFactory(interface_name)
+    try:
+        interface.set_instance(model)
+    except (IncompatibleModelError, NotImplementedError) as error:
+        raise SolverError(
+            f"{interface_name.split('_')[0]} cannot take a nonlinear part of this model; "
+            f"try solver='scip' ({str(error).splitlines()[0]})."
+        ) from error
+    columns = interface._pyomo_var_to_solver_var_map
+    if isinstance(columns, dict):
+        columns = pyo.ComponentMap((interface._vars[key][0], column) for key, column in columns.items())
+    return Translation(interface, interface._solver_model, columns, getattr(interface, "_obj_var", None))

@@ -1,0 +1,112 @@
+"""The backends, and what each says it can do."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from phasebeam.model.errors import InputError, SolverError, unknown_name
+
+if TYPE_CHECKING:
+    from phasebeam.solvers.run import Run
+
+
+@dataclass(frozen=True)
+class Backend:
+    """A solver, as phasebeam sees it.
+
+    Attributes:
+        solve: does the work, reporting through the `Run` that it is given.
+        proves: its bounds are globally valid. If not, `Run.prove` is ignored.
+        handlings: those it offers, best first; empty if it takes no Pyomo model.
+        default_start: the warm start that it gets when none is asked for.
+        package: the module it needs, which pip installs under the same name.
+        licence: describes the licence and its size limits, or raises SolverError. Called only on request.
+        prepare: loads what `solve` needs, before the clock starts.
+    """
+
+    name: str
+    solve: Callable[["Run"], None]
+    proves: bool = False
+    handlings: tuple[str, ...] = ()
+    default_start: str = "none"
+    package: str | None = None
+    licence: Callable[[], str] = lambda: "none needed; no size limit"
+    prepare: Callable[[], object] = lambda: None
+
+    @property
+    def installed(self) -> bool:
+        try:
+            return self.package is None or bool(importlib.import_module(self.package))
+        except ImportError:
+            return False
+
+    def require(self) -> None:
+        if not self.installed:
+            raise SolverError(
+                f"solver={self.name!r} needs the {self.package} package. "
+                f"Run `pip install {self.package}`, or choose another solver, such as 'auto'."
+            )
+
+
+# Imported on first use, so that choosing one solver never loads the others.
+_BUILT_IN = {
+    "auto": ("auto", "AUTO"),
+    "gurobi": ("gurobi", "GUROBI"),
+    "scip": ("scip", "SCIP"),
+    "highs": ("highs", "HIGHS"),
+    "search": ("search", "SEARCH"),
+    "swap": ("heuristic", "SWAP"),
+    "local-search": ("heuristic", "LOCAL_SEARCH"),
+}
+_registered: dict[str, Backend] = {}
+
+
+def register_backend(backend: Backend) -> None:
+    """Make a user's backend available as solver=backend.name."""
+    if backend.name in _BUILT_IN or backend.name.startswith("pyomo:"):
+        raise InputError(f"The solver name {backend.name!r} is built in. Give the backend another name.")
+    _registered[backend.name] = backend
+
+
+def backend_names() -> list[str]:
+    return [*_BUILT_IN, *_registered]
+
+
+def check_solver_name(name: str) -> None:
+    if name not in backend_names() and not name.startswith("pyomo:"):
+        raise unknown_name("solver", name, [*backend_names(), "pyomo:NAME"])
+
+
+def get_backend(name: str) -> Backend:
+    check_solver_name(name)
+    if name in _registered:
+        return _registered[name]
+    if name in _BUILT_IN:
+        module, attribute = _BUILT_IN[name]
+        return getattr(importlib.import_module(f"phasebeam.solvers.{module}"), attribute)
+    return importlib.import_module("phasebeam.solvers.any_pyomo").pyomo_backend(name.removeprefix("pyomo:"))
+
+
+@dataclass(frozen=True)
+class SolverInfo:
+    name: str
+    installed: bool
+    licensed: bool
+    licence: str
+    proves: bool
+    handlings: tuple[str, ...]
+
+
+def list_solvers() -> list[SolverInfo]:
+    """Every backend with its state on this machine. This checks licences, which can take a moment."""
+    found = []
+    for backend in map(get_backend, backend_names()):
+        info = SolverInfo(backend.name, backend.installed, True, "", backend.proves, backend.handlings)
+        try:
+            backend.require()
+            found.append(dataclasses.replace(info, licence=backend.licence()))
+        except SolverError as error:
+            found.append(dataclasses.replace(info, licensed=False, licence=str(error)))
+    return found

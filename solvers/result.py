@@ -1,0 +1,110 @@
+"""What a solve returns: why it ended, what it found, and what it proved."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasebeam.model.problem import Problem
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+class Stop(StrEnum):
+    """Why a run ended. Only the bounds say what it proved."""
+
+    COMPLETED = "completed"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    SOLVER_LIMIT = "solver_limit"
+    NUMERICS = "numerics"
+
+
+class Fate(StrEnum):
+    """What became of the start."""
+
+    NONE = "none"
+    NOT_FOUND = "not_found"
+    REJECTED = "rejected"
+    ACCEPTED = "accepted"
+    UNUSED = "unused"
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the start came from, its count, the time it took, and the evidence for its fate."""
+
+    source: str = "none"
+    fate: Fate = Fate.NONE
+    count: int | None = None
+    seconds: float = 0.0
+    evidence: str = ""
+
+
+class Event(NamedTuple):
+    """Both bounds at a moment when one of them moved. `objective` is None until a point is found."""
+
+    seconds: float
+    lower_bound: float
+    objective: float | None
+    stage: str
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of a solve.
+
+    Attributes:
+        x: (antennas,) complex, re-checked against the problem; None if no point was found.
+        objective: the count, or the value of a user's own objective.
+        lower_bound: no solution has a smaller objective. Infinite if there is no solution.
+        found_by, proved_by: the stages that gave x and the bound.
+        nodes: branch-and-bound nodes; for `search`, supports visited.
+        counters: cuts, branchings and other actions of the callback or handler.
+        notes: anything unusual that the run met.
+    """
+
+    problem: Problem = field(repr=False)
+    x: np.ndarray | None = field(repr=False)
+    objective: float | None
+    lower_bound: float
+    stopped_by: Stop
+    seconds: float
+    nodes: int
+    found_by: str | None
+    proved_by: str | None
+    start: Start
+    counters: dict[str, int]
+    history: tuple[Event, ...] = field(repr=False)
+    options: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> Status:
+        if self.objective is None:
+            return Status.INFEASIBLE if self.lower_bound == math.inf else Status.UNKNOWN
+        return Status.OPTIMAL if self.lower_bound >= self.objective else Status.FEASIBLE
+
+    @property
+    def count(self) -> int | None:
+        """How many antennas are on."""
+        return None if self.x is None else int(np.count_nonzero(self.x))
+
+    @property
+    def error(self) -> float | None:
+        """||s - H^T x||, in the problem's own units."""
+        return None if self.x is None else self.problem.error(self.x)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status='{self.status}', count={self.count}, lower_bound={self.lower_bound:g}, "
+            f"stopped_by='{self.stopped_by}', seconds={self.seconds:.3g})"
+        )

@@ -1,0 +1,173 @@
+"""The state of one solve. Every point and bound passes through here, whichever stage produced it."""
+
+import dataclasses
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phasebeam.heuristics.budget import Budget, available_cores
+from phasebeam.heuristics.local_search import LocalSearch
+from phasebeam.heuristics.relaxation import Relaxation, relax
+from phasebeam.model.check import violation
+from phasebeam.model.problem import Problem
+from phasebeam.model.scaling import rescale
+from phasebeam.solvers.options import Options
+from phasebeam.solvers.result import Event, Fate, Result, Start, Stop
+
+Progress = Callable[[Event], None]
+
+
+class Extended(NamedTuple):
+    """A model that the user changed, and `inspect_model`'s account of how."""
+
+    model: Any
+    extension: Any
+
+
+class Run:
+    """What a backend receives. It reports through `offer` and `prove`, and stops when `budget` is spent.
+
+    Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `start` is one such point,
+    a boolean mask if only the selection is known, or None.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        extended: Extended | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.budget = Budget(options.time_limit)
+        self.problem, self.options, self.extended = problem, options, extended
+        self.scaled = rescale(problem)
+        self.threads = options.threads or available_cores()
+        self.stage = options.solver
+        self.start: np.ndarray | None = None
+        self.start_report = Start()
+        self.x: np.ndarray | None = None
+        self.objective = math.inf
+        self.lower_bound: float = -math.inf if extended else 0
+        self.user_values: dict[str, float] = {}
+        self.nodes = 0
+        self.counters: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self.stopped_by: Stop | None = None
+        self.may_prove = True
+        self._found_by: str | None = None
+        self._proved_by: str | None = None
+        self._history: list[Event] = []
+        self._progress = progress
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return relax(self.scaled, self.budget.part(0.3))
+
+    @cached_property
+    def local_search(self) -> LocalSearch:
+        return LocalSearch(self.scaled, self.relaxation, self.options.seed)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the bounds have met: optimal or infeasible."""
+        return self.lower_bound >= self.objective
+
+    def is_solution(self, x: np.ndarray) -> bool:
+        return violation(self.problem, x * self.problem.modulus) is None
+
+    def offer(self, x: np.ndarray, objective: float | None = None) -> bool:
+        """Keep x if it is a solution and the best so far. Returns whether it was kept.
+
+        For an extended model the caller must have checked the user's rows, and gives the objective.
+        """
+        if objective is None and not self.extended:
+            objective = int(np.count_nonzero(x))
+        if objective is None or objective >= self.objective or not self.is_solution(x):
+            return False
+        self.x, self.objective, self._found_by = x.copy(), objective, self.stage
+        self._record()
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Record that no solution has an objective below `bound`; infinity means that there is none."""
+        if bound > self.problem.antennas and not self.extended:
+            bound = math.inf
+        bound = min(bound, self.objective)
+        if self.may_prove and bound > self.lower_bound:
+            self.lower_bound, self._proved_by = bound, self.stage
+            self._record()
+
+    def report_start(self, fate: Fate, evidence: str) -> None:
+        """Record the solver's verdict on the start, unless one has been given."""
+        if self.start_report.fate == Fate.UNUSED:
+            self.start_report = dataclasses.replace(self.start_report, fate=fate, evidence=evidence)
+
+    def log(self, text: str) -> None:
+        if self.options.verbose:
+            print(text.rstrip("\n"), file=sys.stderr, flush=True)
+
+    def show_progress(self, detail: str = "") -> None:
+        """Tell the caller the current bounds, without adding to the history."""
+        if self._progress:
+            self._progress(self._now()._replace(stage=f"{self.stage} {detail}".strip()))
+
+    def result(self, versions: dict[str, str]) -> Result:
+        if self.lower_bound > self.objective:
+            self._withdraw_refuted_bounds()
+        return Result(
+            problem=self.problem,
+            x=None if self.x is None else self.x * self.problem.modulus,
+            objective=None if self.x is None else self.objective,
+            lower_bound=self.lower_bound,
+            stopped_by=self._why_stopped(),
+            seconds=self.budget.elapsed,
+            nodes=self.nodes,
+            found_by=self._found_by,
+            proved_by=self._proved_by,
+            start=self.start_report,
+            counters={name: int(count) for name, count in sorted(self.counters.items())},
+            history=tuple(self._history),
+            options=self.options.to_dict(),
+            versions=versions,
+            notes=tuple(self.notes),
+        )
+
+    def distrust_stage(self, why: str) -> None:
+        """Withdraw every bound of the current stage, and take no more."""
+        trusted = [event for event in self._history if event.stage != self.stage]
+        self.lower_bound = trusted[-1].lower_bound if trusted else -math.inf if self.extended else 0
+        self._history = [e._replace(lower_bound=min(e.lower_bound, self.lower_bound)) for e in self._history]
+        self._proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
+        self.may_prove, self.stopped_by = False, Stop.NUMERICS
+        self.notes.append(why)
+
+    def _withdraw_refuted_bounds(self) -> None:
+        self.distrust_stage(
+            f"A checked point lies below the bound of {self.stage}, so that bound was dropped."
+        )
+        self.lower_bound = min(self.lower_bound, self.objective)
+
+    def _why_stopped(self) -> Stop:
+        if self.closed:
+            return Stop.COMPLETED
+        if self.budget.interrupt.is_set():
+            return Stop.INTERRUPTED
+        return self.stopped_by or (Stop.TIME_LIMIT if self.budget.spent else Stop.COMPLETED)
+
+    def _now(self) -> Event:
+        return Event(
+            self.budget.elapsed, self.lower_bound, None if self.x is None else self.objective, self.stage
+        )
+
+    def _record(self) -> None:
+        event = self._now()
+        self._history.append(event)
+        self.log(
+            f"[{event.seconds:7.3f} s] {self.stage}: bound {self.lower_bound:g}, best {self.objective:g}"
+        )
+        self.show_progress()

@@ -1,0 +1,109 @@
+"""SCIP: the MIQCP as it is, or with the plugins of scip_modulus.py and scip_support.py."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.solvers.mip import Mip, load_kernels, solve_mip
+from phasebeam.solvers.pyomo_private import Translation, translate
+from phasebeam.solvers.registry import Backend
+from phasebeam.solvers.result import Fate, Stop
+
+HANDLINGS = ("support", "orthant", "plain")
+# SCIP tightens its LP tolerance further still, and SoPlex cannot go below 1e-10.
+STRICT_TOLERANCE = 1e-8
+
+
+def _optimise(mip: Mip) -> bool:
+    from phasebeam.solvers.scip_modulus import ModulusHandler
+    from phasebeam.solvers.scip_plugin import Watcher
+    from phasebeam.solvers.scip_support import SupportHandler
+
+    run = mip.run
+    translation = translate("scip_persistent", mip.model)
+    native = translation.native
+    watcher = Watcher(mip, translation)
+    if mip.handling != "plain":
+        {"orthant": ModulusHandler, "support": SupportHandler}[mip.handling](watcher)
+    with redirect_stdout(sys.stderr):
+        _set_parameters(native, mip)
+        partial_start = _give_start(watcher)
+        watcher.optimise()
+
+    status = native.getStatus()
+    run.nodes += native.getNTotalNodes()
+    if status == "unbounded":
+        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if status == "timelimit":
+        run.stopped_by = Stop.TIME_LIMIT
+    if native.getNSols():
+        watcher.take_best_point()
+    if partial_start:
+        _report_completion(mip, translation)
+    if status != "inforunbd" or not run.extended:
+        mip.take_bound(float("inf") if status in ("infeasible", "inforunbd") else native.getDualbound())
+    native.freeProb()
+    return status in ("optimal", "gaplimit", "infeasible", "inforunbd")
+
+
+def _give_start(watcher: Any) -> bool:
+    """Returns True if the start is partial, so that SCIP has yet to complete it."""
+    native, mip = watcher.native, watcher.mip
+    if mip.start_point is None:
+        return False
+    solution, complete = watcher.solution_at(mip.start_point)
+    if complete:
+        # addSol takes anything; only checkSol says whether the start is feasible.
+        feasible = native.checkSol(solution, printreason=False, original=True)
+        fate = Fate.ACCEPTED if feasible else Fate.REJECTED
+        mip.run.report_start(fate, f"SCIP: checkSol returned {feasible}")
+    else:
+        native.setParam("heuristics/completesol/maxunknownrate", 1.0)
+    native.addSol(solution)
+    return not complete
+
+
+def _report_completion(mip: Mip, translation: Translation) -> None:
+    native, start = translation.native, mip.run.start
+    if start is not None:
+        b = [translation.columns[var] for var in mip.model.b.values()]
+        wanted = (start != 0).tolist()
+        kept = any([native.getSolVal(s, column) > 0.5 for column in b] == wanted for s in native.getSols())
+        evidence = f"SCIP: {'one' if kept else 'none'} of its solutions has the start's selection"
+        mip.run.report_start(Fate.ACCEPTED if kept else Fate.REJECTED, evidence)
+
+
+def _set_parameters(native: Any, mip: Mip) -> None:
+    run = mip.run
+    if run.options.verbose:
+        native.redirectOutput()
+    else:
+        native.hideOutput()
+    # The run catches Ctrl-C itself; SCIP's own handler writes to stdout.
+    native.setParam("misc/catchctrlc", False)
+    native.setParam("randomization/randomseedshift", run.options.seed)
+    native.setParam("limits/gap", mip.gap)
+    native.setParam("limits/absgap", mip.gap)
+    if mip.strict:
+        native.setParam("numerics/feastol", STRICT_TOLERANCE)
+    for name, value in run.options.native.get("scip", {}).items():
+        try:
+            native.setParam(name, value)
+        except LookupError:
+            raise unknown_name("SCIP parameter", name, native.getParams()) from None
+        except (ValueError, TypeError, OverflowError):
+            raise InputError(f"SCIP refuses {name} = {value!r}. Correct that value.") from None
+    native.setParam("limits/time", min(run.budget.remaining, native.getParam("limits/time")))
+
+
+SCIP = Backend(
+    "scip",
+    lambda run: solve_mip(run, HANDLINGS, _optimise),
+    proves=True,
+    handlings=HANDLINGS,
+    default_start="local-search",
+    package="pyscipopt",
+    licence=lambda: "Apache-2.0; no size limit",
+    prepare=load_kernels,
+)

@@ -1,0 +1,76 @@
+"""The first stage of a solve: turning `warm_start` into a point for the solver."""
+
+from typing import Any
+
+import numpy as np
+
+from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
+from phasebeam.heuristics.refine import polish
+from phasebeam.model.check import nearest_phase, violation
+from phasebeam.model.errors import InputError
+from phasebeam.model.problem import finite_array
+from phasebeam.solvers.heuristic import run_local_search, run_swap
+from phasebeam.solvers.options import start_label
+from phasebeam.solvers.result import Fate, Start
+from phasebeam.solvers.run import Run
+
+# The most that a heuristic may take of the time limit, so that the solver gets its turn.
+START_SHARE = 0.5
+# A start written with a few digits is still meant to be on the circle.
+MODULUS_SLACK = 1e-3
+# The search and auto go back to the heuristic whenever a size is costly, so they begin with little.
+SEARCH_START_ITERATIONS = 30
+
+
+def prepare_start(run: Run, given: Any) -> None:
+    """Set run.start from a name, a vector, a boolean selection or a result, and offer it to the run."""
+    source = start_label(run.options.warm_start) or "none"
+    if source == "none":
+        return
+    began, fate, evidence = run.budget.elapsed, Fate.NOT_FOUND, "there was no point to start from"
+    run.stage = source if isinstance(given, str) else "start"
+    if not isinstance(given, str):
+        values = getattr(given, "x", given)
+        if values is not None:
+            run.start, evidence = _from_vector(run, values)
+            fate = Fate.REJECTED
+    elif given == "swap":
+        run.start = run_swap(run, run.budget.part(START_SHARE))
+    else:
+        brief = run.options.solver in ("search", "auto") and not run.extended
+        iterations = SEARCH_START_ITERATIONS if brief else DEFAULT_ITERATIONS
+        run.start = run_local_search(run, run.budget.part(START_SHARE), iterations)
+    count = None
+    if run.start is not None:
+        count, fate, evidence = int(np.count_nonzero(run.start)), Fate.UNUSED, "no solver reported on it"
+    run.start_report = Start(source, fate, count, run.budget.elapsed - began, evidence)
+    run.stage = run.options.solver
+
+
+def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
+    """The start in unit phases, or None and the reason."""
+    problem = run.problem
+    given = finite_array("warm_start", values)
+    if given.size != problem.antennas or given.squeeze().ndim > 1:
+        raise InputError(
+            f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas."
+        )
+    x = given.ravel() / problem.modulus
+    on = x != 0
+    if np.asarray(values).dtype == bool:
+        return on, ""
+    tidy = np.where(on, nearest_phase(x, run.scaled.steps), 0)
+    if abs(tidy - x).max() <= MODULUS_SLACK:
+        x = tidy
+    fault = violation(problem, x * problem.modulus)
+    if fault is None:
+        run.offer(x)
+        return x, ""
+    if not run.options.repair_start:
+        return None, f"{fault}; repair_start can mend it"
+    x = polish(run.scaled, tidy)
+    repaired = x if run.is_solution(x) else run.local_search.repair(x, run.budget.part(START_SHARE))
+    if repaired is not None:
+        run.offer(repaired)
+        run.notes.append(f"The start was repaired: {fault}.")
+    return repaired, f"{fault}, and it could not be repaired"

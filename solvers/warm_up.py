@@ -1,0 +1,35 @@
+"""Compiling kernels, or loading them from Numba's cache, so that no clock measures it."""
+
+from functools import cache
+
+import numpy as np
+
+from phasebeam.heuristics.budget import Budget
+from phasebeam.heuristics.local_search import LocalSearch
+from phasebeam.heuristics.refine import polish
+from phasebeam.heuristics.relaxation import relax
+from phasebeam.heuristics.swap import swap
+from phasebeam.model.scaling import Scaled
+from phasebeam.solvers.enumeration import decide_size
+from phasebeam.solvers.settle import settle
+
+# One antenna reaches past the target, so the local search must go on to swap.
+TINY = Scaled(np.array([[3], [4], [5]], complex), np.ones(1, complex), 0.1, 0)
+
+
+@cache
+def load_swap() -> None:
+    swap(TINY, Budget(), 1, 1, 1, 0, 1)
+
+
+@cache
+def load_local_search() -> None:
+    polish(TINY, np.ones(3, complex))
+    list(LocalSearch(TINY, relax(TINY, Budget()), 0).improve(Budget(), 1, np.inf))
+
+
+@cache
+def load_exact() -> None:
+    load_local_search()
+    settle(TINY, np.arange(2), Budget())
+    decide_size(TINY, relax(TINY, Budget()).reach, 2, Budget())
