@@ -17,7 +17,7 @@ lint: $(VENV)/installed $(VENV)/test-tools
 	$(BIN)/mypy -p phasebeam
 
 benchmark: $(VENV)/installed
-	$(BIN)/phasebeam study benchmark --out runs/benchmark
+	$(BIN)/phasebeam study examples/benchmark.toml --out runs/benchmark
 	$(BIN)/phasebeam report runs/benchmark
 
 clean:

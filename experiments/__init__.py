@@ -1,1 +1,7 @@
-"""Studies and their reports."""
+"""Studies and their reports, built on the public API."""
+
+from phasebeam.experiments.report import write_report
+from phasebeam.experiments.rows import load_histories, load_rows
+from phasebeam.experiments.runner import run_study
+
+__all__ = ["load_histories", "load_rows", "run_study", "write_report"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
@@ -66,7 +67,7 @@ def inspect_model(m: Any) -> Extension:
 def phase_variables(m: Any) -> Any:
     """The set of the formulation's variables that depend on phases."""
     names = ["w", "z", "r_re", "r_im", *(["y"] if m.origin.problem.phase_bits else [])]
-    return pyo.ComponentSet(var for name in names for var in m.component(name).values())
+    return ComponentSet(var for name in names for var in m.component(name).values())
 
 
 def _rows(m: Any) -> list[Any]:

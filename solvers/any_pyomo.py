@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
@@ -49,7 +50,7 @@ def pyomo_backend(name: str) -> Backend:
 def _optimise(name: str, mip: Mip) -> bool:
     interface = CURRENT_INTERFACE.get(name, name)
     rows = mip.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-    variables = list(pyo.ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
+    variables = list(ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
     start = mip.values_at(mip.start_point)
     for var in variables:
         var.set_value(start.get(var), skip_validation=True)
@@ -112,13 +113,14 @@ def _solve_current(solver: Any, mip: Mip, native: Any) -> tuple[bool, float, boo
 
 
 def _solve_legacy(solver: Any, mip: Mip, native: Any) -> tuple[bool, float, bool]:
+    """The older interface. Its solvers are not known to be global, so no bound is read."""
     run = mip.run
-    wishes: dict[str, Any] = {"options": dict(native)} if native else {}
+    # Pyomo's own algorithms, such as mindtpy, take options as arguments and always load their point.
+    in_python = "time_limit" in getattr(solver, "CONFIG", ())
+    wishes: dict[str, Any] = dict(native) if in_python else {"options": dict(native), "load_solutions": False}
     if run.budget.remaining < math.inf:
-        wishes["timelimit"] = math.ceil(run.budget.remaining)
-    outcome = solver.solve(mip.model, load_solutions=False, tee=run.options.verbose, **wishes)
+        wishes["time_limit" if in_python else "timelimit"] = math.ceil(run.budget.remaining)
+    outcome = solver.solve(mip.model, tee=run.options.verbose, **wishes)
     if len(outcome.solution):
         mip.model.solutions.load_from(outcome)
-    bound = outcome.problem.lower_bound
-    finished = pyo.check_optimal_termination(outcome)
-    return len(outcome.solution) > 0, bound if finished and isinstance(bound, float) else -math.inf, finished
+    return in_python or len(outcome.solution) > 0, -math.inf, pyo.check_optimal_termination(outcome)

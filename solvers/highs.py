@@ -12,6 +12,7 @@ from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.result import Fate, Stop
 
 HANDLINGS = ("support",)
+START_VERDICTS = ("Assessing feasibility of MIP solution", "MIP start solution is")
 
 
 def _optimise(mip: Mip) -> bool:
@@ -68,7 +69,7 @@ def _watch(native: Any, mip: Mip, take_point: Any) -> list[BaseException]:
 
     def on_message(event: Any) -> None:
         mip.run.log(event.message)
-        if event.message.lstrip().startswith("MIP start solution is"):
+        if event.message.lstrip().startswith(START_VERDICTS):
             fate = Fate.REJECTED if "infeasible" in event.message else Fate.ACCEPTED
             mip.run.report_start(fate, f"HiGHS: {event.message.strip()}")
 

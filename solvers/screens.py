@@ -25,7 +25,6 @@ POWER, PULL_RE, PULL_IM = 0, 1, 2
 # (||s|| + M max ||h_n||)^2, which every screen allows for.
 LEAST_RIDGE, MARGIN = 1e-5, 1e-9
 MAX_BYTES = 2**27
-TUNE = [0.01, 0.1, 1.0]
 
 
 class Screens(NamedTuple):
@@ -54,7 +53,8 @@ def new_screens(scaled: Scaled, size: int) -> Screens:
     products = np.zeros((size - 1, 3, antennas + 2 * WIDTH))
     products[0, :, : antennas + 1] = power, pull.real, pull.imag
     strongest, limit2 = power[:-1].max(), (REFUTE * scaled.limit) ** 2
-    ridge = max(LEAST_RIDGE * strongest, limit2 * TUNE[0 if size < users else 1 if size == users else 2])
+    # Any ridge is valid. These shares of the limit leave the fewest survivors on Rayleigh channels.
+    ridge = max(LEAST_RIDGE * strongest, limit2 * (0.3 if size <= users else 1.0))
     margin = MARGIN * (math.sqrt(power[-1]) + size * math.sqrt(strongest)) ** 2
     return Screens(parts, products, np.zeros((size, size)), ridge, limit2 + margin + ridge * size)
 

@@ -18,7 +18,7 @@ from phasebeam.solvers.warm_up import load_exact
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
 # The heuristic's effort before a size, as a share of that size's estimated cost, and its cap.
-HEURISTIC_SHARE, HEURISTIC_SECONDS = 0.02, 20.0
+HEURISTIC_SHARE, HEURISTIC_SECONDS = 0.003, 20.0
 OPERATIONS_PER_SECOND = 5e9
 
 
@@ -38,9 +38,9 @@ def raise_bound(run: Run, budget_for: Callable[[int, float], Budget | None]) -> 
             run.prove(math.inf if size == run.lower_bound else 0)
             return
         size = int(size)
-        seconds = estimate_seconds(scaled, reach, size)
+        seconds = estimate_seconds(scaled, reach, size) / run.threads
         _improve_first(run, seconds)
-        budget = budget_for(size, seconds / run.threads)
+        budget = budget_for(size, seconds)
         if size >= run.objective or budget is None:
             return
 
@@ -74,7 +74,7 @@ def _improve_first(run: Run, seconds: float) -> None:
     """A better point is worth looking for in proportion to what the next size would cost."""
     if run.start_report.source in ("none", "swap") or run.options.iterations is not None:
         return
-    hopeless = seconds > 10 * run.threads * run.budget.remaining
+    hopeless = seconds > 10 * run.budget.remaining
     effort = min(HEURISTIC_SHARE * seconds, HEURISTIC_SECONDS)
     iterations = (
         2**60 if hopeless else int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)

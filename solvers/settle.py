@@ -31,6 +31,7 @@ from phasebeam.heuristics.kernel import (
 )
 from phasebeam.heuristics.refine import RefineSpace, refine, refine_space
 from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
+from phasebeam.solvers.lagrangian import Multipliers, multiplier_space, multipliers_refute
 
 REFUTED, FEASIBLE, UNSETTLED = 0, 1, 2
 MAX_DEPTH = 40
@@ -53,6 +54,7 @@ class SettleSpace(NamedTuple):
     path_antenna: np.ndarray
     path_centres: np.ndarray  # for each branching: the parent's midpoint, and the unvisited half's or 0
     refining: RefineSpace
+    multipliers: Multipliers
 
 
 def settle_space(size: int, users: int, steps: int) -> SettleSpace:
@@ -72,6 +74,7 @@ def settle_space(size: int, users: int, steps: int) -> SettleSpace:
         np.empty(size * MAX_DEPTH, np.int64),
         np.empty((size * MAX_DEPTH, 2), complex),
         refine_space(size, users),
+        multiplier_space(size, users),
     )
 
 
@@ -207,6 +210,8 @@ def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nda
         if stopped(stop):
             break
         closed = _relaxation_refutes(space, target, threshold, NODE_SWEEPS if node else ROOT_SWEEPS)
+        if not closed and node == 0 and len(space.multipliers.d):
+            closed = multipliers_refute(rows, target, threshold, space.multipliers)
         if not closed:
             for n in range(len(rows)):
                 space.solution[n] = nearest_step(space.x[n], steps)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.repn import generate_standard_repn
@@ -27,7 +28,7 @@ class UserModel:
         self._variables = list(m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
         objective = next(m.component_data_objects(pyo.Objective, active=True))
         self._cost = objective.expr
-        self._needed = pyo.ComponentSet(
+        self._needed = ComponentSet(
             var
             for expr in [self._cost, *(row.body for row in self._rows)]
             for var in identify_variables(expr)

@@ -8,9 +8,7 @@ from phasebeam.cli.exits import FAILED, OK
 def add_commands(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("study", help="run instances x methods x seeds; resumes if repeated")
     parser.set_defaults(run=study)
-    parser.add_argument(
-        "study", help="a TOML file, or a shipped study: demo, warm-starts, table1, benchmark, ..."
-    )
+    parser.add_argument("study", help="a TOML file, or a shipped study: demo, warm-starts, table1")
     parser.add_argument("--out", required=True, help="the folder for its runs")
     parser.add_argument("--workers", type=int, help="local processes; by default as many as the cores allow")
     parser.add_argument(

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -22,6 +23,8 @@ from phasebeam.model.errors import InputError, PhasebeamError
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 MAX_INSPECTED_ENTRIES = 2**24
+# Reading so few entries costs less than parsing their header a second time.
+SMALL_ENTRIES = 4096
 PICKLED = "holds pickled Python objects, which are never loaded. Save a plain numeric array instead."
 
 
@@ -120,17 +123,16 @@ def _named(path: str, stack: ExitStack) -> Named:
     return iter([("data", in_memory(read_matrix(text, path)))])
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
-    first = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(
-        file
-    )
-    return shape, dtype
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether the data is in Fortran order, and its type."""
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
 
 
 def _npy_array(path: str) -> Named:
     with open(path, "rb") as file:
-        shape, dtype = _npy_header(file)
+        shape, _, dtype = _npy_header(file)
     if dtype.hasobject:
         raise InputError(f"{path} {PICKLED}")
     if dtype.kind in "biufc":
@@ -150,12 +152,14 @@ def _npz_arrays(path: str, archive: zipfile.ZipFile) -> Named:
 
         yield "data", read_whole(path, tuple(read("shape.npy").tolist()), lambda: load_npz(path))
         return
-    for member in members:
-        if member.endswith(".npy"):
-            name = member.removesuffix(".npy")
-            with archive.open(member) as file:
-                shape, dtype = _npy_header(file)
+    for member in (member for member in members if member.endswith(".npy")):
+        name = member.removesuffix(".npy")
+        with archive.open(member) as file:
+            shape, fortran, dtype = _npy_header(file)
             if dtype.hasobject:
                 yield name, refused(shape, f"{name} in {path} {PICKLED}")
+            elif dtype.kind in "biufc" and math.prod(shape) <= SMALL_ENTRIES:
+                values = np.frombuffer(file.read(math.prod(shape) * dtype.itemsize), dtype)
+                yield name, in_memory(values.reshape(shape, order="F" if fortran else "C"))
             elif dtype.kind in "biufc":
-                yield name, read_whole(name, shape, lambda member=member: read(member))  # type: ignore[misc]
+                yield name, read_whole(name, shape, partial(read, member))

@@ -1,6 +1,7 @@
 """MATLAB files. Nested arrays get MATLAB's own names: cells{1}, record.field, records(2).field."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def v5_arrays(path: str) -> Named:
         if kind in CONTAINERS:
             yield from _v5_nested(name, variable(name))
         elif kind not in NOT_NUMBERS and not name.startswith("__"):
-            yield name, read_whole(name, shape, lambda name=name: variable(name))  # type: ignore[misc]
+            yield name, read_whole(name, shape, partial(variable, name))
 
 
 def _v5_nested(name: str, value: Any) -> Named:

@@ -1,0 +1,53 @@
+"""A study's report: one self-contained page, and its tables as Markdown and LaTeX."""
+
+from pathlib import Path
+
+import jinja2
+
+import phasebeam as pb
+from phasebeam.experiments import charts, tables
+from phasebeam.experiments.rows import load_histories, load_rows, write_csv
+from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT
+from phasebeam.experiments.store import Store
+from phasebeam.files.atomic import PathLike, write_text
+
+TEMPLATE = Path(__file__).parent / "report.html"
+
+
+def write_report(folder: PathLike) -> list[Path]:
+    """Write report.html, table.md, table.tex and rows.csv into the study's folder."""
+    manifest, rows, histories = Store(folder).manifest(), load_rows(folder), load_histories(folder)
+    if rows.empty:
+        raise pb.InputError(f"The study in {folder} has no finished run yet. Run `phasebeam study` first.")
+    sections, markdown, latex = [], [], []
+    for name, own in rows.groupby("set", sort=False):
+        parts = {
+            "summary": tables.summary_table(own),
+            "speed_ups": tables.speed_up_table(own, manifest["baselines"]),
+            "runs": tables.paper_table(own),
+        }
+        profile = charts.performance_profile(own)
+        bounds = charts.bounds_over_time(own, histories[histories["set"] == name])
+        limits = sorted(own["option_time_limit"].dropna().unique())
+        sections.append({"name": name, "profile": profile, "bounds": bounds, "limits": limits, **parts})
+        shown = [table for table in parts.values() if table.body]
+        markdown += [f"## {tables.markdown_text(str(name))}\n", *map(tables.to_markdown, shown)]
+        latex += [f"% {tables.latex_text(str(name))} (needs booktabs)", *map(tables.to_latex, shown)]
+    page = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), autoescape=True, trim_blocks=True).render(
+        title=manifest["title"],
+        sections=sections,
+        done=len(rows),
+        planned=len(manifest["runs"]),
+        failures=rows["failure"].dropna().value_counts().to_dict(),
+        versions={
+            column.removeprefix("version_"): ", ".join(rows[column].dropna().unique())
+            for column in rows.filter(regex="^version_")
+        },
+        time_shift=TIME_SHIFT,
+        node_shift=NODE_SHIFT,
+    )
+    texts = {"report.html": page, "table.md": "\n".join(markdown), "table.tex": "\n".join(latex)}
+    for file, text in texts.items():
+        write_text(Path(folder) / file, text)
+    write_csv(rows, Path(folder) / "rows.csv")
+    return [Path(folder) / file for file in (*texts, "rows.csv")]

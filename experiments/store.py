@@ -1,0 +1,69 @@
+"""A study's folder: study.json lists the current runs, and runs/ has one file for each finished one.
+
+A file is written whole or not at all, and is named by its job's key, so a kill can neither lose a
+saved row nor double one.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import phasebeam as pb
+from phasebeam.experiments.study import Study
+from phasebeam.experiments.worker import Record
+from phasebeam.files.atomic import PathLike, write_text
+from phasebeam.files.json_arrays import FORMAT_VERSION, check_version
+from phasebeam.files.text import parse_json, read_text
+
+
+class Store:
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        self._manifest = self.folder / "study.json"
+
+    def begin(self, study: Study) -> None:
+        """Make `study` the folder's current one. Runs of earlier versions stay on disk, unused."""
+        if self._manifest.exists():
+            self.manifest()
+        try:
+            (self.folder / "runs").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise pb.InputError(
+                f"Cannot make the folder {self.folder}: {error.strerror}. Choose another."
+            ) from None
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "title": study.title,
+            "baselines": {method.name: method.baseline for method in study.methods},
+            "runs": [job.key for job in study.jobs],
+        }
+        write_text(self._manifest, json.dumps(manifest, indent=1))
+
+    def manifest(self) -> dict[str, Any]:
+        if not self._manifest.is_file():
+            raise pb.InputError(
+                f"{self.folder} holds no study. Give the folder that `phasebeam study --out` wrote."
+            )
+        manifest = parse_json(read_text(self._manifest), self._manifest)
+        kinds = {"format_version": int, "title": str, "baselines": dict, "runs": list}
+        if isinstance(manifest, dict) and "format_version" in manifest:
+            check_version(manifest["format_version"], self._manifest)
+            whole = all(isinstance(manifest.get(key), kind) for key, kind in kinds.items())
+            if whole and all(re.fullmatch("[0-9a-f]+", str(key)) for key in manifest["runs"]):
+                return manifest
+        raise pb.InputError(f"{self._manifest} was not written by phasebeam. Choose another folder.")
+
+    def save(self, key: str, record: Record) -> None:
+        write_text(self.folder / "runs" / f"{key}.json", json.dumps(record))
+
+    def load(self, key: str) -> Record | None:
+        """The saved record; None if the run is still to be made, as it is if its file was damaged."""
+        try:
+            record = json.loads((self.folder / "runs" / f"{key}.json").read_bytes())
+            return record if record["row"]["status"] and isinstance(record["history"], list) else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def records(self) -> list[Record]:
+        return [record for key in self.manifest()["runs"] if (record := self.load(key))]
