@@ -90,7 +90,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
             )
             address = stack.enter_context(cluster)
         try:
-            client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+            client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
         except (OSError, ValueError) as error:
             raise pb.InputError(
                 f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, or leave it out."
