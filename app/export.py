@@ -13,6 +13,12 @@ def export_model(model: Any, path: PathLike) -> None:
     kind = check_writable(path, EXPORT_SUFFIXES).lstrip(".")
     algebraic = model.clone()
     make_algebraic(algebraic)
+    if algebraic.b.is_reference():
+        # The MPS writer would meet each of l0's indicators twice.
+        algebraic.del_component("b")
     with replacing(path) as temporary:
         # NL keeps its names in two more files, so it goes without.
-        algebraic.write(str(temporary), format=kind, io_options={"symbolic_solver_labels": kind != "nl"})
+        algebraic.write(str(temporary), io_options={"symbolic_solver_labels": kind != "nl"})
+        if kind == "lp":
+            # SCIP's reader rejects the spaces that Pyomo puts in a square.
+            temporary.write_bytes(temporary.read_bytes().replace(b" ^ 2", b"^2"))

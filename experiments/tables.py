@@ -23,10 +23,10 @@ class Table(NamedTuple):
 
 
 def figure(value: float) -> str:
-    """Three significant digits, and never an exponent."""
+    """At least three significant digits and one decimal, and never an exponent."""
     if not math.isfinite(value):
         return MISSING
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(value))) if value > 0 else 0}f}"
+    return f"{value:,.{max(1, 2 - math.floor(math.log10(value))) if value > 0 else 0}f}"
 
 
 def _whole(value: float) -> str:
@@ -121,7 +121,7 @@ def speed_up_table(rows: pd.DataFrame, baselines: dict[str, str | None]) -> Tabl
     for name, own in methods.items():
         base = baselines.get(name) or ""
         base = base if base in methods else next(iter(methods))
-        pairs = own.join(methods[base], how="inner", rsuffix="_base")
+        pairs = own.join(methods[base].add_suffix("_base"), how="inner")
         if name == base or pairs.empty:
             continue
         ratio, low, high = speed_up(

@@ -73,7 +73,8 @@ class Budget:
         Python handles signals only between bytecodes of the main thread, so that thread has to
         wait outside the kernel.
         """
-        stop = np.array([self.spent], dtype=np.int64)
+        stop = apart(1, np.int64)
+        stop[0] = self.spent
         if operations < SHORT_WORK:
             return [work(stop)]
         with ThreadPoolExecutor(threads) as pool:
@@ -86,6 +87,11 @@ class Budget:
             finally:
                 stop[0] = 1
         return [future.result() for future in futures]
+
+
+def apart(length: int, dtype: type) -> np.ndarray:
+    """Zeros on cache lines of their own. Threads that write beside each other's data slow each other down."""
+    return np.zeros(length + 32, dtype)[16:-16]
 
 
 def available_cores() -> int:

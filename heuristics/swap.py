@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
+from phasebeam.heuristics.budget import Budget, apart
 from phasebeam.heuristics.kernel import (
     abs2,
     add_shared,
@@ -53,8 +53,8 @@ def swap(
                 np.empty(antennas, np.int64),
                 np.empty(size, complex),
                 np.empty((size, users), complex),
-                np.empty(users, complex),
-                np.empty(1, np.uint64),
+                apart(users, complex),
+                apart(1, np.uint64),
                 np.zeros(antennas, complex),
             )
             return *_restarts(scaled, power, walk, max_iter, max_count, stream, tickets, stop), walk.best
@@ -117,14 +117,15 @@ def _start_at_random(scaled: Scaled, walk: Walk) -> None:
 def _least_squares(
     power_u: float, power_v: float, overlap: complex, pull_u: complex, pull_v: complex
 ) -> tuple[complex, complex]:
-    """argmin ||r - y_u h_u - y_v h_v||, up to a positive factor, by Cramer's rule.
-
-    The tiny ridge picks the least-norm solution when h_u and h_v are parallel, as for one user.
-    """
-    ridge = 1e-9 * (power_u + power_v)
-    y_u = times(pull_u, power_v + ridge) - overlap * pull_v
-    y_v = times(pull_v, power_u + ridge) - overlap.conjugate() * pull_u
-    return y_u, y_v
+    """argmin ||r - y_u h_u - y_v h_v||, up to a positive factor, by Cramer's rule."""
+    if abs2(overlap) < (1 - 1e-9) * power_u * power_v:
+        return times(pull_u, power_v) - overlap * pull_v, times(
+            pull_v, power_u
+        ) - overlap.conjugate() * pull_u
+    # Parallel channels, as for one user, have many minimisers. Take the antenna that does better alone.
+    if power_u - 2 * math.sqrt(abs2(pull_u)) <= power_v - 2 * math.sqrt(abs2(pull_v)):
+        return pull_u, 0j
+    return 0j, pull_v
 
 
 @kernel

@@ -34,9 +34,9 @@ def inspect_model(m: Any) -> Extension:
     if not isinstance(getattr(m, "origin", None), Origin):
         raise InputError("solve_model needs a model from build_model, which may then be extended.")
     fresh = build_model(m.origin.problem, m.origin.formulation)
-    own = {row.name: str(row.expr) for row in _rows(fresh)}
+    own = {row.name: _text(row) for row in _rows(fresh)}
     present = {row.name: row for row in _rows(m)}
-    kept = {name for name, row in present.items() if name in own and own[name] == str(row.expr)}
+    kept = {name for name, row in present.items() if name in own and own[name] == _text(row)}
     for name in sorted(own.keys() - kept):
         if not name.startswith("linear_inequalities") and not _was_transformed(m, name):
             raise InputError(
@@ -72,6 +72,10 @@ def phase_variables(m: Any) -> Any:
 
 def _rows(m: Any) -> list[Any]:
     return list(m.component_data_objects(ROW_TYPES, active=True, descend_into=(pyo.Block, Disjunct)))
+
+
+def _text(row: Any) -> str:
+    return str([part.name for part in row.disjuncts] if row.ctype is Disjunction else row.expr)
 
 
 def _was_transformed(m: Any, name: str) -> bool:

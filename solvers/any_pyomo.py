@@ -29,6 +29,7 @@ KNOWN_GLOBAL = (
     "scip_persistent",
     "highs",
 )
+CUTOFF_OPTIONS = ("cutoff", "objective_bound")
 AMPL_PROGRAMS = ("bonmin", "couenne")
 
 
@@ -51,6 +52,11 @@ def _optimise(name: str, mip: Mip) -> bool:
     interface = CURRENT_INTERFACE.get(name, name)
     rows = mip.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
     variables = list(ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
+    native = mip.run.options.native.get(f"pyomo:{name}", {})
+    if any(word in key.lower() for key in native for word in CUTOFF_OPTIONS):
+        raise InputError(
+            f"A cutoff for {name} would make a feasible problem look infeasible. Use warm_start."
+        )
     start = mip.values_at(mip.start_point)
     for var in variables:
         var.set_value(start.get(var), skip_validation=True)
@@ -63,7 +69,6 @@ def _optimise(name: str, mip: Mip) -> bool:
                 raise SolverError(
                     f"Pyomo cannot find {name} or its licence. Install it, or use solver='scip'."
                 )
-            native = mip.run.options.native.get(f"pyomo:{name}", {})
             found, bound, finished = (_solve_current if current else _solve_legacy)(solver, mip, native)
     except PhasebeamError:
         raise
@@ -101,11 +106,10 @@ def _solve_current(solver: Any, mip: Mip, native: Any) -> tuple[bool, float, boo
         run.budget.interrupt.set()
     if ended == TerminationCondition.maxTimeLimit:
         run.stopped_by = Stop.TIME_LIMIT
-    if ended == TerminationCondition.unbounded:
-        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if ended in (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded):
+        mip.take_no_optimum()
     if ended == TerminationCondition.provenInfeasible:
-        # A native option such as a cutoff can make a feasible model end this way.
-        return False, -math.inf if any("cutoff" in key.lower() for key in native) else math.inf, True
+        return False, math.inf, True
     finished = ended == TerminationCondition.convergenceCriteriaSatisfied
     bound = outcome.objective_bound
     sound = finished or ended in (TerminationCondition.maxTimeLimit, TerminationCondition.interrupted)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
+from phasebeam.heuristics.budget import Budget, apart
 from phasebeam.heuristics.kernel import add_shared, copy, inlined, kernel, lower_shared, read_shared, stopped
 from phasebeam.heuristics.lanes import WIDTH
 from phasebeam.heuristics.relaxation import Reach
@@ -24,6 +24,7 @@ from phasebeam.solvers.settle import FEASIBLE, REFUTED, UNSETTLED, SettleSpace, 
 # Cells that the threads share.
 NEXT_TASK, WINNING_TASK, VISITED, SETTLED, UNDECIDED = range(5)
 NO_TASK = 2**62
+TASK_SECONDS = 0.005
 
 
 class Tree(NamedTuple):
@@ -68,13 +69,15 @@ def decide_size(
     sums = np.concatenate([[0.0], np.cumsum(reach.weights[order])])
     # Differences of running sums carry the rounding of the whole sum.
     need = reach.need - 1e-15 * len(sums) * sums[-1]
-    task_depth = min(max(size - 2, 1), len(fixed) + 3, size)
-    tree = Tree(ordered, sums, need, len(fixed), task_depth, max_nodes)
-    shared = np.array([0, NO_TASK, 0, 0, 0])
+    tree = Tree(ordered, sums, need, len(fixed), _task_depth(scaled, size), max_nodes)
+    shared = apart(5, np.int64)
+    shared[WINNING_TASK] = NO_TASK
 
     def work(stop: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-        chosen, space = np.empty(size, np.int64), settle_space(size, len(scaled.target), scaled.steps)
-        task = _walk(tree, new_screens(ordered, size), space, chosen, np.zeros(size + 1), shared, stop)
+        chosen, space = apart(size, np.int64), settle_space(size, len(scaled.target), scaled.steps)
+        task = _walk(
+            tree, new_screens(ordered, size), space, chosen, apart(size + 1, np.float64), shared, stop
+        )
         return task, order[chosen] if task != NO_TASK else chosen, space.solution
 
     poll = (lambda: on_progress(int(shared[VISITED]))) if on_progress else None
@@ -104,8 +107,21 @@ def estimate_supports(reach: Reach, size: int) -> float:
 
 def estimate_seconds(scaled: Scaled, reach: Reach, size: int) -> float:
     """A rough cost of `decide_size` on one thread. It steers effort and never affects a verdict."""
-    surplus = size - len(scaled.target) if screens_apply(scaled, size) else 1
-    return estimate_supports(reach, size) * (3e-9 if surplus < -1 else 2e-8 if surplus < 0 else 5e-7)
+    return estimate_supports(reach, size) * _seconds_per_support(scaled, size)
+
+
+def _seconds_per_support(scaled: Scaled, size: int) -> float:
+    surplus = size - len(scaled.target) if screens_apply(scaled, size) else 2
+    return (8e-9, 2e-8, 6e-8, 2e-6, 5e-6)[min(max(surplus + 2, 0), 4)]
+
+
+def _task_depth(scaled: Scaled, size: int) -> int:
+    """Deep enough that no task keeps the other threads waiting. All threads walk the levels above it."""
+    most_supports = TASK_SECONDS / _seconds_per_support(scaled, size)
+    depth = 1
+    while depth < size - 2 and math.comb(max(len(scaled.channel) - depth, 0), size - depth) > most_supports:
+        depth += 1
+    return depth
 
 
 @inlined

@@ -58,8 +58,8 @@ def _run_gurobi(mip: Mip) -> bool:
         run.budget.interrupt.set()
     if native.Status == GRB.TIME_LIMIT:
         run.stopped_by = Stop.TIME_LIMIT
-    if native.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD) and run.extended:
-        return _decide_unbounded(mip, native)
+    if native.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+        mip.take_no_optimum()
     if native.SolCount:
         mip.take_point(list(columns), native.getAttr("X", list(columns.values())))
     infeasible = native.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
@@ -68,19 +68,6 @@ def _run_gurobi(mip: Mip) -> bool:
     if native.Status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
         mip.take_bound(math.inf if infeasible else getattr(native, "ObjBound", -math.inf))
     return infeasible or native.Status == GRB.OPTIMAL
-
-
-def _decide_unbounded(mip: Mip, native: Any) -> bool:
-    """Gurobi may not tell infeasible from unbounded. Without an objective only the first is left."""
-    from gurobipy import GRB
-
-    native.setObjective(0)
-    native.optimize()
-    if native.SolCount:
-        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
-    if native.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
-        mip.take_bound(math.inf)
-    return False
 
 
 def _add_orthants(mip: Mip, start: Any) -> None:

@@ -1,5 +1,7 @@
 """The Gurobi callbacks: one that only watches, and one for each handling that adds cuts."""
 
+import signal
+import threading
 from typing import Any
 
 import gurobipy as gp
@@ -29,6 +31,7 @@ class Callback:
         self.error: BaseException | None = None
         self.terminated = False
         self._bound = -GRB.INFINITY
+        self._reclaim_ctrl_c = threading.current_thread() is threading.main_thread()
 
     def __call__(self, model: gp.Model, where: int) -> None:
         # Gurobi would swallow an exception, and could then report OPTIMAL without our cuts.
@@ -42,6 +45,11 @@ class Callback:
             model.terminate()
 
     def _dispatch(self, where: int) -> None:
+        if self._reclaim_ctrl_c:
+            # gurobipy has just put in a handler of its own, which writes to stdout.
+            self._reclaim_ctrl_c = False
+            if callable(ours := signal.getsignal(signal.SIGINT)):
+                signal.signal(signal.SIGINT, ours)
         if where == Where.MIP:
             bound = self.native.cbGet(Where.MIP_OBJBND)
             if bound > self._bound:

@@ -38,8 +38,8 @@ def _optimise(mip: Mip) -> bool:
 
     ended, info = native.getModelStatus(), native.getInfo()
     run.nodes += max(info.mip_node_count, 0)
-    if ended == status.kUnbounded:
-        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if ended in (status.kUnbounded, status.kUnboundedOrInfeasible):
+        mip.take_no_optimum()
     if ended == status.kTimeLimit:
         run.stopped_by = Stop.TIME_LIMIT
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:

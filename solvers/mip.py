@@ -16,17 +16,18 @@ from pyomo.core.expr.visitor import identify_variables
 from phasebeam.heuristics.refine import polish
 from phasebeam.model.build import build_model, make_algebraic, point_values
 from phasebeam.model.check import nearest_phase
+from phasebeam.model.errors import InputError
 from phasebeam.model.extension import phase_variables
 from phasebeam.model.selection import add_count_indicators, selection_model
 from phasebeam.solvers.linearise import Linearisation, drop_nonlinear_rows
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.support_cuts import Cut, SupportCuts, nearest_in_discs, selection_vector
-from phasebeam.solvers.user_model import UserModel
+from phasebeam.solvers.user_model import CLOSED_GAP, UserModel
 from phasebeam.solvers.warm_up import TINY, load_exact
 
-# The gap at which a solver may stop, and the looser one at which bounds count as equal.
-SOLVER_GAP, CLOSED_GAP = 1e-6, 1e-5
+# The gap at which a solver may stop on an objective that is not a whole number.
+SOLVER_GAP = 1e-6
 STRICT_TOLERANCE = 1e-9
 # A solver that proves nothing gets this many tries at a point that passes the check.
 UNPROVEN_RUNS = 20
@@ -139,6 +140,12 @@ class Mip:
             bound = run.objective
         run.prove(min(bound, self.supports.ceiling))
 
+    def take_no_optimum(self) -> None:
+        """The solver found the model unbounded, or could not tell that from infeasible."""
+        if self._user and not self._user.bounded:
+            raise InputError("The model's objective may be unbounded. Give the variables in it bounds.")
+        self.take_bound(math.inf)
+
     def prepare_round(self) -> None:
         """Bring the start and the run's bound into the model."""
         run = self.run
@@ -231,7 +238,8 @@ def solve_mip(
         run.options = run.options.replace(handling=handling, formulation=formulation)
         if mip.should_stop:
             return
-        if not finished:
+        # With sound points and an open gap, only a native option can have let the solver finish.
+        if not finished or (mip.has_answer and run.may_prove and run.options.native.get(run.stage)):
             run.stopped_by = run.stopped_by or Stop.SOLVER_LIMIT
             return
         if not run.may_prove and (mip.has_answer or run.counters["solver_runs"] >= UNPROVEN_RUNS):

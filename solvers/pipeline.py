@@ -6,7 +6,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.heuristics.refine import polish
+from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
@@ -33,7 +34,11 @@ def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options]
                     f"solver={backend.name!r} builds no Pyomo model, so it has no {name}. Leave it out, or {remedy}."
                 )
     elif options.handling not in (None, *backend.handlings):
-        raise unknown_name(f"handling for solver={backend.name!r}:", options.handling, backend.handlings)
+        why = "takes linear models only, so it " if backend.handlings == ("support",) else ""
+        raise InputError(
+            f"solver={backend.name!r} {why}has no handling={options.handling!r}. "
+            f"Leave handling out, or choose {' or '.join(backend.handlings)}."
+        )
     if extended and options.search_bound:
         raise InputError("search_bound bounds the plain count, so leave it out for a model that you changed.")
     backend.require()
@@ -48,7 +53,7 @@ def prepare(backend: Backend, options: Options) -> None:
     start = options.warm_start if isinstance(options.warm_start, str) else "vector"
     if start == "swap":
         warm_up.load_swap()
-    elif start != "none":
+    if backend.name != "swap" or start not in ("none", "swap"):
         warm_up.load_local_search()
     if options.search_bound:
         warm_up.load_exact()
@@ -68,7 +73,16 @@ def execute(
         run.may_prove = backend.proves
         if not run.budget.spent and not (options.search_bound and run.closed):
             backend.solve(run)
+        if backend.name != "swap":
+            _polish(run)
     return run
+
+
+def _polish(run: Run) -> None:
+    """Stages stop as soon as they are within the limit. Better phases on the same antennas leave a margin."""
+    if run.x is not None and not run.extended and not run.budget.spent:
+        polished = polish(run.scaled, run.x)
+        run.x = min(run.x, polished, key=lambda x: run.problem.error(x * run.problem.modulus))
 
 
 @cache

@@ -69,6 +69,7 @@ class Result:
         nodes: branch-and-bound nodes; for `search`, supports visited.
         counters: cuts, branchings and other actions of the callback or handler.
         notes: anything unusual that the run met.
+        extended: the user changed the model, so objective and bound are about that model.
     """
 
     problem: Problem = field(repr=False)
@@ -86,6 +87,7 @@ class Result:
     options: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
     notes: tuple[str, ...] = ()
+    extended: bool = False
 
     @property
     def status(self) -> Status:

@@ -135,6 +135,7 @@ class Run:
             options=self.options.to_dict(),
             versions=versions,
             notes=tuple(self.notes),
+            extended=self.extended is not None,
         )
 
     def distrust_stage(self, why: str) -> None:

@@ -1,7 +1,7 @@
 """SCIP: the MIQCP as it is, or with the plugins of scip_modulus.py and scip_support.py."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 from phasebeam.model.errors import InputError, unknown_name
@@ -26,23 +26,22 @@ def _optimise(mip: Mip) -> bool:
     watcher = Watcher(mip, translation)
     if mip.handling != "plain":
         {"orthant": ModulusHandler, "support": SupportHandler}[mip.handling](watcher)
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr) if run.options.verbose else nullcontext():
         _set_parameters(native, mip)
         partial_start = _give_start(watcher)
         watcher.optimise()
 
     status = native.getStatus()
     run.nodes += native.getNTotalNodes()
-    if status == "unbounded":
-        raise InputError("The model's objective is unbounded. Give your own variables bounds.")
+    if status in ("unbounded", "inforunbd"):
+        mip.take_no_optimum()
     if status == "timelimit":
         run.stopped_by = Stop.TIME_LIMIT
     if native.getNSols():
         watcher.take_best_point()
     if partial_start:
         _report_completion(mip, translation)
-    if status != "inforunbd" or not run.extended:
-        mip.take_bound(float("inf") if status in ("infeasible", "inforunbd") else native.getDualbound())
+    mip.take_bound(float("inf") if status == "infeasible" else native.getDualbound())
     native.freeProb()
     return status in ("optimal", "gaplimit", "infeasible", "inforunbd")
 

@@ -34,6 +34,8 @@ class ModulusHandler(Handler):
             proptiming=SCIP_PROPTIMING.BEFORELP,
             maxprerounds=0,
         )
+        # As in the paper, an antenna gets attention only once its modulus has been violated.
+        self._enforced: set[int] = set()
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}
@@ -42,16 +44,20 @@ class ModulusHandler(Handler):
 
     @guarded(SCIP_RESULT.DIDNOTRUN)
     def consprop(self, *_: Any) -> int:
-        """Step 1: an antenna that is fixed off has w = z = 0."""
+        """Step 1, that an antenna fixed off has w = z = 0, and propagation after a branching."""
         result, variables = SCIP_RESULT.DIDNOTFIND, self.variables
-        for i in range(0, len(variables), 3):
-            w, z, b = variables[i : i + 3]
-            if b.getUbLocal() < 0.5 and (w.getUbLocal() > w.getLbLocal() or z.getUbLocal() > z.getLbLocal()):
-                outcome = self._tighten(w, z, Box(0, 0, 0, 0))
-                if outcome == SCIP_RESULT.CUTOFF:
-                    return outcome
-                self.counters["zero_fixings"] += outcome is not None
-                result = outcome or result
+        for n in range(len(variables) // 3):
+            w, z, b = variables[3 * n : 3 * n + 3]
+            outcome = None
+            if b.getUbLocal() < 0.5:
+                if w.getUbLocal() > w.getLbLocal() or z.getUbLocal() > z.getLbLocal():
+                    outcome = self._tighten(w, z, Box(0, 0, 0, 0))
+                    self.counters["zero_fixings"] += outcome is not None
+            elif n in self._enforced and (box := _local_box(w, z)).signs():
+                outcome = self._propagate(w, z, b, box)
+            if outcome == SCIP_RESULT.CUTOFF:
+                return outcome
+            result = outcome or result
         return result
 
     @guarded(SCIP_RESULT.CUTOFF)
@@ -66,6 +72,7 @@ class ModulusHandler(Handler):
             self.counters["epsilon_fallbacks"] += bool(rho[n] > 0)
             return SCIP_RESULT.FEASIBLE
         self.counters["most_violated_selections"] += 1
+        self._enforced.add(n)
         return self._enforce(*self.variables[3 * n : 3 * n + 3])
 
     def _convex_rows_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
@@ -75,12 +82,11 @@ class ModulusHandler(Handler):
 
     def _enforce(self, w: Any, z: Any, b: Any) -> int:
         """Steps 2 and 3, for one antenna that is on and inside its circle."""
-        box = _widened(Box(w.getLbLocal(), w.getUbLocal(), z.getLbLocal(), z.getUbLocal()))
+        box = _local_box(w, z)
         if box.signs() is None:
             self.counters["orthant_branchings"] += 1
             return self._branch(w, z, b, list(ORTHANTS), with_chords=False)
-        if outcome := self._tighten(w, z, propagate(box, fixed_on=b.getLbLocal() > 0.5)):
-            self.counters["propagations"] += 1
+        if outcome := self._propagate(w, z, b, box):
             return outcome
         arc = arc_in(box)
         if arc.end < arc.start:
@@ -92,6 +98,11 @@ class ModulusHandler(Handler):
             return self._add_local_cut(w, z, b, arc.chord())
         self.counters["arc_branchings"] += 1
         return self._branch(w, z, b, list(arc.halves()), with_chords=True)
+
+    def _propagate(self, w: Any, z: Any, b: Any, box: Box) -> int | None:
+        outcome = self._tighten(w, z, propagate(box, fixed_on=b.getLbLocal() > 0.5))
+        self.counters["propagations"] += outcome is not None
+        return outcome
 
     def _tighten(self, w: Any, z: Any, box: Box) -> int | None:
         """CUTOFF, REDUCEDDOM, or None if no bound moved."""
@@ -132,8 +143,9 @@ class ModulusHandler(Handler):
         return SCIP_RESULT.BRANCHED if self.native.getNChildren() else SCIP_RESULT.CUTOFF
 
 
-def _widened(box: Box) -> Box:
-    """The box with its outer bounds moved outwards, and bounds next to 0 taken as 0."""
+def _local_box(w: Any, z: Any) -> Box:
+    """The node's bounds moved slightly outwards, and those next to 0 taken as 0."""
+    box = w.getLbLocal(), w.getUbLocal(), z.getLbLocal(), z.getUbLocal()
     low_w, high_w, low_z, high_z = (0.0 if abs(bound) <= BOUND_SLACK else bound for bound in box)
     return Box(
         low_w and low_w - BOUND_SLACK,

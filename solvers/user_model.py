@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.repn import generate_standard_repn
@@ -15,6 +16,8 @@ from phasebeam.solvers.run import Run
 
 # Projecting a solver's point onto the circle moves it by about the solver's own tolerance, 1e-6.
 ROW_TOLERANCE = 1e-5
+# Bounds this close, relative to the objective, count as equal.
+CLOSED_GAP = 1e-5
 
 
 class UserModel:
@@ -42,6 +45,7 @@ class UserModel:
             and all(var.is_integer() for var in terms.linear_vars)
             and all(float(number).is_integer() for number in (terms.constant, *terms.linear_coefs))
         )
+        self.bounded = compute_bounds_on_expr(self._cost)[0] is not None
         self.offset = float(terms.constant)
         objective.set_value((self._cost - self.offset) / self.unit)
 
@@ -56,6 +60,9 @@ class UserModel:
         if not self._holds(x):
             return False
         cost = float(pyo.value(self._cost))
+        if 0 < self._run.lower_bound - cost <= CLOSED_GAP * max(self.unit, abs(cost - self.offset)):
+            # Both are right to within the tolerances, so the point does not refute the bound.
+            self._run.lower_bound = cost
         if self._run.offer(x, round(cost) if self.integral else cost):
             self._run.user_values = {var.name: var.value for var in self._variables if var.value is not None}
         return True

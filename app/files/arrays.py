@@ -17,7 +17,7 @@ from phasebeam.files.atomic import PathLike
 from phasebeam.files.delimited import read_matrix
 from phasebeam.files.json_arrays import json_arrays
 from phasebeam.files.matlab import Named, v5_arrays, v73_arrays
-from phasebeam.files.stored import Stored, in_memory, read_whole, refused
+from phasebeam.files.stored import Stored, in_memory, read_whole, refused, with_parts_joined
 from phasebeam.files.text import parse_json, read_bytes, read_text
 from phasebeam.model.errors import InputError, PhasebeamError
 
@@ -74,7 +74,7 @@ def open_arrays(path: PathLike) -> Iterator[dict[str, Stored]]:
             arrays = {name: _guarded(path, stored) for name, stored in _named(os.fspath(path), stack)}
         if not arrays:
             raise InputError(f"{path} holds no numeric array. Check that it is the right file.")
-        yield arrays
+        yield with_parts_joined(arrays)
 
 
 @contextmanager

@@ -69,8 +69,10 @@ def _split(line: str, delimiter: str) -> list[str]:
     line = line.strip(" ")
     if "[" in line or "]" in line:
         line = line.strip("[] ;,")
+    if delimiter != ";":
+        line = line.removesuffix(";")
     if delimiter in (SPACES, SPACED_PARTS):
-        joined = " ".join(line.rstrip(";").split())
+        joined = " ".join(line.split())
         joined = re.sub(r"(?<=[\d.ij]) ([+-]) ", r"\1", joined).replace("( ", "(").replace(" )", ")")
         if delimiter == SPACED_PARTS:
             joined = re.sub(r"(?<=[\d.]) (?=[+-]\S*[ij](?: |$))", "", joined)
@@ -90,7 +92,7 @@ def _delimiter(lines: list[str]) -> str:
         return sum(sum(map(is_number, row)) / len(row) for row in rows)
 
     def separates(delimiter: str) -> bool:
-        return 2 * sum(delimiter in line.strip(" \t") for line in lines) > len(lines)
+        return 2 * sum(delimiter in line.strip(" \t;") for line in lines) > len(lines)
 
     best = max([*filter(separates, ";\t,|"), SPACES], key=score)
     if best == SPACES:

@@ -43,10 +43,18 @@ def json_arrays(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[st
         except InputError as fault:
             yield name, refused(_apparent_shape(value), f"{name}: {fault}. Correct that entry.")
             return
-        pairs = array.dtype.kind == "f" and array.shape[-1:] == (2,)
+        pairs = _ends_in_pairs(array)
         if pairs and array.ndim > 2:
-            array, pairs = array[..., 0] + 1j * array[..., 1], False
+            array, pairs = _joined(array), False
         yield name, Stored(array.shape, array.__getitem__, may_be_pairs=pairs)
+
+
+def _ends_in_pairs(array: np.ndarray) -> bool:
+    return array.dtype.kind == "f" and array.shape[-1:] == (2,)
+
+
+def _joined(pairs: np.ndarray) -> np.ndarray:
+    return np.asarray(pairs[..., 0] + 1j * pairs[..., 1])
 
 
 def _parts(table: dict) -> tuple[Any, Any] | None:
@@ -71,6 +79,10 @@ def _array(value: Any, place: tuple[int, ...]) -> np.ndarray:
         if (plain := _plain_numbers(value)) is not None:
             return plain
         members = [_array(member, (*place, i)) for i, member in enumerate(value)]
+        if len({member.ndim for member in members}) > 1:
+            # Some entries are [re, im] pairs, and others are written another way.
+            least = min(member.ndim for member in members)
+            members = [_joined(m) if m.ndim == least + 1 and _ends_in_pairs(m) else m for m in members]
         for i, member in enumerate(members):
             if member.shape != members[0].shape:
                 place = (*place, i)

@@ -43,6 +43,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "start": dataclasses.asdict(result.start) | {"fate": str(result.start.fate)},
         "counters": result.counters,
         "notes": list(result.notes),
+        "extended": result.extended,
         "x": None if result.x is None else to_pairs(result.x),
         "history": [
             event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history
@@ -141,6 +142,7 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
         start=Start(**record["start"] | {"fate": Fate(record["start"]["fate"])}),
         history=tuple(Event(**e | {"lower_bound": bound(e["lower_bound"], e is events[-1])}) for e in events),
         notes=tuple(record["notes"]),
+        extended=record["extended"],
         **{name: record[name] for name in same},
     )
 
@@ -151,6 +153,8 @@ def _faults(result: Result, record: dict[str, Any]) -> list[str]:
     faults = []
     if result.count != record["count"] or (result.x is None) != (result.objective is None):
         faults.append(f"it states a count of {record['count']}, but x has {result.count}")
+    if not result.extended and result.objective != result.count:
+        faults.append(f"it states an objective of {result.objective}, but x has {result.count} antennas")
     if result.status != record["status"]:
         faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
     if result.objective is not None and result.lower_bound > result.objective:

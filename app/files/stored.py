@@ -1,6 +1,7 @@
 """An array in a file, whose shape is known before its data is read."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -48,3 +49,19 @@ def refused(shape: tuple[int, ...], why: str) -> Stored:
         raise InputError(why)
 
     return Stored(shape, refuse)
+
+
+def with_parts_joined(arrays: dict[str, Stored]) -> dict[str, Stored]:
+    """The arrays, with each pair such as H_re and H_im replaced by one complex array H."""
+
+    def joined(real: Stored, imaginary: Stored) -> Stored:
+        return Stored(real.shape, lambda index: real.read(index) + 1j * imaginary.read(index))
+
+    result = dict(arrays)
+    for name, real in arrays.items():
+        match = re.fullmatch(r"(.+?)([_.]?)(re|real|Re|Real)", name)
+        if match and match[1] not in result:
+            other = match[1] + match[2] + {"re": "im", "real": "imag", "Re": "Im", "Real": "Imag"}[match[3]]
+            if other in result and arrays[other].shape == real.shape:
+                result[match[1]] = joined(result.pop(name), result.pop(other))
+    return result

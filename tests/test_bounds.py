@@ -1,0 +1,134 @@
+"""The kernels' bounds never refute a feasible support, and do refute infeasible ones."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import phasebeam as pb
+from phasebeam.heuristics.budget import Budget
+from phasebeam.heuristics.relaxation import Reach, reach_along, relax
+from phasebeam.model.scaling import rescale
+from phasebeam.solvers.enumeration import decide_size
+from phasebeam.solvers.lagrangian import multiplier_space, multipliers_refute
+from phasebeam.solvers.run import Run
+from phasebeam.solvers.settle import FEASIBLE, REFUTED, UNSETTLED, settle
+from phasebeam.solvers.support_cuts import SupportCuts, selection_vector
+
+from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions
+
+
+def verdict(problem, support=None):
+    support = np.arange(problem.antennas) if support is None else np.array(support, int)
+    return settle(rescale(problem), support, Budget())[0]
+
+
+def least_error(H, s):
+    """By a grid over all phases and a local descent from its best points."""
+    grid = np.array(list(itertools.product(np.linspace(0, 2 * np.pi, 24, endpoint=False), repeat=len(H))))
+
+    def error2(angles):
+        return (abs(s - np.exp(1j * angles) @ H) ** 2).sum(axis=-1)
+
+    return math.sqrt(min(minimize(error2, start).fun for start in grid[np.argsort(error2(grid))[:8]]))
+
+
+def test_settling_matches_the_closed_form_for_one_user():
+    rng, decided = np.random.default_rng(0), 0
+    for _ in range(200):
+        H, s = gaussian(rng, rng.integers(1, 6), 1) * 10 ** rng.uniform(-1, 1), 2 * gaussian(rng, 1)
+        if (least := one_user_error(abs(H[:, 0]), abs(s[0]))) > 0:
+            decided += 1
+            assert verdict(pb.Problem(H, s, least * (1 - 1e-4))) == REFUTED
+        assert verdict(pb.Problem(H, s, max(least, 1e-6))) == FEASIBLE
+    assert decided > 50
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_settling_matches_a_grid_search(seed):
+    rng = np.random.default_rng(seed)
+    H, s = gaussian(rng, 2 + seed % 2, 2 + seed % 3), gaussian(rng, 2 + seed % 3)
+    least = least_error(H, s)
+    assert verdict(pb.Problem(H, s, least * 1.0001)) == FEASIBLE
+    assert verdict(pb.Problem(H, s, least * 0.9999)) == REFUTED
+
+
+@pytest.mark.parametrize("closeness", [1, 1e-2, 1e-5, 1e-9, 0])
+@pytest.mark.parametrize(("users", "size"), [(1, 2), (2, 3), (3, 3), (4, 3), (3, 5), (6, 4)])
+def test_no_bound_refutes_a_planted_solution_even_on_parallel_channels(closeness, users, size):
+    for seed in range(12):
+        problem, x = planted(seed, 9, users, size, closeness)
+        scaled, support = rescale(problem), np.flatnonzero(x)
+        reach = relax(scaled, Budget()).reach
+        assert reach.weights[support].sum() >= reach.need
+        anywhere = reach_along(scaled, gaussian(np.random.default_rng(seed), users))
+        assert anywhere.weights[support].sum() >= anywhere.need
+        space = multiplier_space(size, users)
+        assert not multipliers_refute(scaled.channel[support], scaled.target, scaled.limit, space)
+        # With only these antennas, no other support can cover for a wrong screen.
+        alone = scaled._replace(channel=scaled.channel[support])
+        assert decide_size(alone, Reach(np.ones(size), 0), size, Budget()).verdict == FEASIBLE
+        assert decide_size(scaled, reach, size, Budget(), forced=support[:1]).verdict == FEASIBLE
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_screens_agree_with_settling_every_support(seed):
+    problem = pb.generate(11, 2 + seed % 4, 0.3, seed)
+    scaled = rescale(problem)
+    for size in range(1, 6):
+        feasible = [s for s in itertools.combinations(range(11), size) if verdict(problem, s) == FEASIBLE]
+        outcome = decide_size(scaled, Reach(np.ones(11), 0), size, Budget(), threads=2)
+        if feasible:
+            assert tuple(np.flatnonzero(outcome.x)) == feasible[0]
+        else:
+            assert (outcome.verdict, outcome.visited) == (REFUTED, math.comb(11, size))
+
+
+def test_screens_and_multipliers_act():
+    scaled = rescale(pb.generate(20, 6, 0.1, 1))
+    outcome = decide_size(scaled, Reach(np.ones(20), 0), 5, Budget())
+    assert outcome.settled < outcome.visited / 100
+    # The discs contain the target, so only a nonconvex bound can see that the circles miss it.
+    rows, target = 5 * np.eye(2, dtype=complex), np.ones(2, complex)
+    assert multipliers_refute(rows, target, 1.0, multiplier_space(2, 2))
+
+
+def test_a_support_that_was_not_settled_is_not_refuted():
+    scaled = rescale(pb.Problem([[5.0]], 1, 1))
+    assert settle(scaled, np.array([0]), Budget(), nodes=1)[0] == UNSETTLED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNSETTLED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(0)).verdict == UNSETTLED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget()).verdict == REFUTED
+
+
+def test_the_relaxation_is_tight_on_equal_antennas():
+    for wanted, fewest in ((7.3, 8), (7.05, 7), (20.2, math.inf)):
+        scaled = rescale(pb.Problem(np.exp(1j * np.arange(20))[:, None], wanted, 0.1))
+        assert relax(scaled, Budget()).reach.fewest_antennas() == fewest
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_support_cuts_keep_every_feasible_selection_and_remove_their_own(seed):
+    rng = np.random.default_rng(seed)
+    if seed % 2:
+        problem = pb.Problem(gaussian(rng, 7, 1) * 10 ** rng.uniform(-1, 1, (7, 1)), 1.5, 0.05)
+        feasible = one_user_selections(problem)
+    else:
+        problem = pb.generate(7, 2, 0.3, seed, phase_bits=2)
+        feasible = np.unique(stepped_solutions(problem) != 0, axis=0)
+    oracle = SupportCuts(Run(problem, pb.Options()))
+    cuts = [oracle.first_cut(), *(cut for _ in range(20) for cut in oracle.separate(rng.random(7) ** 3))]
+    for on in map(np.array, itertools.product([False, True], repeat=7)):
+        against = oracle.cuts_against(on)
+        if any((feasible == on).all(axis=1)):
+            assert against == []
+            assert_solution(problem, oracle.solution(on))
+        else:
+            assert any(
+                cut.coefficients @ selection_vector(on)[cut.indices] < cut.lower - 1e-4 for cut in against
+            )
+        cuts += against
+    vectors = np.array([selection_vector(on) for on in feasible])
+    assert all((vectors[:, cut.indices] @ cut.coefficients >= cut.lower - 1e-9).all() for cut in cuts)

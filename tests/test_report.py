@@ -1,0 +1,127 @@
+import json
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from phasebeam.experiments import write_report
+from phasebeam.experiments.rows import primal_integral
+from phasebeam.experiments.statistics import performance_ratios, speed_up
+
+# Default SCIP in Table 1 of Fischer, Hegde, Matter, Pesavento, Pfetsch and Tillmann, arXiv:1802.07990.
+PAPER_TIMES = """
+1.6 2.1 0.5 0.8 9.6 4.9 7.9 7.5 121.8 10.4 11.0 57.2 7.5 6.2 2.7 2.8 52.1 1.7 12.0 7.2 559.3 816.5
+31.9 20.5 8.7 2.0 1.6 2.9 18.9 236.6 21.8 27.2 992.9 465.3 65.4 373.8 4.2 4.0 4.5 4.8 105.5 70.6
+12.2 59.2 3128.0 670.0 688.0 748.6
+"""
+PAPER_NODES = """
+469 863 11 190 3908 1690 1704 2688 25507 2853 2533 12676 170 1937 201 101 12910 313 3387 1380 96569
+141531 8070 4879 496 190 15 201 2256 39191 1810 3648 104244 70950 9764 56580 397 360 505 476 11498
+6464 830 6626 217176 75975 51999 82051
+"""
+
+
+def report(folder, rows, title="A study"):
+    """Store the rows as a study, write its report, and return the Markdown table."""
+    (folder / "runs").mkdir()
+    for key, row in enumerate(rows):
+        plain = {
+            "set": "s",
+            "seed": 0,
+            "status": "optimal",
+            "count": 3,
+            "lower_bound": 3,
+            "nodes": 1,
+            "seconds": 1.0,
+        }
+        history = [{"seconds": 0.1, "lower_bound": 1, "objective": 3, "stage": "x"}]
+        (folder / "runs" / f"{key}.json").write_text(json.dumps({"row": plain | row, "history": history}))
+    manifest = {
+        "format_version": 1,
+        "title": title,
+        "baselines": {},
+        "runs": list(map(str, range(len(rows)))),
+    }
+    (folder / "study.json").write_text(json.dumps(manifest))
+    write_report(folder)
+    return (folder / "table.md").read_text()
+
+
+def test_the_means_are_the_papers(tmp_path):
+    pairs = zip(PAPER_TIMES.split(), PAPER_NODES.split(), strict=True)
+    rows = [
+        {"instance": str(i), "method": "m", "seconds": float(t), "nodes": int(n)}
+        for i, (t, n) in enumerate(pairs)
+    ]
+    table = report(tmp_path, rows)
+    assert "| Geometric mean | 2,796 | 21.6 |" in table
+    # The paper rounds its node means down, and prints 3,308.
+    assert "| Shifted geometric mean | 3,309 | 36.5 |" in table
+    assert "| Arithmetic mean | 22,296 | 197.3 |" in table
+
+
+def test_time_outs_are_marked_and_kept_and_failures_left_out(tmp_path):
+    timed_out = {"status": "feasible", "stopped_by": "time_limit", "seconds": 9.0, "lower_bound": 2}
+    failed = {"status": "failed", "failure": "its worker died", "seconds": None, "count": None}
+    cells = {"a": ({}, timed_out), "b": ({}, {}), "c": ({"seconds": 500.0}, failed)}
+    table = report(
+        tmp_path,
+        [
+            {"instance": i, "method": m} | row
+            for i, own in cells.items()
+            for m, row in zip("xy", own, strict=True)
+        ],
+    )
+    assert r"| a | 1 | 1.00 | \>1 | \>9.00 | 3 |" in table
+    assert "| c | 1 | 500.0 | failed | - | 3 |" in table
+    assert "| Arithmetic mean | 1 | 1.00 | 1 | 5.00 |" in table
+    assert "| y | x | 0.333 |" in table
+    assert "1 failed: its worker died" in (tmp_path / "report.html").read_text()
+
+
+def test_a_study_in_which_every_run_failed_has_a_report(tmp_path):
+    failed = {
+        "status": "failed",
+        "failure": "no licence",
+        "seconds": None,
+        "count": None,
+        "lower_bound": None,
+    }
+    assert "failed" in report(tmp_path, [{"instance": "a", "method": "m"} | failed])
+
+
+def test_users_text_stays_text_and_the_page_stands_alone(tmp_path):
+    names = ["=1+1", r"_<script>a|b $\x$ 50% & #"]
+    table = report(tmp_path, [{"instance": "<b>", "method": name} for name in names], "<script>")
+    page = (tmp_path / "report.html").read_text()
+    assert "<script>" not in page
+    assert "<b>" not in page
+    assert [link[:10] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image"] * 2
+    assert r"\_\<script\>a\|b" in table
+    assert r"\$\textbackslash{}x\$ 50\% \& \#" in (tmp_path / "table.tex").read_text()
+    assert pd.read_csv(tmp_path / "rows.csv")["method"][0] == "'=1+1"
+
+
+def test_the_primal_integral_by_hand():
+    history = [
+        {"seconds": 1, "objective": None},
+        {"seconds": 2, "objective": 8},
+        {"seconds": 6, "objective": 4},
+    ]
+    assert primal_integral(history, 10, 4) == 2 * 1 + 4 * 0.5
+
+
+def test_the_interval_of_a_speed_up_matches_normal_theory():
+    logs = np.random.default_rng(0).normal(math.log(2), 0.5, 400)
+    half_width = 1.96 * logs.std() / 20
+    assert np.log(speed_up(logs)) == pytest.approx(
+        logs.mean() + np.array([0, -half_width, half_width]), abs=0.004
+    )
+
+
+def test_performance_ratios_ignore_a_fast_failure():
+    solved = np.array([[False, True, True], [False, False, False]])
+    ratios = performance_ratios(np.array([[1.0, 2, 6], [1, 1, 1]]), solved)
+    assert ratios.tolist() == [[math.inf, 1, 3], [math.inf] * 3]

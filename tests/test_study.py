@@ -1,0 +1,199 @@
+"""Studies, on real Dask processes on the loopback interface."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+
+import pandas as pd
+import pytest
+
+import phasebeam as pb
+from phasebeam.experiments import load_histories, load_rows, run_study
+from phasebeam.experiments.study import SHIPPED, load_study
+from phasebeam.experiments.worker import run_job
+
+from support import ROOT, require
+
+GRID = "[[instances]]\nantennas = [8, 10]\nusers = 2\ndraws = 2\n"
+SEARCH = '[[methods]]\nname = "search"\nsolver = "search"\n'
+# Each run lasts its whole time limit, which leaves room to kill something.
+SLOW = 'seeds = [0, 1, 2]\n[[instances]]\nantennas = 200\nusers = 12\ndraws = 2\n[[methods]]\nname = "slow"\nsolver = "local-search"\ntime_limit = 1.5\n'
+
+
+def written(tmp_path, text):
+    (tmp_path / "study.toml").write_text(text)
+    return tmp_path / "study.toml"
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def saved(folder):
+    return {path.name: path.read_bytes() for path in (folder / "runs").glob("[0-9a-f]*.json")}
+
+
+@contextmanager
+def process(*arguments, **settings):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL, **settings) as started:
+        try:
+            yield started
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(started.pid, signal.SIGKILL)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a scheduler, and its two workers, which run in a folder of their own."""
+    file, elsewhere = tmp_path / "scheduler.json", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        file,
+    ]
+    with ExitStack() as stack:
+        stack.enter_context(process("distributed.cli.dask_scheduler", "--port", 0, *common))
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, *common]
+        workers = [stack.enter_context(process(*worker, cwd=elsewhere)) for _ in range(2)]
+        yield json.loads(file.read_text())["address"], workers
+
+
+def test_rows_resume_and_a_changed_study(tmp_path):
+    out, swap = tmp_path / "out", '[[methods]]\nname = "swap"\nsolver = "swap"\nmax_iter = {}\n'
+    assert run_study(written(tmp_path, "seeds = [0, 1]\n" + GRID + SEARCH + swap.format(10)), out) == (
+        16,
+        0,
+        [],
+    )
+    rows = load_rows(out)
+    assert rows.groupby("method")["status"].agg(set).to_dict() == {
+        "search": {"optimal"},
+        "swap": {"feasible"},
+    }
+    assert (rows["time_to_first"] <= rows["time_to_best"]).all()
+    assert (rows["primal_integral"] <= rows["seconds"]).all()
+    assert set(rows["version_phasebeam"]) == {pb.__version__}
+    assert len(pd.read_csv(out / "rows.csv")) == 16
+    assert len(load_histories(out).groupby(["instance", "method", "seed"])) == 16
+    assert run_study(tmp_path / "study.toml", out) == (0, 16, [])
+    assert run_study(written(tmp_path, GRID + SEARCH + swap.format(20)), out) == (4, 4, [])
+    assert load_rows(out).query("method == 'swap'")["option_max_iter"].tolist() == [20] * 4
+
+
+def test_keys_follow_the_data_and_instances_ignore_the_methods(tmp_path):
+    def jobs(text):
+        return load_study(written(tmp_path, text)).jobs
+
+    alone = {job.instance.name: job.instance.digest for job in jobs(GRID + SEARCH)}
+    other = jobs("seeds = [5]\n" + GRID.replace("[8, 10]", "[10, 6, 8]") + '[[methods]]\nname = "x"\n')
+    assert alone.items() <= {job.instance.name: job.instance.digest for job in other}.items()
+    assert len(set(alone.values())) == 4
+    keys, from_files = set(), '[[instances]]\nfiles = "p.npz"\n' + SEARCH + 'warm_start = "start.txt"\n'
+    for seed, start in ((0, "1,0"), (1, "1,0"), (1, "0,1"), (1, "0,1")):
+        pb.save_problem(pb.generate(2, 1, seed=seed), tmp_path / "p.npz")
+        (tmp_path / "start.txt").write_text(start)
+        keys.add(jobs(from_files)[0].key)
+    assert len(keys) == 3
+
+
+def test_a_killed_study_resumes_with_no_row_lost_or_doubled(tmp_path):
+    study, out = written(tmp_path, SLOW), tmp_path / "out"
+    with process("phasebeam", "study", study, "--out", out, "--workers", 1):
+        wait_for(lambda: len(saved(out)) >= 2)
+    before = saved(out)
+    assert 2 <= len(before) < 6
+    assert run_study(study, out) == (6 - len(before), len(before), [])
+    assert before.items() <= saved(out).items()
+    assert len(load_rows(out).drop_duplicates(["instance", "seed"])) == len(load_rows(out)) == 6
+
+
+def test_a_killed_worker_costs_one_run_which_is_retried(tmp_path, cluster):
+    from distributed import Client
+
+    (address, workers), study, out = cluster, written(tmp_path, SLOW), tmp_path / "out"
+    with Client(address) as client:
+        client.wait_for_workers(2)
+        with process("phasebeam", "study", study, "--out", out, "--scheduler", address) as running:
+            wait_for(lambda: all(client.processing().values()))
+            workers[0].kill()
+            assert running.wait(300) == 1
+    assert sorted(load_rows(out)["status"]) == ["failed"] + ["feasible"] * 5
+    assert run_study(study, out, scheduler=address) == (1, 5, [])
+    assert set(load_rows(out)["status"]) == {"feasible"}
+
+
+def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
+    problem = pb.generate(8, 2)
+    pb.save_problem(problem, tmp_path / "p.npz")
+    pb.save_result(pb.solve(problem), tmp_path / "r.json")
+    text = (
+        '[[instances]]\nfiles = "*.npz"\n'
+        + SEARCH
+        + 'warm_start = "r.json"\n[[methods]]\nname = "b"\nsolver = "pyomo:highs"'
+    )
+    jobs = load_study(written(tmp_path, text)).jobs
+    for path in tmp_path.iterdir():
+        path.unlink()
+    good, bad = (run_job(job)["row"] for job in jobs)
+    assert (good["start"], good["start_fate"], bad["status"]) == ("r.json", "accepted", "failed")
+
+
+def test_the_kinds_of_start(tmp_path):
+    require("gurobi")
+    kinds = ['"optimal"', '"worse"\nextra = 2', '"selection"', '"drift"\ndrift = 0.5']
+    methods = "".join(
+        f'[[methods]]\nname = "{i}"\nsolver = "gurobi"\nstart = {kind}\n' for i, kind in enumerate(kinds)
+    )
+    jobs = load_study(written(tmp_path, "[[instances]]\nantennas = 14\nusers = 3\n" + methods)).jobs
+    rows = [run_job(job)["row"] for job in jobs]
+    assert [row["start"] for row in rows] == ["optimal", "worse by 2", "selection", "drift of 0.5"]
+    assert [row["start_count"] - row["count"] for row in rows[:3]] == [0, 2, 0]
+    assert {(row["status"], row["start_fate"]) for row in rows} == {("optimal", "accepted")}
+    assert [row["option_repair_start"] for row in rows] == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GRID, r"\[\[methods\]\]"),
+        ("seed = 1\n" + GRID + SEARCH, "Did you mean 'seeds'"),
+        ("seeds = [1, 1]\n" + GRID + SEARCH, "twice"),
+        ('baseline = "serch"\n' + GRID + SEARCH, "Did you mean 'search'"),
+        (GRID + SEARCH + SEARCH, "twice"),
+        (GRID + "antenas = 3\n" + SEARCH, "Did you mean 'antennas'"),
+        (GRID + SEARCH + "time_limt = 3\n", "Did you mean 'time_limit'"),
+        (GRID + SEARCH + 'start = "optimum"\n', "Did you mean 'optimal'"),
+        (GRID + SEARCH + 'handling = "plain"\n', "builds no Pyomo model"),
+        ('[[instances]]\nfiles = "*.mat"\n' + SEARCH, "No file matches"),
+    ],
+)
+def test_a_bad_study_is_refused_before_anything_runs(text, message, tmp_path):
+    with pytest.raises(pb.InputError, match=message):
+        run_study(written(tmp_path, text), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_shipped_studies_load():
+    files = [*SHIPPED.iterdir(), ROOT / "examples" / "benchmark.toml", ROOT / "examples" / "frontier.toml"]
+    studies = {path.stem: load_study(path) for path in files}
+    assert len({job.instance.name for job in studies["table1"].jobs}) == 48
+    assert all(len({job.key for job in study.jobs}) == len(study.jobs) for study in studies.values())
+
+
+def test_a_study_of_format_version_1_still_opens():
+    assert load_rows(ROOT / "tests" / "format-1" / "study")["status"].tolist() == ["optimal"]
