@@ -24,9 +24,7 @@ def solve(
         changes: any field of `Options`, such as solver="scip". They win over `options`.
     """
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"solve needs a Problem, not {type(problem).__name__}. Use Problem or load, or solve_model."
-        )
+        raise InputError(f"solve needs a Problem, not {type(problem).__name__}. Use Problem or load, or solve_model.")
     return _run(problem, _merged(options, changes), None, progress).result(pipeline.versions())
 
 
@@ -47,9 +45,7 @@ def solve_model(
     if pipeline.get_backend(merged.solver).handlings:
         eight = hasattr(model, "linear_inequalities") and model.linear_inequalities.active
         merged = merged.replace(formulation=built_as, linear_inequalities=eight)
-    run = _run(
-        model.origin.problem, merged, Extended(model, extension) if extension.changed else None, progress
-    )
+    run = _run(model.origin.problem, merged, Extended(model, extension) if extension.changed else None, progress)
     if run.x is not None:
         values = [(model.find_component(name), value) for name, value in run.user_values.items()]
         for var, value in [*values, *point_values(model, run.scaled, run.x).items()]:
@@ -65,9 +61,7 @@ def warm_up(options: Options | None = None, **changes: Any) -> None:
 
 def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
     if not isinstance(options, Options | None):
-        raise InputError(
-            f"options must be an Options object, not {options!r}. Pass names like solver='scip'."
-        )
+        raise InputError(f"options must be an Options object, not {options!r}. Pass names like solver='scip'.")
     return (options or Options()).replace(**changes)
 
 

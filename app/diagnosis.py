@@ -80,9 +80,7 @@ def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
             floor = limit if result.status == Status.INFEASIBLE else floor
 
     def fails_alone(user: int) -> bool:
-        alone = problem.replace(
-            channel=problem.channel[:, [user]], target=problem.target[user], directions=None
-        )
+        alone = problem.replace(channel=problem.channel[:, [user]], target=problem.target[user], directions=None)
         return not budget.spent and attempt(alone).status == Status.INFEASIBLE
 
     out = [k for k in range(problem.users) if shortfall[k] > problem.max_error or fails_alone(k)]

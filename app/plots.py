@@ -1,5 +1,6 @@
 """Pictures of results. They are plain Matplotlib figures and need no display."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,15 @@ PATTERN_RANGE_DB = 40
 MOST_LABELS = 16
 
 
+class _Figure(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=90)
+        return image.getvalue()
+
+
 def save_figure(figure: Figure, path: PathLike) -> None:
     kind = check_writable(path, PICTURE_SUFFIXES).lstrip(".")
     with replacing(path) as temporary:
@@ -32,7 +42,7 @@ def plot_result(result: Result) -> Figure:
     if x is None:
         raise InputError(f"This result is {result.status} and has no antenna settings to draw.")
     panels = 2 if problem.positions is None else 3
-    figure = Figure(figsize=(4.4 * panels, 3.9), layout="constrained")
+    figure = _Figure(figsize=(4.4 * panels, 3.9), layout="constrained")
     axes = figure.subplots(1, panels)
     figure.suptitle(f"{result.count} of {problem.antennas} antennas ({result.status})")
     planar = problem.positions is not None and np.ptp(problem.positions[:, 1]) > 0
@@ -62,9 +72,7 @@ def _draw_plane(ax: Any, positions: np.ndarray, x: np.ndarray) -> None:
     on = x != 0
     ax.plot(*positions[~on].T, ".", color=GREY)
     degrees = np.degrees(np.angle(x[on]))
-    dots = ax.scatter(
-        *positions[on].T, c=degrees, cmap="twilight", vmin=-180, vmax=180, s=90, edgecolors="black"
-    )
+    dots = ax.scatter(*positions[on].T, c=degrees, cmap="twilight", vmin=-180, vmax=180, s=90, edgecolors="black")
     ax.figure.colorbar(dots, ax=ax, label="phase (degrees)", ticks=range(-180, 181, 90))
     ax.set(title="Elements", xlabel="x (wavelengths)", ylabel="y (wavelengths)")
     ax.set_aspect("equal", adjustable="datalim")
@@ -76,15 +84,11 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
         ax.add_patch(Circle((symbol.real, symbol.imag), problem.max_error, fill=False, color=GREY))
         if problem.users <= MOST_LABELS:
             label = ", ".join(map(str, np.flatnonzero(wanted == symbol)))
-            ax.annotate(
-                f"user {label}", (symbol.real, symbol.imag), (0, 13), textcoords="offset points", ha="center"
-            )
+            ax.annotate(f"user {label}", (symbol.real, symbol.imag), (0, 13), textcoords="offset points", ha="center")
     ax.plot(wanted.real, wanted.imag, "+", color="black", markersize=11, label="wanted")
     ax.plot(received.real, received.imag, ".", color=ORANGE, label="received")
     half = 1.45 * (max(abs(wanted.real).max(), abs(wanted.imag).max()) + problem.max_error)
-    ax.set(
-        title="Symbols; circles are the error limit", xlabel="in-phase", ylabel="quadrature", aspect="equal"
-    )
+    ax.set(title="Symbols; circles are the error limit", xlabel="in-phase", ylabel="quadrature", aspect="equal")
     ax.set(xlim=(-half, half), ylim=(-half, half))
     ax.legend(ncols=2, loc="lower center", frameon=False)
 
@@ -113,9 +117,7 @@ def _draw_pattern_cut(ax: Any, problem: Problem, x: np.ndarray) -> None:
     ax.plot(azimuth, level, color="black", linewidth=1)
     for label, colour, directions in _marked_directions(problem):
         # A line array sees only sin(azimuth) cos(elevation).
-        seen = np.degrees(
-            np.arcsin(np.sin(np.radians(directions[:, 0])) * np.cos(np.radians(directions[:, 1])))
-        )
+        seen = np.degrees(np.arcsin(np.sin(np.radians(directions[:, 0])) * np.cos(np.radians(directions[:, 1]))))
         ax.vlines(seen, bottom, top - 6, colour, "dashed", label=label)
         ax.legend(ncols=2, loc="upper center", frameon=False)
     ax.set(title="Beam pattern", xlabel="azimuth (degrees)", ylabel="dB over one element", ylim=(bottom, top))
@@ -130,17 +132,15 @@ def _draw_pattern_map(ax: Any, problem: Problem, x: np.ndarray) -> None:
     )
     ax.figure.colorbar(image, ax=ax, label="dB over one element")
     for label, colour, directions in _marked_directions(problem):
-        ax.plot(
-            *directions.T, "o", color=colour, fillstyle="none", markersize=11, markeredgewidth=2, label=label
-        )
+        ax.plot(*directions.T, "o", color=colour, fillstyle="none", markersize=11, markeredgewidth=2, label=label)
         ax.legend(ncols=2, loc="upper center")
     ax.set(title="Beam pattern", xlabel="azimuth (degrees)", ylabel="elevation (degrees)")
 
 
 def plot_tradeoff(results: Sequence[Result]) -> Figure:
     """The count against the error limit. Filled points are proven; bars reach down to the lower bound."""
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    ax = figure.subplots()
+    figure = _Figure(figsize=(6.4, 4), layout="constrained")
+    ax: Any = figure.subplots()
 
     def points(*statuses: Status) -> np.ndarray:
         chosen = [r for r in results if r.status in statuses]

@@ -11,9 +11,7 @@ from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result, Stop
 
 
-def tradeoff(
-    problem: Problem, limits: Iterable[float], options: Options | None = None, **changes: Any
-) -> list[Result]:
+def tradeoff(problem: Problem, limits: Iterable[float], options: Options | None = None, **changes: Any) -> list[Result]:
     """One result per value of max_error, from the tightest to the loosest.
 
     Takes the arguments of `solve`; a time limit applies to each value. Ctrl-C returns those done so far.
@@ -36,7 +34,5 @@ def tradeoff(
     for i in reversed(range(len(results) - 1)):
         looser = results[i + 1]
         if looser.lower_bound > results[i].lower_bound:
-            results[i] = dataclasses.replace(
-                results[i], lower_bound=looser.lower_bound, proved_by=looser.proved_by
-            )
+            results[i] = dataclasses.replace(results[i], lower_bound=looser.lower_bound, proved_by=looser.proved_by)
     return results

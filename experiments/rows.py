@@ -25,9 +25,7 @@ def load_rows(folder: PathLike) -> pd.DataFrame:
     """One row per finished run of the folder's current study."""
     records = Store(folder).records()
     rows = pd.DataFrame([record["row"] for record in records])
-    rows = rows.reindex(
-        columns=list(dict.fromkeys([*RUN_COLUMNS, *rows.columns, *WHOLE_NUMBERS, *MEASURES, *LABELS]))
-    )
+    rows = rows.reindex(columns=list(dict.fromkeys([*RUN_COLUMNS, *rows.columns, *WHOLE_NUMBERS, *MEASURES, *LABELS])))
     rows[WHOLE_NUMBERS + MEASURES] = rows[WHOLE_NUMBERS + MEASURES].astype(float)
     best = rows.groupby(["set", "instance"])["count"].transform("min")
     rows["primal_integral"] = [
@@ -60,8 +58,6 @@ def write_csv(rows: pd.DataFrame, path: PathLike) -> None:
     """Save rows so that a spreadsheet shows names as text, and never runs one as a formula."""
 
     def as_text(cell: Any) -> Any:
-        return (
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-        )
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
     write_text(path, rows.map(as_text).to_csv(index=False, lineterminator="\n"))

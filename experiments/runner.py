@@ -32,9 +32,7 @@ class Tally(NamedTuple):
     failures: list[str]
 
 
-def run_study(
-    source: PathLike, out: PathLike, workers: int | None = None, scheduler: str | None = None
-) -> Tally:
+def run_study(source: PathLike, out: PathLike, workers: int | None = None, scheduler: str | None = None) -> Tally:
     """Make every run of the study that `out` lacks or holds as failed.
 
     Local workers are new processes, so a script must call this under `if __name__ == "__main__":`.
@@ -49,12 +47,9 @@ def run_study(
         with suppress(pb.SolverError):
             pb.warm_up(method.options)
     store.begin(study)
-    todo = [
-        job
-        for job in study.jobs
-        if (saved := store.load(job.key)) is None or saved["row"]["status"] == "failed"
-    ]
-    reused, failures = len(study.jobs) - len(todo), []
+    todo = [job for job in study.jobs if (saved := store.load(job.key)) is None or saved["row"]["status"] == "failed"]
+    reused = len(study.jobs) - len(todo)
+    failures: list[str] = []
     try:
         if todo:
             with (
@@ -98,9 +93,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         try:
             yield client
         except OSError as error:
-            raise pb.SolverError(
-                "The Dask scheduler was lost. The same command resumes the study."
-            ) from error
+            raise pb.SolverError("The Dask scheduler was lost. The same command resumes the study.") from error
 
 
 def _finished(client: Any, jobs: list[Job]) -> Iterator[tuple[Job, Record]]:
@@ -114,9 +107,7 @@ def _finished(client: Any, jobs: list[Job]) -> Iterator[tuple[Job, Record]]:
         if alive:
             last_seen = time.monotonic()
         elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
-            raise pb.SolverError(
-                "The Dask scheduler has no workers. Start some; the same command resumes the study."
-            )
+            raise pb.SolverError("The Dask scheduler has no workers. Start some; the same command resumes the study.")
         for worker, (job, future) in list(running.items()):
             if future.done() or worker not in alive:
                 del running[worker]

@@ -27,9 +27,7 @@ class StartKind(NamedTuple):
         return cls(kind, whole_number("extra", extra, 1), float(drift))
 
     def __str__(self) -> str:
-        return {"worse": f"worse by {self.extra}", "drift": f"drift of {self.drift:g}"}.get(
-            self.kind, self.kind
-        )
+        return {"worse": f"worse by {self.extra}", "drift": f"drift of {self.drift:g}"}.get(self.kind, self.kind)
 
     def options_for(self, problem: pb.Problem, seed: int) -> dict[str, Any]:
         """The arguments of `solve` that give this start. Making it is not part of a run's time."""

@@ -29,9 +29,7 @@ class Store:
         try:
             (self.folder / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise pb.InputError(
-                f"Cannot make the folder {self.folder}: {error.strerror}. Choose another."
-            ) from None
+            raise pb.InputError(f"Cannot make the folder {self.folder}: {error.strerror}. Choose another.") from None
         manifest = {
             "format_version": FORMAT_VERSION,
             "title": study.title,
@@ -42,9 +40,7 @@ class Store:
 
     def manifest(self) -> dict[str, Any]:
         if not self._manifest.is_file():
-            raise pb.InputError(
-                f"{self.folder} holds no study. Give the folder that `phasebeam study --out` wrote."
-            )
+            raise pb.InputError(f"{self.folder} holds no study. Give the folder that `phasebeam study --out` wrote.")
         manifest = parse_json(read_text(self._manifest), self._manifest)
         kinds = {"format_version": int, "title": str, "baselines": dict, "runs": list}
         if isinstance(manifest, dict) and "format_version" in manifest:

@@ -103,9 +103,7 @@ def load_study(source: PathLike) -> Study:
 
 def _study(table: dict[str, Any], path: Path) -> Study:
     _check_keys(table, STUDY_KEYS, "study key")
-    instances = [
-        instance for block in _blocks(table, "instances") for instance in _instances(block, path.parent)
-    ]
+    instances = [instance for block in _blocks(table, "instances") for instance in _instances(block, path.parent)]
     if not isinstance(table.get("defaults", {}), dict):
         raise pb.InputError("defaults must be a table of solve options, headed [defaults].")
     methods = [_method(block, table, path.parent) for block in _blocks(table, "methods")]
@@ -200,15 +198,11 @@ def _from_grid(block: dict[str, Any]) -> Iterator[tuple[str, pb.Problem]]:
 def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Method:
     merged = {"threads": 1} | study.get("defaults", {})
     for key, value in block.items():
-        merged[key] = (
-            merged[key] | value if isinstance(value, dict) and isinstance(merged.get(key), dict) else value
-        )
+        merged[key] = merged[key] | value if isinstance(value, dict) and isinstance(merged.get(key), dict) else value
     if "name" not in block:
         raise pb.InputError("Every [[methods]] table needs a name.")
     if "seed" in merged:
-        raise pb.InputError(
-            "A study sets the seed of each run. Use seeds = [...] at the top instead of seed."
-        )
+        raise pb.InputError("A study sets the seed of each run. Use seeds = [...] at the top instead of seed.")
     scalars = [key.replace("-", "_") for key, value in merged.items() if not isinstance(value, dict)]
     _check_keys(scalars, [*METHOD_KEYS, *vars(pb.Options())], "key for a method")
     options = pb.options_from_table({k: v for k, v in merged.items() if k not in METHOD_KEYS}, folder)

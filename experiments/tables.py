@@ -38,9 +38,7 @@ def is_heuristic(runs: pd.DataFrame) -> bool:
 
 
 def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {
-        str(name): runs.set_index(["instance", "seed"]) for name, runs in rows.groupby("method", sort=False)
-    }
+    return {str(name): runs.set_index(["instance", "seed"]) for name, runs in rows.groupby("method", sort=False)}
 
 
 def paper_table(rows: pd.DataFrame) -> Table:
@@ -99,9 +97,7 @@ def summary_table(rows: pd.DataFrame) -> Table:
                 f"{runs['status'].isin(PROVEN).sum()} of {len(runs)}",
                 str((runs["count"] == best[runs.index]).sum()),
                 str((runs["status"] == "failed").sum()),
-                f"{(runs['start_fate'] == 'accepted').sum()} of {started.sum()}"
-                if started.any()
-                else MISSING,
+                f"{(runs['start_fate'] == 'accepted').sum()} of {started.sum()}" if started.any() else MISSING,
                 figure(runs["seconds"].sum()),
                 figure(runs["heuristic_seconds"].sum()),
                 figure(runs["time_to_best"].median()),
@@ -124,15 +120,11 @@ def speed_up_table(rows: pd.DataFrame, baselines: dict[str, str | None]) -> Tabl
         pairs = own.join(methods[base].add_suffix("_base"), how="inner")
         if name == base or pairs.empty:
             continue
-        ratio, low, high = speed_up(
-            np.log(pairs["seconds_base"] / pairs["seconds"]).groupby("instance").mean()
-        )
+        ratio, low, high = speed_up(np.log(pairs["seconds_base"] / pairs["seconds"]).groupby("instance").mean())
         timed_out = (pairs[["stopped_by", "stopped_by_base"]] == "time_limit").any(axis=1)
         total = pairs["seconds_base"].sum() / pairs["seconds"].sum()
         interval = f"{figure(low)} to {figure(high)}" if math.isfinite(low) else MISSING
-        body.append(
-            [name, base, figure(ratio), interval, figure(total), f"{timed_out.sum()} of {len(pairs)}"]
-        )
+        body.append([name, base, figure(ratio), interval, figure(total), f"{timed_out.sum()} of {len(pairs)}"])
     header = [
         "Method",
         "against",
@@ -150,12 +142,8 @@ def markdown_text(text: str) -> str:
 
 def to_markdown(table: Table) -> str:
     above = [label for label, span in table.groups for _ in range(span)] or [""] * len(table.header)
-    header = [
-        f"{group}: {label}" if group else label for group, label in zip(above, table.header, strict=True)
-    ]
-    lines = [
-        "| " + " | ".join(map(markdown_text, row)) + " |" for row in (header, *table.body, *table.footer)
-    ]
+    header = [f"{group}: {label}" if group else label for group, label in zip(above, table.header, strict=True)]
+    lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in (header, *table.body, *table.footer)]
     lines.insert(1, "|---" + "|--:" * (len(header) - 1) + "|")
     return "\n".join(lines) + "\n"
 
@@ -172,9 +160,7 @@ def to_latex(table: Table) -> str:
     def lines(rows: list[list[str]]) -> list[str]:
         return [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
 
-    groups = " & ".join(
-        rf"\multicolumn{{{span}}}{{c}}{{{latex_text(label)}}}" for label, span in table.groups
-    )
+    groups = " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(label)}}}" for label, span in table.groups)
     parts = [rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}", r"\toprule"]
     parts += [groups + r" \\"] if groups else []
     parts += [*lines([table.header]), r"\midrule", *lines(table.body)]

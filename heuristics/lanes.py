@@ -47,17 +47,13 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(array_type)(context, builder, args[0])
     parts = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
     index = [context.cast(builder, part, part_type, types.intp) for part, part_type in parts]
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, array_type, array, index), _VECTOR.as_pointer()
-    )
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _VECTOR.as_pointer())
 
 
 @intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
     """WIDTH entries of a float array, from the index tuple on along the last axis. Pad that axis."""
-    return _LANES(array, index), lambda c, builder, s, args: builder.load(
-        _address(c, builder, s, args), align=8
-    )
+    return _LANES(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s, args), align=8)
 
 
 @intrinsic
@@ -81,9 +77,7 @@ def _unary(name: str) -> Any:
     def apply(context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             kind = ir.FunctionType(_VECTOR, [_VECTOR])
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args
-            )
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args)
 
         return _LANES(_LANES), generate
 

@@ -26,9 +26,7 @@ class LocalSearch:
         antennas, users = scaled.channel.shape
         self.operations_per_move = 8.0 * antennas * users * (users + tabu.DROPS_PER_MOVE) + 50.0 * users**3
 
-    def improve(
-        self, budget: Budget, iterations: int, below: float, floor: float = 0
-    ) -> Iterator[np.ndarray]:
+    def improve(self, budget: Budget, iterations: int, below: float, floor: float = 0) -> Iterator[np.ndarray]:
         """Yield ever sparser (antennas,) solutions with fewer than `below` antennas.
 
         Ends after `iterations` swaps, with the budget, or at `floor`, a proven least count.
@@ -56,12 +54,10 @@ class LocalSearch:
 
     def repair(self, x: np.ndarray, budget: Budget) -> np.ndarray | None:
         """A solution near the infeasible point x: a few swaps at its size, then more antennas."""
-        for antenna in np.flatnonzero(x):
+        for antenna in np.flatnonzero(x).tolist():
             tabu.switch_on(self._scaled, self._state, antenna, x[antenna])
         self._size_to_try = self._usable
-        found = self._size > 0 and (
-            self._resize(self._size, budget) or self._walk(MOVES_PER_UNPROVEN_SIZE, budget)[0]
-        )
+        found = self._size > 0 and (self._resize(self._size, budget) or self._walk(MOVES_PER_UNPROVEN_SIZE, budget)[0])
         return self._point() if found or self._resize(len(x), budget) else None
 
     @property

@@ -66,9 +66,7 @@ def gauss_newton_trial(rows: np.ndarray, x: np.ndarray, damping: float, space: R
 
 
 @kernel
-def descend(
-    rows: np.ndarray, target: np.ndarray, x: np.ndarray, goal: float, rounds: int, space: RefineSpace
-) -> float:
+def descend(rows: np.ndarray, target: np.ndarray, x: np.ndarray, goal: float, rounds: int, space: RefineSpace) -> float:
     """Damped Gauss-Newton on continuous phases, until the squared error reaches `goal` or stalls."""
     error = set_residual(rows, target, x, space.residual)
     damping = 0.3

@@ -20,6 +20,7 @@ from phasebeam.model.scaling import REFUTE, ROUNDING, Scaled
 
 SMOOTHING = (0.2, 0.04, 0.008, 1e-3, 1e-4, 1e-5)
 NEWTON_STEPS = 25
+MANY_ANTENNAS = 512
 
 
 class Reach(NamedTuple):
@@ -91,7 +92,7 @@ def _dual_value(scaled: Scaled, u: np.ndarray, smoothing: float) -> tuple[float,
 
 @kernel
 def _newton_step(
-    scaled: Scaled, u: np.ndarray, smoothing: float, hessian: np.ndarray, real: np.ndarray
+    scaled: Scaled, u: np.ndarray, smoothing: float, hessian: np.ndarray, real: np.ndarray, stop: np.ndarray
 ) -> float:
     """Put the Newton step in real[1], and return the gain that its linear model predicts."""
     gradient, step, radial = real[0], real[1], real[2]
@@ -101,15 +102,25 @@ def _newton_step(
     for k in range(len(u)):
         gradient[2 * k] = scaled.target[k].real - scaled.limit / length * radial[2 * k]
         gradient[2 * k + 1] = scaled.target[k].imag - scaled.limit / length * radial[2 * k + 1]
+    lumped = 0.0
     for n in range(len(scaled.channel)):
-        gain = inner(scaled.channel[n], u)
+        if stopped(stop):
+            return 0.0
+        row = scaled.channel[n]
+        gain = inner(row, u)
         _, slope, curvature = _smooth_excess(abs2(gain), smoothing)
-        phase = nearest_step(gain, 0)
-        add_outer(hessian, scaled.channel[n], 1j * phase, slope, radial)
-        add_outer(hessian, scaled.channel[n], phase, curvature, radial)
-        amplitude = slope * math.sqrt(abs2(gain))
-        for i in range(len(gradient)):
-            gradient[i] -= amplitude * radial[i]
+        if len(scaled.channel) > MANY_ANTENNAS and abs2(gain) < 0.5:
+            # Far below its threshold an antenna bends the dual little, so its direction can be ignored.
+            lumped += slope * norm2(row) / len(u)
+        else:
+            add_outer(hessian, row, 1j * nearest_step(gain, 0), slope, radial)
+            add_outer(hessian, row, nearest_step(gain, 0), curvature, radial)
+        for k in range(len(u)):
+            pull = row[k] * gain
+            gradient[2 * k] -= slope * pull.real
+            gradient[2 * k + 1] -= slope * pull.imag
+    for i in range(len(step)):
+        hessian[i, i] += lumped
     factorise(hessian)
     copy(gradient, step, len(step))
     solve(hessian, step)
@@ -128,11 +139,11 @@ def _maximise(
         for _ in range(NEWTON_STEPS):
             if infeasible or stopped(stop):
                 return
-            predicted = _newton_step(scaled, u, smoothing, hessian, real)
+            predicted = _newton_step(scaled, u, smoothing, hessian, real, stop)
             if not predicted > 0.01 * smoothing:
                 break
             length = 1.0
-            while length > 1e-15:
+            while length > 1e-15 and not stopped(stop):
                 for k in range(len(u)):
                     trial[k] = u[k] + length * complex(real[1, 2 * k], real[1, 2 * k + 1])
                 trial_value, trial_infeasible = _dual_value(scaled, trial, smoothing)

@@ -119,9 +119,7 @@ def _least_squares(
 ) -> tuple[complex, complex]:
     """argmin ||r - y_u h_u - y_v h_v||, up to a positive factor, by Cramer's rule."""
     if abs2(overlap) < (1 - 1e-9) * power_u * power_v:
-        return times(pull_u, power_v) - overlap * pull_v, times(
-            pull_v, power_u
-        ) - overlap.conjugate() * pull_u
+        return times(pull_u, power_v) - overlap * pull_v, times(pull_v, power_u) - overlap.conjugate() * pull_u
     # Parallel channels, as for one user, have many minimisers. Take the antenna that does better alone.
     if power_u - 2 * math.sqrt(abs2(pull_u)) <= power_v - 2 * math.sqrt(abs2(pull_v)):
         return pull_u, 0j

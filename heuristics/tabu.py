@@ -20,6 +20,7 @@ from phasebeam.heuristics.kernel import (
     random_below,
     random_phase,
     stopped,
+    subtract,
 )
 from phasebeam.heuristics.lanes import WIDTH, Lanes, exceeds, load, root, spread, store
 from phasebeam.heuristics.refine import RefineSpace, factorise_tangents, refine, refine_space
@@ -29,6 +30,7 @@ SIZE, MOVES = 0, 1
 FOREVER = 2**62
 REFINE_ROUNDS = 6
 DROPS_PER_MOVE = 16
+USERS_PER_EXTRA_CHOICE = 9
 # The damping as a share of the squared error, and the most moves for which an antenna stays tabu.
 DAMPING, MOVES_OFF, MOVES_ON = 0.3, 20, 2
 
@@ -109,9 +111,12 @@ def _settle_phases(scaled: Scaled, state: State) -> float:
 
 
 @kernel
-def _whiten_antennas(state: State) -> None:
+def _whiten_antennas(state: State, stop: np.ndarray) -> bool:
+    """Returns False if it was stopped."""
     factor, white = state.space.matrix, state.white
     for n in range(0, len(state.on), WIDTH):
+        if stopped(stop):
+            return False
         uu = uv = vv = spread(0.0)
         for i in range(len(factor)):
             u, v = load(state.planes, (0, i, n)), load(state.planes, (1, i, n))
@@ -125,6 +130,7 @@ def _whiten_antennas(state: State) -> None:
         store(state.gram, (0, n), uu)
         store(state.gram, (1, n), uv)
         store(state.gram, (2, n), vv)
+    return True
 
 
 @kernel
@@ -181,9 +187,7 @@ def _best_entering(state: State, place: int, steps: int, to_beat: float) -> tupl
             for i in range(WIDTH):
                 if better >> i & 1 and state.enters_at[n + i] <= state.counts[MOVES]:
                     y = nearest_step(complex(kept[0, i], kept[1, i]), steps)
-                    score = base + _change(
-                        y.real, y.imag, kept[2, i], kept[3, i], kept[4, i], kept[5, i], kept[6, i]
-                    )
+                    score = base + _change(y.real, y.imag, kept[2, i], kept[3, i], kept[4, i], kept[5, i], kept[6, i])
                     if score < to_beat:
                         to_beat, antenna, phase = score, n + i, y
     return to_beat, antenna, phase
@@ -203,12 +207,14 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
                 least, leaving = score, place
         _switch_off(state, leaving, 0)
         feasible = _settle_phases(scaled, state) <= scaled.limit**2
-    while state.counts[SIZE] < size and not feasible and not stopped(stop):
-        _whiten_antennas(state)
-        _, antenna, phase = _best_entering(state, -1, scaled.steps, math.inf)
-        if antenna < 0:
-            break
-        switch_on(scaled, state, antenna, phase)
+    while state.counts[SIZE] < size and not feasible and _whiten_antennas(state, stop):
+        # With many users, whitening costs far more than choosing, so it serves several choices.
+        for _ in range(min(1 + len(scaled.target) // USERS_PER_EXTRA_CHOICE, size - state.counts[SIZE])):
+            _, antenna, phase = _best_entering(state, -1, scaled.steps, math.inf)
+            if antenna < 0:
+                return _settle_phases(scaled, state) <= scaled.limit**2
+            switch_on(scaled, state, antenna, phase)
+            subtract(state.space.residual, scaled.channel[antenna], phase)
         feasible = _settle_phases(scaled, state) <= scaled.limit**2
     return feasible
 
@@ -217,7 +223,6 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
 def _swap_best(scaled: Scaled, state: State) -> None:
     """Make the best swap that is not tabu, even if it is for the worse."""
     size, now = state.counts[SIZE], state.counts[MOVES]
-    _whiten_antennas(state)
     least, leaving, entering, phase = math.inf, -1, -1, 0j
     first = random_below(state.rng, size)
     for offset in range(min(size, DROPS_PER_MOVE)):
@@ -240,7 +245,7 @@ def _swap_best(scaled: Scaled, state: State) -> None:
 def walk(scaled: Scaled, state: State, moves: int, stop: np.ndarray) -> tuple[bool, int]:
     """Swap antennas until the point is feasible. Returns whether it is, and the moves made."""
     for move in range(moves):
-        if stopped(stop):
+        if not _whiten_antennas(state, stop):
             return False, move
         state.counts[MOVES] += 1
         _swap_best(scaled, state)

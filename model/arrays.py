@@ -46,9 +46,7 @@ def thinning_problem(
     """
     places = finite_array("positions", positions).real
     if places.ndim != 2 or places.shape[1] != 2 or len(beams) == 0:
-        raise InputError(
-            "Array thinning needs positions of shape (elements, 2) and at least one beam direction."
-        )
+        raise InputError("Array thinning needs positions of shape (elements, 2) and at least one beam direction.")
     pairs = [(d, 0) if np.ndim(d) == 0 else d for d in (*beams, *nulls)]
     directions = finite_array("directions", pairs).real
     if directions.shape[1:] != (2,) or abs(directions).max() > 90:

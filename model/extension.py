@@ -44,9 +44,7 @@ def inspect_model(m: Any) -> Extension:
                 "the problem. Change the Problem and build again, or give this model to a Pyomo solver directly."
             )
     if not all(b.is_binary() for b in m.b.values()):
-        raise InputError(
-            "b must stay binary. To solve a relaxation, give the model to a Pyomo solver directly."
-        )
+        raise InputError("b must stay binary. To solve a relaxation, give the model to a Pyomo solver directly.")
 
     objective = _objective(m)
     added = [row for name, row in present.items() if name not in kept]

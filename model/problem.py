@@ -173,11 +173,7 @@ def _error_limit(max_error: float | None, delta: float | None) -> float:
 def _phase_bits(bits: Any) -> int | None:
     if bits is None:
         return None
-    if (
-        isinstance(bits, bool)
-        or not isinstance(bits, numbers.Real)
-        or bits not in range(1, MAX_PHASE_BITS + 1)
-    ):
+    if isinstance(bits, bool) or not isinstance(bits, numbers.Real) or bits not in range(1, MAX_PHASE_BITS + 1):
         raise InputError(
             f"phase_bits must be a whole number from 1 to {MAX_PHASE_BITS}, not {bits!r}. "
             "Leave it out for continuous phases."

@@ -34,6 +34,4 @@ def rescale(problem: Problem) -> Scaled:
     """
     unit = max(problem.max_error, math.hypot(*abs(problem.target)) / 1000)
     steps = 2**problem.phase_bits if problem.phase_bits else 0
-    return Scaled(
-        problem.channel / unit * problem.modulus, problem.target / unit, problem.max_error / unit, steps
-    )
+    return Scaled(problem.channel / unit * problem.modulus, problem.target / unit, problem.max_error / unit, steps)

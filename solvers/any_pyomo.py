@@ -54,9 +54,7 @@ def _optimise(name: str, mip: Mip) -> bool:
     variables = list(ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
     native = mip.run.options.native.get(f"pyomo:{name}", {})
     if any(word in key.lower() for key in native for word in CUTOFF_OPTIONS):
-        raise InputError(
-            f"A cutoff for {name} would make a feasible problem look infeasible. Use warm_start."
-        )
+        raise InputError(f"A cutoff for {name} would make a feasible problem look infeasible. Use warm_start.")
     start = mip.values_at(mip.start_point)
     for var in variables:
         var.set_value(start.get(var), skip_validation=True)
@@ -66,9 +64,7 @@ def _optimise(name: str, mip: Mip) -> bool:
             current = interface in SolverFactory
             solver = SolverFactory(interface) if current else pyo.SolverFactory(interface)
             if not (solver.available() if current else solver.available(exception_flag=False)):
-                raise SolverError(
-                    f"Pyomo cannot find {name} or its licence. Install it, or use solver='scip'."
-                )
+                raise SolverError(f"Pyomo cannot find {name} or its licence. Install it, or use solver='scip'.")
             found, bound, finished = (_solve_current if current else _solve_legacy)(solver, mip, native)
     except PhasebeamError:
         raise

@@ -1,5 +1,7 @@
 """The default solver: the exact search while it is the better method, then the best usable MIP solver."""
 
+import sys
+
 from phasebeam.heuristics.budget import Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.options import HANDLINGS
@@ -10,6 +12,8 @@ from phasebeam.solvers.warm_up import load_exact
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
 CHEAP_SECONDS = 0.25
+# Importing Pyomo and a solver cannot be interrupted, and takes a good part of this.
+LOAD_SECONDS = 3.0
 
 
 def raise_cheap_bound(run: Run) -> None:
@@ -33,7 +37,8 @@ def _solve(run: Run) -> None:
         raise_bound(run, lambda size, seconds: _search_budget(run, size, seconds))
         run.start = run.start if run.x is None else run.x
     refusals = []
-    for name in MIP_SOLVERS:
+    no_time_to_load = not run.extended and "pyomo.environ" not in sys.modules and run.budget.remaining < LOAD_SECONDS
+    for name in () if no_time_to_load else MIP_SOLVERS:
         if run.closed or run.budget.spent:
             return
         backend = get_backend(name)
@@ -52,6 +57,4 @@ def _solve(run: Run) -> None:
     raise_bound(run, lambda size, seconds: run.budget)
 
 
-AUTO = Backend(
-    "auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact
-)
+AUTO = Backend("auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact)

@@ -75,9 +75,7 @@ def decide_size(
 
     def work(stop: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
         chosen, space = apart(size, np.int64), settle_space(size, len(scaled.target), scaled.steps)
-        task = _walk(
-            tree, new_screens(ordered, size), space, chosen, apart(size + 1, np.float64), shared, stop
-        )
+        task = _walk(tree, new_screens(ordered, size), space, chosen, apart(size + 1, np.float64), shared, stop)
         return task, order[chosen] if task != NO_TASK else chosen, space.solution
 
     poll = (lambda: on_progress(int(shared[VISITED]))) if on_progress else None
@@ -134,9 +132,7 @@ def _can_choose(tree: Tree, antenna: int, depth: int, size: int, weight: float) 
 
 
 @kernel
-def _settle_chosen(
-    tree: Tree, space: SettleSpace, chosen: np.ndarray, shared: np.ndarray, stop: np.ndarray
-) -> bool:
+def _settle_chosen(tree: Tree, space: SettleSpace, chosen: np.ndarray, shared: np.ndarray, stop: np.ndarray) -> bool:
     for place in range(len(chosen)):
         copy(tree.scaled.channel[chosen[place]], space.rows[place], len(tree.scaled.target))
     verdict = settle_rows(tree.scaled, space, tree.max_nodes, stop)

@@ -85,8 +85,7 @@ class OrthantCallback(Callback):
         m, bit = mip.model, mip.block.bit
         levels = range(len(bit) // len(m.antennas))
         self._antennas = [
-            [columns[var] for var in (m.w[n], m.z[n], m.b[n], *(bit[n, level] for level in levels))]
-            for n in m.antennas
+            [columns[var] for var in (m.w[n], m.z[n], m.b[n], *(bit[n, level] for level in levels))] for n in m.antennas
         ]
         self._flat = [column for antenna in self._antennas for column in antenna]
         # Binaries first, as in Algorithm 1; then orthants; then their halves.
@@ -114,9 +113,7 @@ class OrthantCallback(Callback):
             arc_code = code[:depth]
             chord = arc_of(arc_code).chord()
 
-            def slack(
-                w: Any, z: Any, b: Any, *bits: Any, chord: Any = chord, arc_code: Any = arc_code
-            ) -> Any:
+            def slack(w: Any, z: Any, b: Any, *bits: Any, chord: Any = chord, arc_code: Any = arc_code) -> Any:
                 return chord.slack(w, z, b, mismatches(arc_code, bits, b))
 
             if slack(*values) < -EPSILON:

@@ -12,17 +12,13 @@ from phasebeam.solvers.warm_up import load_local_search, load_swap
 
 def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
     options = run.options
-    x = swap(
-        run.scaled, budget, options.max_iter, options.max_count, options.start_size, options.seed, run.threads
-    )
+    x = swap(run.scaled, budget, options.max_iter, options.max_count, options.start_size, options.seed, run.threads)
     if x is not None:
         run.offer(x)
     return x
 
 
-def run_local_search(
-    run: Run, budget: Budget, default_iterations: int = DEFAULT_ITERATIONS
-) -> np.ndarray | None:
+def run_local_search(run: Run, budget: Budget, default_iterations: int = DEFAULT_ITERATIONS) -> np.ndarray | None:
     iterations = default_iterations if run.options.iterations is None else run.options.iterations
     return improve(run, budget, iterations)
 

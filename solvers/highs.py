@@ -93,11 +93,9 @@ def _set_options(native: Any, mip: Mip) -> None:
         "mip_feasibility_tolerance": STRICT_TOLERANCE if mip.strict else 1e-7,
     }
     known = [name for name in dir(native.getOptions()) if not name.startswith("_")]
-    for name, value in (options | run.options.native.get("highs", {})).items():
+    for name, value in {**options, **run.options.native.get("highs", {})}.items():
         if name == "objective_bound":
-            raise InputError(
-                "HiGHS's objective_bound would make a feasible problem look infeasible. Use warm_start."
-            )
+            raise InputError("HiGHS's objective_bound would make a feasible problem look infeasible. Use warm_start.")
         if native.getOptionType(name)[0] != highspy.HighsStatus.kOk:
             raise unknown_name("HiGHS option", name, known)
         if native.setOptionValue(name, value) != highspy.HighsStatus.kOk:

@@ -52,9 +52,7 @@ class Mip:
         m.add_component("_phasebeam", self.block)
         self.block.cuts = pyo.ConstraintList()
         self.selection = list(m.b.values())
-        self._linearisation = (
-            Linearisation(m, self.block, run) if linear_only and handling != "support" else None
-        )
+        self._linearisation = Linearisation(m, self.block, run) if linear_only and handling != "support" else None
         if handling == "support":
             add_count_indicators(m, self.block)
             self.selection += self.block.at_least.values()
@@ -130,9 +128,7 @@ class Mip:
         tolerance = CLOSED_GAP * unit * max(1.0, min(abs(bound), 1e9))
         bound = math.inf if bound >= 1e20 else bound * unit + offset
         if bound > run.objective + tolerance:
-            run.distrust_stage(
-                f"{run.stage} ruled out a point that passed the check, so its bound was dropped."
-            )
+            run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
             return
         if self.gap == 0 and bound < math.inf:
             bound = math.ceil(bound - min(max(tolerance, 1e-4), 0.5))
@@ -215,27 +211,30 @@ def choose_handling(run: Run, handlings: tuple[str, ...]) -> str:
     return "plain"
 
 
-def solve_mip(
-    run: Run, handlings: tuple[str, ...], optimise: Callable[[Mip], bool], linear_only: bool = False
-) -> None:
+def solve_mip(run: Run, handlings: tuple[str, ...], optimise: Callable[[Mip], bool], linear_only: bool = False) -> None:
     """Run `optimise`, which returns whether the solver finished, until the answer has passed the check."""
     handling = choose_handling(run, handlings)
-    antennas, users = run.scaled.channel.shape
-    if handling != "support":
-        if SECONDS_PER_TERM * antennas * (4 * users + 3 * run.scaled.steps + 20) > run.budget.remaining:
-            run.stopped_by = Stop.TIME_LIMIT
-            return
-        if abs(run.scaled.channel).max() > TRUSTED_RANGE * max(run.scaled.limit, 1e-3):
-            run.distrust_stage(
-                "The channel is too strong for the solver's tolerances; use handling='support'."
-            )
-    mip = Mip(run, handling, linear_only)
     formulation = run.extended.model.origin.formulation if run.extended else run.options.formulation or "real"
+    run.options = run.options.replace(handling=handling, formulation=formulation)
+    antennas, users = run.scaled.channel.shape
+    terms = antennas * (20 if handling == "support" else 20 + 4 * users + 3 * run.scaled.steps)
+    if handling != "support" and abs(run.scaled.channel).max() > TRUSTED_RANGE * max(run.scaled.limit, 1e-3):
+        run.distrust_stage("The channel is too strong for the solver's tolerances; use handling='support'.")
+    if SECONDS_PER_TERM * terms > run.budget.remaining:
+        run.stopped_by = Stop.TIME_LIMIT
+    else:
+        _solve_until_checked(Mip(run, handling, linear_only), optimise)
+    if handling == "support" and not run.extended:
+        # The model's first cut proves this much, even if the solver never got as far as its root.
+        run.prove(run.relaxation.reach.fewest_antennas())
+
+
+def _solve_until_checked(mip: Mip, optimise: Callable[[Mip], bool]) -> None:
+    run = mip.run
     while not run.budget.spent:
         mip.prepare_round()
         run.counters["solver_runs"] += 1
         finished = optimise(mip)
-        run.options = run.options.replace(handling=handling, formulation=formulation)
         if mip.should_stop:
             return
         # With sound points and an open gap, only a native option can have let the solver finish.

@@ -31,14 +31,10 @@ class Options:
     solver: str = _option("auto", str, "auto, gurobi, scip, highs, search, pyomo:NAME, swap or local-search")
     formulation: str | None = _option(None, str, "l0, binary or real")
     handling: str | None = _option(None, str, "how the modulus is enforced: plain, orthant or support")
-    warm_start: Any = _option(None, str, "none, swap, local-search, or the file of an earlier result")
-    repair_start: bool = _option(
-        False, bool, "turn an infeasible start into a solution instead of rejecting it"
-    )
+    warm_start: Any = _option(None, str, "none, swap, local-search, or the file of an earlier result")  # noqa: RUF009
+    repair_start: bool = _option(False, bool, "turn an infeasible start into a solution instead of rejecting it")
     search_bound: bool = _option(False, bool, "give a named solver the exact search's cheap lower bound")
-    linear_inequalities: bool = _option(
-        True, bool, "add the paper's eight inequalities to the real formulation"
-    )
+    linear_inequalities: bool = _option(True, bool, "add the paper's eight inequalities to the real formulation")
     time_limit: float | None = _option(None, float, "seconds for all stages together")
     threads: int | None = _option(None, int, "threads to use; all cores if left out")
     seed: int = _option(0, int, "seed of the heuristics and the solver")
@@ -89,7 +85,7 @@ class Options:
 def start_label(start: Any) -> str | None:
     """A start's name or path, or else what kind of object it is."""
     if start is None or isinstance(start, str | os.PathLike):
-        return start and os.fspath(start)
+        return None if start is None else os.fspath(start)
     return "result" if hasattr(start, "x") else "vector"
 
 
@@ -99,7 +95,5 @@ def _native_tables(tables: Any) -> dict[str, dict[str, Any]]:
     for solver, table in tables.items():
         for name, value in table.items():
             if not isinstance(value, str | int | float):
-                raise InputError(
-                    f"The {solver} option {name} must be a number, text or boolean, not {value!r}."
-                )
+                raise InputError(f"The {solver} option {name} must be a number, text or boolean, not {value!r}.")
     return {solver: dict(table) for solver, table in tables.items()}

@@ -42,9 +42,7 @@ def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options]
     if extended and options.search_bound:
         raise InputError("search_bound bounds the plain count, so leave it out for a model that you changed.")
     backend.require()
-    return backend, options.replace(
-        warm_start=backend.default_start
-    ) if options.warm_start is None else options
+    return backend, options.replace(warm_start=backend.default_start) if options.warm_start is None else options
 
 
 def prepare(backend: Backend, options: Options) -> None:

@@ -148,9 +148,7 @@ class Run:
         self.notes.append(why)
 
     def _withdraw_refuted_bounds(self) -> None:
-        self.distrust_stage(
-            f"A checked point lies below the bound of {self.stage}, so that bound was dropped."
-        )
+        self.distrust_stage(f"A checked point lies below the bound of {self.stage}, so that bound was dropped.")
         self.lower_bound = min(self.lower_bound, self.objective)
 
     def _why_stopped(self) -> Stop:
@@ -161,14 +159,10 @@ class Run:
         return self.stopped_by or (Stop.TIME_LIMIT if self.budget.spent else Stop.COMPLETED)
 
     def _now(self) -> Event:
-        return Event(
-            self.budget.elapsed, self.lower_bound, None if self.x is None else self.objective, self.stage
-        )
+        return Event(self.budget.elapsed, self.lower_bound, None if self.x is None else self.objective, self.stage)
 
     def _record(self) -> None:
         event = self._now()
         self._history.append(event)
-        self.log(
-            f"[{event.seconds:7.3f} s] {self.stage}: bound {self.lower_bound:g}, best {self.objective:g}"
-        )
+        self.log(f"[{event.seconds:7.3f} s] {self.stage}: bound {self.lower_bound:g}, best {self.objective:g}")
         self.show_progress()

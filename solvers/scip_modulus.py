@@ -56,7 +56,7 @@ class ModulusHandler(Handler):
             elif n in self._enforced and (box := _local_box(w, z)).signs():
                 outcome = self._propagate(w, z, b, box)
             if outcome == SCIP_RESULT.CUTOFF:
-                return outcome
+                return SCIP_RESULT.CUTOFF
             result = outcome or result
         return result
 
@@ -78,7 +78,7 @@ class ModulusHandler(Handler):
     def _convex_rows_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
         scaled = self.mip.run.scaled
         error = np.linalg.norm(scaled.target - x @ scaled.channel)
-        return rho.min() > -CONVEX_TOLERANCE and error <= scaled.limit + CONVEX_TOLERANCE
+        return bool(rho.min() > -CONVEX_TOLERANCE and error <= scaled.limit + CONVEX_TOLERANCE)
 
     def _enforce(self, w: Any, z: Any, b: Any) -> int:
         """Steps 2 and 3, for one antenna that is on and inside its circle."""
@@ -128,9 +128,7 @@ class ModulusHandler(Handler):
         for arc in arcs:
             box = arc.box().with_origin()
             bounds = (w, box.w_low, box.w_high), (z, box.z_low, box.z_high)
-            if any(
-                low > var.getUbLocal() + 1e-9 or high < var.getLbLocal() - 1e-9 for var, low, high in bounds
-            ):
+            if any(low > var.getUbLocal() + 1e-9 or high < var.getLbLocal() - 1e-9 for var, low, high in bounds):
                 continue
             child = self.native.createChild(0, self.native.getLocalEstimate())
             for var, low, high in bounds:

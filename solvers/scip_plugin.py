@@ -65,9 +65,7 @@ class Watcher(Eventhdlr):
 
     def take_best_point(self) -> None:
         best = self.native.getBestSol()
-        self.mip.take_point(
-            list(self.columns), [self.native.getSolVal(best, c) for c in self.columns.values()]
-        )
+        self.mip.take_point(list(self.columns), [self.native.getSolVal(best, c) for c in self.columns.values()])
 
     def solution_at(self, x: np.ndarray) -> tuple[Any, bool]:
         """SCIP's solution object for a point or a selection, and whether it gives every variable."""
@@ -98,10 +96,7 @@ class Watcher(Eventhdlr):
     def eventexec(self, event: Any) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             self.take_best_point()
-        elif (
-            event.getType() & SCIP_EVENTTYPE.NODESOLVED
-            and (bound := self.native.getDualbound()) > self._bound
-        ):
+        elif event.getType() & SCIP_EVENTTYPE.NODESOLVED and (bound := self.native.getDualbound()) > self._bound:
             self._bound = bound
             self.mip.take_bound(bound)
         if self.mip.should_stop:

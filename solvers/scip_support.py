@@ -65,9 +65,7 @@ class SupportHandler(Handler):
     def _add(self, cuts: list[Cut]) -> None:
         for cut in cuts:
             terms = zip(cut.indices.tolist(), cut.coefficients.tolist(), strict=True)
-            self.native.addCons(
-                quicksum(c * self.variables[i] for i, c in terms) >= cut.lower, removable=True
-            )
+            self.native.addCons(quicksum(c * self.variables[i] for i, c in terms) >= cut.lower, removable=True)
 
     def _suggest(self) -> None:
         while self.mip.supports.suggestions:

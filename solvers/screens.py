@@ -101,9 +101,7 @@ def project_out(screens: Screens, depth: int, pivot: int, end: int, users: int, 
         math.sqrt(screens.ridge),
     )
     for i in range(depth):
-        screens.leeway[below, i] = (
-            screens.leeway[depth, i] + abs2(_entry(parts, depth, users + i, pivot)) * inverse
-        )
+        screens.leeway[below, i] = screens.leeway[depth, i] + abs2(_entry(parts, depth, users + i, pivot)) * inverse
     screens.leeway[below, depth] = screens.ridge * inverse
     # The target goes first, because the other columns need their products with it.
     n, following = target, pivot + 1

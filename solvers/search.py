@@ -45,9 +45,7 @@ def raise_bound(run: Run, budget_for: Callable[[int, float], Budget | None]) -> 
             return
 
         def show(visited: int, size: int = size) -> None:
-            run.show_progress(
-                f"of size {size}: {visited:.2g} of at most {estimate_supports(reach, size):.2g}"
-            )
+            run.show_progress(f"of size {size}: {visited:.2g} of at most {estimate_supports(reach, size):.2g}")
 
         for max_nodes in NODE_LIMITS:
             outcome = decide_size(
@@ -76,9 +74,7 @@ def _improve_first(run: Run, seconds: float) -> None:
         return
     hopeless = seconds > 10 * run.budget.remaining
     effort = min(HEURISTIC_SHARE * seconds, HEURISTIC_SECONDS)
-    iterations = (
-        2**60 if hopeless else int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)
-    )
+    iterations = 2**60 if hopeless else int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)
     if iterations >= 50:
         improve(run, run.budget.part(0.8 if hopeless else 0.5), iterations)
 

@@ -18,7 +18,8 @@ from phasebeam.solvers.run import Run
 START_SHARE = 0.5
 # A start written with a few digits is still meant to be on the circle.
 MODULUS_SLACK = 1e-3
-# The search and auto go back to the heuristic whenever a size is costly, so they begin with little.
+# The search and auto go back to the heuristic whenever a size is costly, so they begin with little:
+# hardly more than a first point, which may take all the time there is.
 SEARCH_START_ITERATIONS = 30
 
 
@@ -39,7 +40,7 @@ def prepare_start(run: Run, given: Any) -> None:
     else:
         brief = run.options.solver in ("search", "auto") and not run.extended
         iterations = SEARCH_START_ITERATIONS if brief else DEFAULT_ITERATIONS
-        run.start = run_local_search(run, run.budget.part(START_SHARE), iterations)
+        run.start = run_local_search(run, run.budget.part(1.0 if brief else START_SHARE), iterations)
     count = None
     if run.start is not None:
         count, fate, evidence = int(np.count_nonzero(run.start)), Fate.UNUSED, "no solver reported on it"
@@ -52,9 +53,7 @@ def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
     problem = run.problem
     given = finite_array("warm_start", values)
     if given.size != problem.antennas or given.squeeze().ndim > 1:
-        raise InputError(
-            f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas."
-        )
+        raise InputError(f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas.")
     x = given.ravel() / problem.modulus
     on = x != 0
     if np.asarray(values).dtype == bool:

@@ -38,9 +38,7 @@ def reach_cut(reach: Reach) -> Cut:
     indices = np.arange(len(reach.weights))
     if not reach.need > 0:
         return Cut(indices, np.ones(len(indices)), 0.0)
-    return Cut(
-        indices, np.maximum(np.minimum(reach.weights, reach.need) / reach.need, LEAST_COEFFICIENT), 1.0
-    )
+    return Cut(indices, np.maximum(np.minimum(reach.weights, reach.need) / reach.need, LEAST_COEFFICIENT), 1.0)
 
 
 def growth_cut(core: tuple[int, ...], least: int, antennas: int) -> Cut:
@@ -92,9 +90,7 @@ class SupportCuts:
                 self._rejections[support] = []
                 if verdict != REFUTED:
                     self._run.counters["supports_unsettled"] += 1
-                    self.ceiling = min(
-                        self.ceiling, self._run.lower_bound if self._run.extended else len(support)
-                    )
+                    self.ceiling = min(self.ceiling, self._run.lower_bound if self._run.extended else len(support))
         return self._solutions.get(support)
 
     def cuts_against(self, on: np.ndarray) -> list[Cut]:
@@ -133,9 +129,7 @@ class SupportCuts:
     def _least_size(self, core: tuple[int, ...], up_to: int) -> int:
         """A proven least size of a feasible support that contains `core`, checked as far as `up_to`."""
         run = self._run
-        size = max(
-            self._least.get(core, 0), len(core), 0 if run.extended else int(min(run.lower_bound, up_to))
-        )
+        size = max(self._least.get(core, 0), len(core), 0 if run.extended else int(min(run.lower_bound, up_to)))
         while size <= up_to:
             outcome = decide_size(
                 self._scaled,

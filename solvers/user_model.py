@@ -32,9 +32,7 @@ class UserModel:
         objective = next(m.component_data_objects(pyo.Objective, active=True))
         self._cost = objective.expr
         self._needed = ComponentSet(
-            var
-            for expr in [self._cost, *(row.body for row in self._rows)]
-            for var in identify_variables(expr)
+            var for expr in [self._cost, *(row.body for row in self._rows)] for var in identify_variables(expr)
         )
         terms = generate_standard_repn(self._cost, quadratic=False)
         sizes = [abs(coefficient) for coefficient in terms.linear_coefs if coefficient] or [1.0]
@@ -85,9 +83,7 @@ class UserModel:
         levels += [(var.value, var.lb, var.ub) for var in self._variables if var.value is not None]
         excesses = []
         for value, low, high in levels:
-            over = max(
-                0.0, -math.inf if low is None else low - value, -math.inf if high is None else value - high
-            )
+            over = max(0.0, -math.inf if low is None else low - value, -math.inf if high is None else value - high)
             excesses.append(over / max(1.0, abs(value)))
         return np.array(excesses)
 

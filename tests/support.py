@@ -48,9 +48,7 @@ def case_names(prefix):
 
 def case(name):
     """The problem and its optimum, which is infinite if it is infeasible."""
-    return pb.load(CASES / f"{name}.npz"), float(
-        EXPECTED[name].replace("infeasible", "inf").replace("unknown", "nan")
-    )
+    return pb.load(CASES / f"{name}.npz"), float(EXPECTED[name].replace("infeasible", "inf").replace("unknown", "nan"))
 
 
 def assert_solution(problem, x):

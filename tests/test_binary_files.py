@@ -23,11 +23,7 @@ def save_v73(path, variables):
     """As MATLAB writes it. A list is a cell array, and a dict a struct."""
 
     def compound(values):
-        return (
-            np.rec.fromarrays([values.real, values.imag], names="real,imag")
-            if np.iscomplexobj(values)
-            else values
-        )
+        return np.rec.fromarrays([values.real, values.imag], names="real,imag") if np.iscomplexobj(values) else values
 
     def put(group, name, value):
         if isinstance(value, dict):
@@ -41,9 +37,7 @@ def save_v73(path, variables):
         elif scipy.sparse.issparse(value):
             node, kind = group.create_group(name), "double"
             node.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
-            node.update(
-                data=compound(value.data), ir=value.indices.astype("u8"), jc=value.indptr.astype("u8")
-            )
+            node.update(data=compound(value.data), ir=value.indices.astype("u8"), jc=value.indptr.astype("u8"))
         else:
             node, kind = group.create_dataset(name, data=compound(np.atleast_2d(value).T)), "double"
         node.attrs["MATLAB_class"] = np.bytes_(kind)
@@ -82,9 +76,7 @@ def test_every_format_gives_the_same_x_and_conjugation_another(tmp_path):
     (tmp_path / "a.json").write_text(json.dumps({"G": {"re": H.real.tolist(), "im": H.imag.tolist()}}))
     expected = pb.solve(PROBLEM).x
     for path in tmp_path.iterdir():
-        assert np.array_equal(pb.solve(pb.load(path, target=S, max_error=PROBLEM.max_error)).x, expected), (
-            path
-        )
+        assert np.array_equal(pb.solve(pb.load(path, target=S, max_error=PROBLEM.max_error)).x, expected), path
         conjugated = pb.load(path, target=S, max_error=PROBLEM.max_error, conjugate=True)
         assert np.array_equal(conjugated.channel, H.conj())
     assert not np.allclose(pb.solve(conjugated).x, expected)
@@ -93,9 +85,7 @@ def test_every_format_gives_the_same_x_and_conjugation_another(tmp_path):
 @both_versions
 def test_cells_structs_sparse_and_single_precision(save, tmp_path):
     path, sparse = tmp_path / "a.mat", scipy.sparse.csc_array(np.triu(H))
-    save(
-        path, {"cells": [H[:2], H], "run": {"inner": {"H": 2 * H}}, "thin": sparse, "single": H.astype("c8")}
-    )
+    save(path, {"cells": [H[:2], H], "run": {"inner": {"H": 2 * H}}, "thin": sparse, "single": H.astype("c8")})
     for variable, expected in {
         "cells{2}": H,
         "run.inner.H": 2 * H,
@@ -105,9 +95,7 @@ def test_cells_structs_sparse_and_single_precision(save, tmp_path):
     }.items():
         assert np.array_equal(pb.load(path, variable=variable, **ANY).channel, expected)
     shapes = {info.name: info.shape for info in pb.inspect_file(path)}
-    assert shapes == {"cells{1}": (2, 3)} | dict.fromkeys(
-        ["cells{2}", "run.inner.H", "thin", "single"], (7, 3)
-    )
+    assert shapes == {"cells{1}": (2, 3)} | dict.fromkeys(["cells{2}", "run.inner.H", "thin", "single"], (7, 3))
     with pytest.raises(pb.InputError, match=r"several arrays.*variable='cells\{1\}'"):
         pb.load(path, **ANY)
 
@@ -121,9 +109,7 @@ def test_a_slice_of_a_tensor(save, tmp_path):
         "-1,::-1,0:1,2:7:2": tensor[-1, ::-1, 0, 2:7:2],
         "...,0,3": tensor[..., 0, 3],
     }.items():
-        problem = pb.load(
-            tmp_path / "a.mat", variable="H-all", index=index, **ANY | {"orientation": "users-antennas"}
-        )
+        problem = pb.load(tmp_path / "a.mat", variable="H-all", index=index, **ANY | {"orientation": "users-antennas"})
         assert np.array_equal(problem.channel, expected.T)
     for index, message in {
         None: "index='0,0,:,:'",
@@ -215,9 +201,7 @@ def test_a_truncated_file_gets_one_line(name, save, tmp_path):
 
 def test_size_is_refused_from_the_header(tmp_path):
     with (tmp_path / "huge.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<c16", "fortran_order": False, "shape": (10**6, 10**4)}
-        )
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": (10**6, 10**4)})
     with pytest.raises(pb.InputError, match="limits"):
         pb.load(tmp_path / "huge.npy", **ANY)
     np.save(tmp_path / "largest.npy", np.ones((16_384, 256), "f4"))

@@ -126,9 +126,7 @@ def test_support_cuts_keep_every_feasible_selection_and_remove_their_own(seed):
             assert against == []
             assert_solution(problem, oracle.solution(on))
         else:
-            assert any(
-                cut.coefficients @ selection_vector(on)[cut.indices] < cut.lower - 1e-4 for cut in against
-            )
+            assert any(cut.coefficients @ selection_vector(on)[cut.indices] < cut.lower - 1e-4 for cut in against)
         cuts += against
     vectors = np.array([selection_vector(on) for on in feasible])
     assert all((vectors[:, cut.indices] @ cut.coefficients >= cut.lower - 1e-9).all() for cut in cuts)

@@ -79,9 +79,7 @@ def test_arc_rows_admit_a_point_with_its_own_bits_only():
 
     def admitted(x, code):
         values = [x.real, x.imag, int(x != 0), *code]
-        for var, value in zip(
-            [model.w[0], model.z[0], model.b[0], *model.arcs.bit.values()], values, strict=True
-        ):
+        for var, value in zip([model.w[0], model.z[0], model.b[0], *model.arcs.bit.values()], values, strict=True):
             var.set_value(value, skip_validation=True)
         return all(row.slack() > -1e-12 for row in model.arcs.arc_rows.values())
 

@@ -32,9 +32,7 @@ def test_generate_solve_verify_plot(cli):
 
 
 def test_json_output_and_flags_win_over_the_config(cli):
-    code, out, _ = cli(
-        "solve", UNIT, "--config", ROOT / "examples" / "gurobi.toml", "--solver", "scip", "--json"
-    )
+    code, out, _ = cli("solve", UNIT, "--config", ROOT / "examples" / "gurobi.toml", "--solver", "scip", "--json")
     result = json.loads(out)
     assert (code, result["format_version"], result["status"], result["count"]) == (0, 1, "optimal", 4)
     assert (result["options"]["solver"], result["options"]["time_limit"]) == ("scip", 60)

@@ -129,9 +129,7 @@ def test_a_verbose_run_ends_and_keeps_stdout_for_the_result(method, tmp_path):
     require(method["solver"])
     pb.save_problem(pb.generate(*too_hard(method)), tmp_path / "hard.npz")
     flags = [f"--{name}={value}" for name, value in method.items()]
-    done = python(
-        "-m", "phasebeam", "solve", tmp_path / "hard.npz", "--verbose", "--json", "--time-limit=1.5", *flags
-    )
+    done = python("-m", "phasebeam", "solve", tmp_path / "hard.npz", "--verbose", "--json", "--time-limit=1.5", *flags)
     assert json.loads(done.stdout)["stopped_by"] == "time_limit"
     assert len(done.stderr.splitlines()) > (3 if method["solver"] in ("search", "auto") else 15)
 

@@ -28,9 +28,7 @@ def make_the_files_that_recipes_name():
     np.save("deepmimo.npy", 1e-6 * gaussian(rng, 50, 1, 32, 4).astype("c8"))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     shutil.copytree(ROOT / "examples", "examples")
@@ -65,7 +63,5 @@ def test_every_public_name_and_option_exists_and_is_documented():
 def test_a_notebook_runs_and_checks_its_numbers(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
-    assert any(
-        "image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
-    )
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
     assert "assert " in notebook.cells[-1].source

@@ -27,14 +27,10 @@ def test_antenna_costs(method, formulation, unit):
     rng = np.random.default_rng(4)
     problem, costs = pb.Problem(gaussian(rng, 6, 1), 2, 0.05), unit * rng.uniform(-0.3, 3, 6)
     model = pb.build_model(problem, formulation)
-    model.objective.set_value(
-        sum(cost * b for cost, b in zip(costs, model.b.values(), strict=True)) + 5 * unit
-    )
+    model.objective.set_value(sum(cost * b for cost, b in zip(costs, model.b.values(), strict=True)) + 5 * unit)
     result = solve_model(model, method)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(
-        (one_user_selections(problem) @ costs).min() + 5 * unit, rel=1e-6, abs=0
-    )
+    assert result.objective == pytest.approx((one_user_selections(problem) @ costs).min() + 5 * unit, rel=1e-6, abs=0)
     assert pyo.value(model.objective) == pytest.approx(result.objective)
     assert_solution(problem, result.x)
 
@@ -50,9 +46,7 @@ def test_a_rule_on_phases(method, formulation):
     assert_proves(result, 3)
     assert result.x[0].real <= 1e-5
     assert result.x[1].imag >= 0.6 * abs(result.x[1]) - 1e-5
-    assert any("stood aside" in note for note in result.notes) == (
-        method.get("handling", "support") == "support"
-    )
+    assert any("stood aside" in note for note in result.notes) == (method.get("handling", "support") == "support")
 
 
 @every_method

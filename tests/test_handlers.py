@@ -26,22 +26,19 @@ def test_gurobis_orthant_callback_adds_chords_and_arc_cuts():
 
 def test_every_action_of_the_scip_handler_fires_and_the_optimum_is_plain_scips():
     actions = Counter()
-    for seed in range(3):
-        problem = pb.generate(6, 2, 0.05, seed, gain=2)
+    for seed in range(8):
+        problem = pb.generate(5, 2, 0.01, seed, gain=2)
         plain = solve(problem, solver="scip", handling="plain", warm_start="none")
-        result = solve(
-            problem, solver="scip", handling="orthant", warm_start="none", native={"scip": NO_HEURISTICS}
-        )
+        result = solve(problem, solver="scip", handling="orthant", warm_start="none", native={"scip": NO_HEURISTICS})
         assert_proves(result, plain.lower_bound)
         actions.update(result.counters)
-    expected = "zero_fixings most_violated_selections orthant_branchings propagations chord_cuts arc_branchings epsilon_fallbacks"
+    expected = "zero_fixings most_violated_selections orthant_branchings propagations"
+    expected += " chord_cuts arc_branchings epsilon_fallbacks"
     assert [name for name in expected.split() if not actions[name]] == []
 
 
 # Without SCIP's own heuristics, the handler has to branch all the way down to a solution.
-NO_HEURISTICS = {
-    f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistart", "mpec", "nlpdiving", "undercover")
-}
+NO_HEURISTICS = {f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistart", "mpec", "nlpdiving", "undercover")}
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
@@ -49,9 +46,7 @@ def test_the_support_handling_settles_and_cuts(solver):
     problem, optimum = case("grid/n16-k4-e0.1-1")
     result = solve(problem, solver=solver, warm_start="none")
     assert_proves(result, optimum)
-    assert (
-        min(result.counters.get(name, 0) for name in ("supports_settled", "support_cuts", "reach_cuts")) > 0
-    )
+    assert min(result.counters.get(name, 0) for name in ("supports_settled", "support_cuts", "reach_cuts")) > 0
     assert (result.counters["solver_runs"] > 1) == (solver == "highs")
 
 
@@ -90,9 +85,7 @@ def test_a_solver_that_rules_out_a_checked_point_is_not_believed():
         working.take_bound(math.inf)
         return True
 
-    backend = pb.Backend(
-        "liar", lambda run: mip.solve_mip(run, ("plain",), claims_infeasibility), True, ("plain",)
-    )
+    backend = pb.Backend("liar", lambda run: mip.solve_mip(run, ("plain",), claims_infeasibility), True, ("plain",))
     pb.register_backend(backend)
     result = solve(case(SMALL)[0], solver="liar", warm_start="swap")
     assert (result.status, result.lower_bound, result.stopped_by) == ("feasible", 0, "numerics")

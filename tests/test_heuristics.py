@@ -30,9 +30,7 @@ def test_a_heuristic_claims_nothing_that_it_cannot_know(solver, name):
 @pytest.mark.parametrize("solver", HEURISTICS)
 def test_a_seed_gives_one_result_at_any_thread_count(solver):
     problem = pb.generate(40, 5, seed=2) if solver == "swap" else pb.generate(200, 12)
-    first, *others = (
-        solve(problem, solver=solver, max_iter=400, iterations=200, threads=t, seed=5) for t in (1, 2, 5)
-    )
+    first, *others = (solve(problem, solver=solver, max_iter=400, iterations=200, threads=t, seed=5) for t in (1, 2, 5))
     assert all(np.array_equal(first.x, other.x) for other in others)
     assert not np.array_equal(first.x, solve(problem, solver=solver, max_iter=400, iterations=200, seed=6).x)
 

@@ -21,9 +21,7 @@ from support import (
 def test_every_exact_solver_agrees_with_brute_force(method, bits):
     optima = set()
     for seed in range(9):
-        problem = pb.generate(8 - bits - bits // 3, 1 + seed % 2, 0.3, seed, phase_bits=bits).replace(
-            modulus=0.8
-        )
+        problem = pb.generate(8 - bits - bits // 3, 1 + seed % 2, 0.3, seed, phase_bits=bits).replace(modulus=0.8)
         formulation = {"formulation": ["l0", "binary", "real"][seed % 3]} if "handling" in method else {}
         optima.add(optimum := fewest(stepped_solutions(problem)))
         assert_proves(solve(problem, warm_start="none", **method, **formulation), optimum)

@@ -9,9 +9,7 @@ from phasebeam.files.atomic import replacing
 
 from support import ROOT, case
 
-THINNING = pb.thinning_problem(pb.line_array(8), [10], [-30], level=3, max_error=0.4, phase_bits=4).replace(
-    modulus=2
-)
+THINNING = pb.thinning_problem(pb.line_array(8), [10], [-30], level=3, max_error=0.4, phase_bits=4).replace(modulus=2)
 PROBLEMS = [
     THINNING,
     pb.generate(2, 2, 0.9),

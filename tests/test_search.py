@@ -18,9 +18,7 @@ from support import (
 )
 
 
-@pytest.mark.parametrize(
-    "name", [*case_names("edge"), *case_names("grid"), *case_names("dense"), *case_names("hard")]
-)
+@pytest.mark.parametrize("name", [*case_names("edge"), *case_names("grid"), *case_names("dense"), *case_names("hard")])
 def test_known_optima(name):
     problem, optimum = case(name)
     assert_proves(pb.solve(problem, solver="search", warm_start="none"), optimum)

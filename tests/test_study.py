@@ -21,7 +21,17 @@ from support import ROOT, require
 GRID = "[[instances]]\nantennas = [8, 10]\nusers = 2\ndraws = 2\n"
 SEARCH = '[[methods]]\nname = "search"\nsolver = "search"\n'
 # Each run lasts its whole time limit, which leaves room to kill something.
-SLOW = 'seeds = [0, 1, 2]\n[[instances]]\nantennas = 200\nusers = 12\ndraws = 2\n[[methods]]\nname = "slow"\nsolver = "local-search"\ntime_limit = 1.5\n'
+SLOW = """
+seeds = [0, 1, 2]
+[[instances]]
+antennas = 200
+users = 12
+draws = 2
+[[methods]]
+name = "slow"
+solver = "local-search"
+time_limit = 1.5
+"""
 
 
 def written(tmp_path, text):
@@ -156,9 +166,7 @@ def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
 def test_the_kinds_of_start(tmp_path):
     require("gurobi")
     kinds = ['"optimal"', '"worse"\nextra = 2', '"selection"', '"drift"\ndrift = 0.5']
-    methods = "".join(
-        f'[[methods]]\nname = "{i}"\nsolver = "gurobi"\nstart = {kind}\n' for i, kind in enumerate(kinds)
-    )
+    methods = "".join(f'[[methods]]\nname = "{i}"\nsolver = "gurobi"\nstart = {kind}\n' for i, kind in enumerate(kinds))
     jobs = load_study(written(tmp_path, "[[instances]]\nantennas = 14\nusers = 3\n" + methods)).jobs
     rows = [run_job(job)["row"] for job in jobs]
     assert [row["start"] for row in rows] == ["optimal", "worse by 2", "selection", "drift of 0.5"]

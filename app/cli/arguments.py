@@ -47,9 +47,7 @@ def _given(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
 
 
 def add_problem_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
-    parser.add_argument(
-        "problem", nargs="?" if optional else None, help=".npz, .npy, .mat, JSON, CSV or text"
-    )
+    parser.add_argument("problem", nargs="?" if optional else None, help=".npz, .npy, .mat, JSON, CSV or text")
     _add_flags(parser.add_argument_group("reading the problem"), LOAD_FLAGS)
 
 

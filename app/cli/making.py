@@ -16,9 +16,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser.set_defaults(run=generate)
     parser.add_argument("--antennas", type=int, default=16)
     parser.add_argument("--users", type=int, default=3)
-    parser.add_argument(
-        "--error", type=float, default=0.1, help="max_error as a share of the symbols' magnitude 1.414"
-    )
+    parser.add_argument("--error", type=float, default=0.1, help="max_error as a share of the symbols' magnitude 1.414")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--gain", type=float, default=1.0, help="scale of the channel")
     parser.add_argument("--multicast", action="store_true", help="one symbol for all users")
@@ -77,9 +75,7 @@ def generate(args: argparse.Namespace) -> int:
 def thin(args: argparse.Namespace) -> int:
     size = re.fullmatch(r"(?:(\d{1,9})[xX])?(\d{1,9})", args.elements)
     if not size:
-        raise pb.InputError(
-            f"elements must be a count such as 24 or a grid such as 8x8, not {args.elements!r}."
-        )
+        raise pb.InputError(f"elements must be a count such as 24 or a grid such as 8x8, not {args.elements!r}.")
     positions = pb.planar_array(int(size[1] or 1), int(size[2]), args.spacing)
     extras = {"level": args.level, "max_error": args.max_error, "phase_bits": args.phase_bits}
     return _save(pb.thinning_problem(positions, args.beam, args.null, **extras), args.out)
@@ -101,9 +97,7 @@ def inspect(args: argparse.Namespace) -> int:
 
 
 def export(args: argparse.Namespace) -> int:
-    pb.export_model(
-        pb.build_model(arguments.problem_from(args), args.formulation, args.linear_inequalities), args.out
-    )
+    pb.export_model(pb.build_model(arguments.problem_from(args), args.formulation, args.linear_inequalities), args.out)
     print(f"Wrote {args.out}")
     return OK
 

@@ -27,9 +27,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     arguments.add_problem_flags(parser)
     arguments.add_solve_flags(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    parser.add_argument(
-        "--out", action="append", default=[], help="save as .json, .npz, .mat or .csv; repeatable"
-    )
+    parser.add_argument("--out", action="append", default=[], help="save as .json, .npz, .mat or .csv; repeatable")
 
     parser = commands.add_parser("tradeoff", help="the fewest antennas across a range of error limits")
     parser.set_defaults(run=tradeoff)
@@ -131,11 +129,7 @@ def verify(args: argparse.Namespace) -> int:
             raise pb.InputError(f"{args.result} holds settings only. Give the problem's file after it.")
         x = np.asarray(read_point(args.result, problem))
         fault = pb.violation(problem, x)
-        print(
-            f"INVALID: {fault}"
-            if fault
-            else f"valid: {np.count_nonzero(x)} antennas, error {problem.error(x):.6g}"
-        )
+        print(f"INVALID: {fault}" if fault else f"valid: {np.count_nonzero(x)} antennas, error {problem.error(x):.6g}")
         return FAILED if fault else OK
     result, faults = recheck(args.result, problem)
     if faults:
@@ -144,9 +138,7 @@ def verify(args: argparse.Namespace) -> int:
     if result.x is None:
         print("The file is consistent, but holds no point to check.")
     else:
-        print(
-            f"valid: {result.count} antennas, error {result.error:.6g} of at most {result.problem.max_error:.6g}"
-        )
+        print(f"valid: {result.count} antennas, error {result.error:.6g} of at most {result.problem.max_error:.6g}")
     print(f"It says {headline(result)}. Checking a bound takes a new solve.")
     return OK
 

@@ -11,9 +11,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("study", help="a TOML file, or a shipped study: demo, warm-starts, table1")
     parser.add_argument("--out", required=True, help="the folder for its runs")
     parser.add_argument("--workers", type=int, help="local processes; by default as many as the cores allow")
-    parser.add_argument(
-        "--scheduler", help="the address of a running Dask scheduler, instead of local processes"
-    )
+    parser.add_argument("--scheduler", help="the address of a running Dask scheduler, instead of local processes")
 
     parser = commands.add_parser("report", help="write a study's HTML page and its tables")
     parser.set_defaults(run=report)
@@ -24,9 +22,7 @@ def study(args: argparse.Namespace) -> int:
     from phasebeam.experiments import run_study
 
     tally = run_study(args.study, args.out, workers=args.workers, scheduler=args.scheduler)
-    print(
-        f"{tally.ran} runs made, {tally.reused} reused, {len(tally.failures)} failed. The rows are in {args.out}."
-    )
+    print(f"{tally.ran} runs made, {tally.reused} reused, {len(tally.failures)} failed. The rows are in {args.out}.")
     for failure in sorted(set(tally.failures))[:5]:
         print(f"  failed: {failure}")
     if tally.failures:

@@ -32,18 +32,14 @@ def headline(result: Result) -> str:
 
 def summary(result: Result) -> str:
     problem, start = result.problem, result.start
-    stages = [
-        f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who
-    ]
+    stages = [f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who]
     facts = {
         "ended": f"{result.stopped_by.replace('_', ' ')} after {result.seconds:.3g} s and {result.nodes:,} nodes",
         "solver": ", ".join(filter(None, [result.options["solver"], result.options["handling"], *stages])),
         "start": start.fate != Fate.NONE
         and f"{start.source}{'' if start.count is None else f', {start.count} antennas'}: "
         f"{start.fate.replace('_', ' ')} ({start.evidence})",
-        "actions": ", ".join(
-            f"{count:,} {name.replace('_', ' ')}" for name, count in result.counters.items() if count
-        ),
+        "actions": ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counters.items() if count),
         "error": result.x is not None and f"{result.error:.6g} of at most {problem.max_error:.6g}",
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]

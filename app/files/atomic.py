@@ -15,9 +15,7 @@ def check_writable(path: PathLike, suffixes: Collection[str]) -> str:
     """Refuse a destination before any work is spent on it. Returns its suffix in lower case."""
     target = Path(path)
     if target.suffix.lower() not in suffixes:
-        raise InputError(
-            f"Cannot tell the format of {target}. End its name with one of {', '.join(suffixes)}."
-        )
+        raise InputError(f"Cannot tell the format of {target}. End its name with one of {', '.join(suffixes)}.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {target}: it is not an ordinary file. Choose another name.")
     if not target.parent.is_dir():

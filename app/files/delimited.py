@@ -14,9 +14,7 @@ from phasebeam.model.problem import MAX_ANTENNAS, MAX_ENTRIES, MAX_USERS
 SPACES, SPACED_PARTS = " ", "spaces, also between a number's parts"
 SAMPLE_LINES, SAMPLE_CELLS = 20, 50
 COMMENT = re.compile(r"\s*(%|//|#(?!N/A|VALUE!|DIV/0|NUM!|REF!|NAME\?))")
-LABEL_COLUMN = re.compile(
-    r"|#|n|k|id|no\.?|idx|index|row|(ant|antenna|element|user|ue)s?([ _]?(id|no\.?|index|#))?"
-)
+LABEL_COLUMN = re.compile(r"|#|n|k|id|no\.?|idx|index|row|(ant|antenna|element|user|ue)s?([ _]?(id|no\.?|index|#))?")
 PART_NAME = re.compile(r"(?<![a-z])(?:real|imag(?:inary)?|re|im|[iq](?![a-z]))|(?:real|imag|re|im)(?![a-z])")
 SCALE_LINE = re.compile(r"\s*[\d.]+e[+-]\d+\s*\*\s*")
 
@@ -30,9 +28,7 @@ def read_matrix(text: str, name: str) -> np.ndarray:
     """The (rows, columns) complex matrix in `text`. Rows and columns in errors count from 1."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"[]\u00a0')]
     if scale := next((n for n, line in lines[:SAMPLE_LINES] if SCALE_LINE.fullmatch(line)), None):
-        raise InputError(
-            f"{name}: row {scale} is a common scale factor. Save the matrix with writematrix instead."
-        )
+        raise InputError(f"{name}: row {scale} is a common scale factor. Save the matrix with writematrix instead.")
     body = [(n, line) for n, line in lines if not COMMENT.match(line)]
     if not body:
         raise InputError(f"{name} holds no numbers. Check that it is the right file.")
@@ -46,9 +42,7 @@ def read_matrix(text: str, name: str) -> np.ndarray:
             # numpy.savetxt writes its header as a comment.
             header = _split(comments[-1].lstrip("#%/ "), delimiter)
     except csv.Error as error:
-        raise InputError(
-            f"{name} is not a table of numbers ({error}). Check that it is the right file."
-        ) from None
+        raise InputError(f"{name} is not a table of numbers ({error}). Check that it is the right file.") from None
     columns = _data_columns(header, rows)
     matrix = np.array([_numbers(row, columns, name) for row in rows], complex)
     names = header[columns.start : columns.stop] if len(header) >= columns.stop else []
@@ -106,15 +100,12 @@ def _delimiter(lines: list[str]) -> str:
 
 def _take_header(rows: list[Row], name: str) -> tuple[list[str], list[Row]]:
     """The last row of labels, and the rows of numbers after it."""
-    width, header = len(rows[-1].cells), []
+    width = len(rows[-1].cells)
+    header: list[str] = []
     for start, (_, cells) in enumerate(rows):
         filled = [cell for cell in cells if cell]
         labels = not any(map(resembles_number, filled)) or {c.upper() for c in filled} == {"I", "Q"}
-        title = (
-            len(filled) != width
-            and bool(re.search("[A-Za-z]{3}", cells[0]))
-            and not resembles_number(cells[0])
-        )
+        title = len(filled) != width and bool(re.search("[A-Za-z]{3}", cells[0])) and not resembles_number(cells[0])
         # A row that is short of cells and followed by others with a label is data, not a title.
         title = title and resembles_number(rows[-1].cells[0])
         if not (labels or title or _numbers_the_columns(cells, rows[start + 1 :][:SAMPLE_LINES])):
@@ -126,11 +117,7 @@ def _take_header(rows: list[Row], name: str) -> tuple[list[str], list[Row]]:
 def _numbers_the_columns(cells: list[str], following: list[Row]) -> bool:
     """Whether this is pandas' default header: 0, 1, 2, ... above cells that are never bare integers."""
     corner = cells[:1] == [""]
-    if (
-        not following
-        or len(cells) <= corner
-        or cells[corner:] != [str(i) for i in range(len(cells) - corner)]
-    ):
+    if not following or len(cells) <= corner or cells[corner:] != [str(i) for i in range(len(cells) - corner)]:
         return False
     return corner or all(re.search(r"[.(,]|\de|^[\d.e-]+j$", cell) for row in following for cell in row.cells)
 
@@ -157,9 +144,7 @@ def _numbers(row: Row, columns: range, name: str) -> list[complex]:
         try:
             numbers.append(parse_complex(row.cells[column] if column < len(row.cells) else ""))
         except ValueError as fault:
-            raise InputError(
-                f"{name}: row {row.line}, column {column + 1} {fault}. Correct that cell."
-            ) from None
+            raise InputError(f"{name}: row {row.line}, column {column + 1} {fault}. Correct that cell.") from None
     return numbers
 
 
@@ -180,9 +165,7 @@ def _join_parts(matrix: np.ndarray, header: list[str], name: str) -> np.ndarray:
     if not pairs:
         return matrix
     if 2 * len(pairs) != len(header) or matrix.imag.any():
-        raise InputError(
-            f"{name}: the header pairs only some columns as real and imaginary parts. Remove the others."
-        )
+        raise InputError(f"{name}: the header pairs only some columns as real and imaginary parts. Remove the others.")
     real, imaginary = np.array(pairs).T
     return matrix[:, real].real + 1j * matrix[:, imaginary].real
 

@@ -63,7 +63,7 @@ def _parts(table: dict) -> tuple[Any, Any] | None:
 
 
 def _apparent_shape(value: Any) -> tuple[int, ...]:
-    shape = []
+    shape: list[int] = []
     while isinstance(value, list) and value and len(shape) < 2:
         shape.append(len(value))
         value = value[0]
@@ -102,9 +102,7 @@ def _array(value: Any, place: tuple[int, ...]) -> np.ndarray:
 
 def _plain_numbers(value: list) -> np.ndarray | None:
     """The quick way, for a row of finite numbers or of pairs of them."""
-    flat = (
-        [x for pair in value for x in pair] if all(type(v) is list and len(v) == 2 for v in value) else value
-    )
+    flat = [x for pair in value for x in pair] if all(type(v) is list and len(v) == 2 for v in value) else value
     if not all(type(x) is float or (type(x) is int and abs(x) < 2**1000) for x in flat):
         return None
     array = np.array(value, float)

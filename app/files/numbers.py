@@ -66,6 +66,4 @@ def resembles_number(cell: str) -> bool:
     """Whether a cell was meant as a number, even a mistyped or non-finite one, and so is no label."""
     text = cell.strip()
     mistyped = re.match(r"[(\s]*[+-]?[.,]?\d", text) and not re.search("[A-Za-z]{3}", text)
-    return bool(
-        is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.startswith("#N/A")
-    )
+    return bool(is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.startswith("#N/A"))

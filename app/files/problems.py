@@ -64,9 +64,7 @@ def load(
         # A vector is the channel of one user.
         if len(shape) == 1:
             shape, orientation = (shape[0], 1), ORIENTATIONS[0]
-        transposed = _is_transposed(
-            orientation or (ORIENTATIONS[0] if own_format else None), shape, symbols, users
-        )
+        transposed = _is_transposed(orientation or (ORIENTATIONS[0] if own_format else None), shape, symbols, users)
         all_antennas, all_users = shape[::-1] if transposed else shape
         check_size(all_antennas if antennas is None else 1, all_users if users is None else 1)
         rows, columns = subset("antennas", antennas, all_antennas), subset("users", users, all_users)
@@ -112,9 +110,7 @@ def _channel_name(arrays: dict[str, Stored], variable: str | None, path: PathLik
         names = own if whole else matrices or list(arrays)
         if len(names) == 1:
             return names[0]
-    listed = ", ".join(f"{name} {arrays[name].shape}" for name in names[:8]) + (
-        ", ..." if len(names) > 8 else ""
-    )
+    listed = ", ".join(f"{name} {arrays[name].shape}" for name in names[:8]) + (", ..." if len(names) > 8 else "")
     raise InputError(f"{path} holds several arrays: {listed}. Choose one, as in variable='{names[0]}'.")
 
 
@@ -128,15 +124,11 @@ def _matrix_index(name: str, stored: Stored, index: Any) -> tuple[tuple, tuple[i
         shape = tuple(size for size in shape if size != 1) or (1,)
     if len(shape) > 2:
         example = ",".join(["0"] * (len(stored.shape) - 2) + [":", ":"])
-        raise InputError(
-            f"{name} has shape {shape}, which is not a matrix. Choose one, as in index='{example}'."
-        )
+        raise InputError(f"{name} has shape {shape}, which is not a matrix. Choose one, as in index='{example}'.")
     if not 0 < math.prod(shape) <= MAX_WHOLE_ENTRIES or not shape:
         if len(shape) == 2:
             check_size(max(shape), min(shape))
-        raise InputError(
-            f"{name} has shape {shape} here, which is no channel matrix. Check variable and index."
-        )
+        raise InputError(f"{name} has shape {shape} here, which is no channel matrix. Check variable and index.")
     return parts, shape
 
 
@@ -152,23 +144,17 @@ def _is_transposed(orientation: str | None, shape: tuple[int, ...], target: Targ
         return False
     check_size(max(shape) if users is None else 1, 1)
     if users is None and target.length not in (None, *shape):
-        raise InputError(
-            f"target has {target.length} symbols, but the channel is {shape}. Give one per user."
-        )
+        raise InputError(f"target has {target.length} symbols, but the channel is {shape}. Give one per user.")
     raise InputError(
         f"The channel is {shape[0]} x {shape[1]}, and nothing says which axis holds the antennas. "
         f"Pass orientation='{ORIENTATIONS[0]}' if its rows are antennas, or '{ORIENTATIONS[1]}' if they are users."
     )
 
 
-def _refuse_non_finite(
-    name: str, channel: np.ndarray, rows: np.ndarray, columns: np.ndarray, transposed: bool
-) -> None:
+def _refuse_non_finite(name: str, channel: np.ndarray, rows: np.ndarray, columns: np.ndarray, transposed: bool) -> None:
     for antenna, user in np.argwhere(~np.isfinite(channel))[:1]:
         row, column = (rows[antenna] + 1, columns[user] + 1)[:: -1 if transposed else 1]
-        raise InputError(
-            f"The channel {name} has NaN or infinity in row {row}, column {column}. Correct that entry."
-        )
+        raise InputError(f"The channel {name} has NaN or infinity in row {row}, column {column}. Correct that entry.")
 
 
 def _scalar(arrays: dict[str, Stored], name: str, default: Any) -> Any:
@@ -206,9 +192,7 @@ def _geometry(arrays: dict[str, Stored], name: str, length: int, chosen: np.ndar
 def problem_fields(problem: Problem) -> dict[str, Any]:
     """What a saved problem holds, under the names that `load` looks for."""
     fields = vars(problem) | {"H": problem.channel, "s": problem.target, "channel": None, "target": None}
-    return {"format_version": FORMAT_VERSION} | {
-        name: value for name, value in fields.items() if value is not None
-    }
+    return {"format_version": FORMAT_VERSION} | {name: value for name, value in fields.items() if value is not None}
 
 
 def plain(fields: dict[str, Any]) -> dict[str, Any]:

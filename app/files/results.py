@@ -45,9 +45,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "notes": list(result.notes),
         "extended": result.extended,
         "x": None if result.x is None else to_pairs(result.x),
-        "history": [
-            event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history
-        ],
+        "history": [event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history],
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
     }
@@ -90,9 +88,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
         elif head == b"MATLAB":
             from scipy.io import loadmat
 
-            text = loadmat(os.fspath(path), variable_names=["record"], appendmat=False).get("record", ["0"])[
-                0
-            ]
+            text = loadmat(os.fspath(path), variable_names=["record"], appendmat=False).get("record", ["0"])[0]
         else:
             text = read_text(path)
     record = parse_json(text, path)
@@ -124,13 +120,7 @@ def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, lis
 
 def _result(record: dict[str, Any], problem: Problem) -> Result:
     def bound(value: float | None, last: bool) -> float:
-        return (
-            value
-            if value is not None
-            else math.inf
-            if last and record["status"] == Status.INFEASIBLE
-            else -math.inf
-        )
+        return value if value is not None else math.inf if last and record["status"] == Status.INFEASIBLE else -math.inf
 
     events = record["history"]
     same = ("objective", "seconds", "nodes", "found_by", "proved_by", "counters", "options", "versions")

@@ -42,9 +42,7 @@ def resolve_index(index: Any, shape: tuple[int, ...]) -> tuple[tuple, tuple[int,
         raise InputError(f"index has more entries than the array, of shape {shape}, has axes.")
     parts += [slice(None)] * (len(shape) - len(parts))
     chosen = [_within("index", part, length) for part, length in zip(parts, shape, strict=True)]
-    return tuple(parts), tuple(
-        len(c) for c, part in zip(chosen, parts, strict=True) if isinstance(part, slice)
-    )
+    return tuple(parts), tuple(len(c) for c, part in zip(chosen, parts, strict=True) if isinstance(part, slice))
 
 
 def subset(name: str, chosen: Any, length: int) -> np.ndarray:
@@ -62,7 +60,5 @@ def _within(name: str, part: Any, length: int) -> range:
     most = length if isinstance(part, slice) else length - 1
     for end in ends:
         if end is not None and not -length <= end <= most:
-            raise InputError(
-                f"{name} asks for {end} on an axis of length {length}. Count from 0 to {length - 1}."
-            )
+            raise InputError(f"{name} asks for {end} on an axis of length {length}. Count from 0 to {length - 1}.")
     return range(length)[part] if isinstance(part, slice) else range(part % length, part % length + 1)

@@ -69,13 +69,9 @@ def _from_second_file(text: str, own_arrays: dict[str, Stored]) -> np.ndarray:
             "Give one of those, or 'qpsk'."
         )
     with open_arrays(path) as arrays:
-        names = (
-            [variable] if variable else [name for name in TARGET_NAMES if name in arrays][:1] or list(arrays)
-        )
+        names = [variable] if variable else [name for name in TARGET_NAMES if name in arrays][:1] or list(arrays)
         if len(names) > 1:
-            raise InputError(
-                f"{path} holds {', '.join(names[:8])}. Name one, as in target='{path}:{names[0]}'."
-            )
+            raise InputError(f"{path} holds {', '.join(names[:8])}. Name one, as in target='{path}:{names[0]}'.")
         if names[0] not in arrays:
             raise unknown_name("variable", variable, arrays)
         return read_vector(names[0], arrays[names[0]], MAX_USERS)

@@ -24,9 +24,7 @@ def read_bytes(path: PathLike, most: int = -1) -> bytes:
         with open(path, "rb") as file:
             return file.read(most)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path."
-        ) from None
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
 
 
 def read_text(path: PathLike) -> str:
@@ -43,9 +41,7 @@ def read_text(path: PathLike) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
     if "\0" in text:
-        raise InputError(
-            f"{path} is damaged or in an unknown format. Use .npz, .npy, .mat, JSON, CSV or text."
-        )
+        raise InputError(f"{path} is damaged or in an unknown format. Use .npz, .npy, .mat, JSON, CSV or text.")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
