@@ -69,7 +69,7 @@ def execute(
         if options.search_bound:
             raise_cheap_bound(run)
         run.may_prove = backend.proves
-        if not run.budget.spent and not (options.search_bound and run.closed):
+        if not (options.search_bound and run.closed):
             backend.solve(run)
         if backend.name != "swap":
             _polish(run)

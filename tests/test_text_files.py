@@ -112,6 +112,7 @@ TABLES = {
     "repeated pairs": "user 1,,user 2,\nreal,imaginary,real,imaginary\n" + joined(PARTS),
     "imaginary first": "im_a,re_a,im_b,re_b\n" + joined(PARTS[:, [1, 0, 3, 2]]),
     "blocks of parts": "h1_re,h2_re,h1_im,h2_im\n" + joined(PARTS[:, [0, 2, 1, 3]]),
+    "a row of units": "re1,im1,re2,im2\nV,V,V,V\n" + joined(PARTS),
     "i and q": "I,Q,I,Q\n" + joined(PARTS),
     "pairs under a comment": "# re1 im1 re2 im2\n" + joined(PARTS, " "),
     "pairs with labels": "antenna,re1,im1,re2,im2\n" + joined([[n, *row] for n, row in enumerate(PARTS)]),
@@ -165,6 +166,7 @@ def test_tables_that_could_be_misread(text, expected, tmp_path):
         ("re,im,gain\n1,2,3\n", "only some columns"),
         ("mag,phase\n1,2\n", "magnitudes and phases"),
         ("1.0e-05 *\n1 2\n", "scale factor"),
+        ("1.5\t1,200\n", "row 1, column 2 has a comma"),
         ("just words\n", "no numbers"),
         ("", "empty"),
         ("1\n" * 140_000, "limits"),
@@ -180,6 +182,7 @@ def test_a_bad_table_is_refused_with_its_place(text, message, tmp_path):
     "document",
     [
         {"H": PARTS.reshape(3, 2, 2).tolist()},
+        {"H": PARTS.reshape(3, 2, 2).astype(str).tolist()},
         {"H": CELLS, "note": "measured"},
         {"H": {"re": H.real.tolist(), "im": H.imag.tolist()}},
         {"H": [[{"real": h.real, "imag": h.imag} for h in row] for row in H]},

@@ -45,6 +45,7 @@ def read_matrix(text: str, name: str) -> np.ndarray:
         raise InputError(f"{name} is not a table of numbers ({error}). Check that it is the right file.") from None
     columns = _data_columns(header, rows)
     matrix = np.array([_numbers(row, columns, name) for row in rows], complex)
+    _check_decimal_marks([Row(row.line, [""] * columns.start + row.cells[columns.start :]) for row in rows], name)
     names = header[columns.start : columns.stop] if len(header) >= columns.stop else []
     return _join_parts(matrix, names, name)
 
@@ -110,8 +111,24 @@ def _take_header(rows: list[Row], name: str) -> tuple[list[str], list[Row]]:
         title = title and resembles_number(rows[-1].cells[0])
         if not (labels or title or _numbers_the_columns(cells, rows[start + 1 :][:SAMPLE_LINES])):
             return header, rows[start:]
-        header = cells
+        # A row of units may follow the names.
+        if not _names_parts(header) or _names_parts(cells):
+            header = cells
     raise InputError(f"{name} holds no numbers: row {rows[0].line}, column 1 is {rows[0].cells[0][:40]!r}.")
+
+
+def _names_parts(cells: list[str]) -> bool:
+    return sum(bool(PART_NAME.search(cell.lower())) for cell in cells) >= 2
+
+
+def _check_decimal_marks(rows: list[Row], name: str) -> None:
+    """Beside decimal points, the comma of "1,200" is no decimal mark."""
+    commas = ((row, i) for row in rows for i, cell in enumerate(row.cells) if "," in cell and "(" not in cell)
+    if (first := next(commas, None)) and any("." in cell for row in rows for cell in row.cells):
+        raise InputError(
+            f"{name}: row {first[0].line}, column {first[1] + 1} has a comma, but other cells have decimal points. "
+            "Use one decimal mark, and no thousands separator."
+        )
 
 
 def _numbers_the_columns(cells: list[str], following: list[Row]) -> bool:

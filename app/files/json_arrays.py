@@ -1,5 +1,6 @@
 """Arrays in JSON, where a complex number is [re, im], {"re": ..., "im": ...} or a string like "1+2i"."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -59,7 +60,7 @@ def _joined(pairs: np.ndarray) -> np.ndarray:
 
 def _parts(table: dict) -> tuple[Any, Any] | None:
     lowered = {key.lower(): member for key, member in table.items()}
-    return next(((lowered[re], lowered[im]) for re, im in PART_KEYS if lowered.keys() == {re, im}), None)
+    return next(((lowered[a], lowered[b]) for a, b in PART_KEYS if lowered.keys() == {a, b}), None)
 
 
 def _apparent_shape(value: Any) -> tuple[int, ...]:
@@ -97,7 +98,7 @@ def _array(value: Any, place: tuple[int, ...]) -> np.ndarray:
         number = parse_complex("" if value is None else str(value))
     except ValueError as error:
         raise fault(str(error)) from None
-    return np.array(number if isinstance(value, str) else number.real)
+    return np.array(number if re.search("[ijIJ(]", str(value)) else number.real)
 
 
 def _plain_numbers(value: list) -> np.ndarray | None:
