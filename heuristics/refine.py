@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.heuristics.cholesky import add_outer, factorise, set_diagonal, solve
-from phasebeam.heuristics.kernel import copy, inner, kernel, nearest_step, norm2, set_residual, subtract
+from phasebeam.heuristics.kernel import copy, inner, kernel, nearest_step, norm2, set_residual, stopped, subtract
 from phasebeam.model.check import nearest_phase
 from phasebeam.model.scaling import Scaled
 
@@ -66,12 +66,14 @@ def gauss_newton_trial(rows: np.ndarray, x: np.ndarray, damping: float, space: R
 
 
 @kernel
-def descend(rows: np.ndarray, target: np.ndarray, x: np.ndarray, goal: float, rounds: int, space: RefineSpace) -> float:
+def descend(
+    rows: np.ndarray, target: np.ndarray, x: np.ndarray, goal: float, rounds: int, space: RefineSpace, stop: np.ndarray
+) -> float:
     """Damped Gauss-Newton on continuous phases, until the squared error reaches `goal` or stalls."""
     error = set_residual(rows, target, x, space.residual)
     damping = 0.3
     for _ in range(rounds):
-        if error <= goal or len(rows) == 0:
+        if error <= goal or len(rows) == 0 or stopped(stop):
             break
         # Damping in step with the error gives short steps far away and Newton steps close by.
         gauss_newton_trial(rows, x, damping * error, space)
@@ -111,13 +113,14 @@ def refine(
     goal: float,
     rounds: int,
     space: RefineSpace,
+    stop: np.ndarray,
 ) -> float:
     """Lower the squared error of the unit phases x on the (size, users) rows, and return it."""
     if steps == 0:
-        return descend(rows, target, x, goal, rounds, space)
+        return descend(rows, target, x, goal, rounds, space, stop)
     # Coarse steps favour staying near x; fine steps favour the rounded continuous optimum.
     copy(x, space.rounded, len(rows))
-    descend(rows, target, space.rounded, 0.0, rounds, space)
+    descend(rows, target, space.rounded, 0.0, rounds, space, stop)
     from_continuous = descend_on_steps(rows, target, space.rounded, steps, space.residual)
     if from_continuous < descend_on_steps(rows, target, x, steps, space.residual):
         copy(space.rounded, x, len(rows))
@@ -131,7 +134,7 @@ def polish(scaled: Scaled, x: np.ndarray, goal: float = 0.0) -> np.ndarray:
     space = refine_space(len(on), len(scaled.target))
     # Each round costs a (2K x 2K) factorisation, so big problems get fewer.
     rounds = int(np.clip(2e8 / ((len(on) + len(scaled.target)) * 4 * len(scaled.target) ** 2), 2, 100))
-    refine(scaled.channel[on], scaled.target, phases, scaled.steps, goal**2, rounds, space)
+    refine(scaled.channel[on], scaled.target, phases, scaled.steps, goal**2, rounds, space, np.zeros(1, np.int64))
     polished = np.zeros(len(x), complex)
     polished[on] = phases
     return polished

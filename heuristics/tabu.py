@@ -98,12 +98,12 @@ def _switch_off(state: State, place: int, tenure: int) -> None:
 
 
 @kernel
-def _settle_phases(scaled: Scaled, state: State) -> float:
+def _settle_phases(scaled: Scaled, state: State, stop: np.ndarray) -> float:
     """Refine the phases and factorise the metric there. Returns the squared error."""
     rows, goal = state.rows[: state.counts[SIZE]], scaled.limit**2
-    error = refine(rows, scaled.target, state.x, scaled.steps, goal, REFINE_ROUNDS, state.space)
+    error = refine(rows, scaled.target, state.x, scaled.steps, goal, REFINE_ROUNDS, state.space, stop)
     if goal < error < 2 * goal:
-        error = refine(rows, scaled.target, state.x, scaled.steps, goal, 10 * REFINE_ROUNDS, state.space)
+        error = refine(rows, scaled.target, state.x, scaled.steps, goal, 10 * REFINE_ROUNDS, state.space, stop)
     # Coarse steps cannot make the small turns that the metric counts on.
     coarseness = (16 / scaled.steps) ** 2 if scaled.steps else 0.0
     factorise_tangents(rows, state.x, (DAMPING + coarseness) * max(error, goal), state.space)
@@ -198,7 +198,7 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
     """Greedily add or drop antennas towards `size`. Returns True as soon as a new point is feasible."""
     # Nothing that was tabu at the old size is tabu at the new one.
     state.counts[MOVES] += 1000
-    feasible = _settle_phases(scaled, state) <= scaled.limit**2
+    feasible = _settle_phases(scaled, state, stop) <= scaled.limit**2
     while state.counts[SIZE] > size and not stopped(stop):
         least, leaving = math.inf, 0
         for place in range(state.counts[SIZE]):
@@ -206,16 +206,16 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
             if score < least:
                 least, leaving = score, place
         _switch_off(state, leaving, 0)
-        feasible = _settle_phases(scaled, state) <= scaled.limit**2
+        feasible = _settle_phases(scaled, state, stop) <= scaled.limit**2
     while state.counts[SIZE] < size and not feasible and _whiten_antennas(state, stop):
         # With many users, whitening costs far more than choosing, so it serves several choices.
         for _ in range(min(1 + len(scaled.target) // USERS_PER_EXTRA_CHOICE, size - state.counts[SIZE])):
             _, antenna, phase = _best_entering(state, -1, scaled.steps, math.inf)
             if antenna < 0:
-                return _settle_phases(scaled, state) <= scaled.limit**2
+                return _settle_phases(scaled, state, stop) <= scaled.limit**2
             switch_on(scaled, state, antenna, phase)
             subtract(state.space.residual, scaled.channel[antenna], phase)
-        feasible = _settle_phases(scaled, state) <= scaled.limit**2
+        feasible = _settle_phases(scaled, state, stop) <= scaled.limit**2
     return feasible
 
 
@@ -249,6 +249,6 @@ def walk(scaled: Scaled, state: State, moves: int, stop: np.ndarray) -> tuple[bo
             return False, move
         state.counts[MOVES] += 1
         _swap_best(scaled, state)
-        if _settle_phases(scaled, state) <= scaled.limit**2:
+        if _settle_phases(scaled, state, stop) <= scaled.limit**2:
             return True, move + 1
     return False, moves

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.gdp import Disjunction
+from pyomo.gdp import Disjunction, GDP_Error
 
 from phasebeam.model.binary import binary_model
 from phasebeam.model.errors import InputError, unknown_name
@@ -51,7 +51,12 @@ def make_algebraic(m: Any) -> None:
     logic = m.component_data_objects((Disjunction, pyo.LogicalConstraint), active=True)
     if next(logic, None) is not None:
         pyo.TransformationFactory("core.logical_to_linear").apply_to(m)
-        pyo.TransformationFactory("gdp.bigm").apply_to(m)
+        try:
+            pyo.TransformationFactory("gdp.bigm").apply_to(m)
+        except GDP_Error as error:
+            raise InputError(
+                f"A disjunction has no big-M form ({str(error).splitlines()[0]}). Give its variables bounds."
+            ) from error
 
 
 def point_values(m: Any, scaled: Scaled, x: np.ndarray) -> pyo.ComponentMap:

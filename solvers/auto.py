@@ -7,7 +7,7 @@ from phasebeam.model.errors import SolverError
 from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.registry import Backend, get_backend
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.search import raise_bound, take_start
+from phasebeam.solvers.search import Search, take_start
 from phasebeam.solvers.warm_up import load_exact
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
@@ -19,7 +19,7 @@ LOAD_SECONDS = 3.0
 def raise_cheap_bound(run: Run) -> None:
     """The search's bound, for as many sizes as take a moment each."""
     stage, run.stage = run.stage, "search"
-    raise_bound(run, lambda size, seconds: run.budget.part(0.25, CHEAP_SECONDS))
+    Search(run).raise_bound(lambda size, seconds: run.budget.part(0.25, CHEAP_SECONDS), hunt=False)
     run.stage = stage
 
 
@@ -34,7 +34,7 @@ def _solve(run: Run) -> None:
     if not run.extended:
         run.stage = "search"
         take_start(run)
-        raise_bound(run, lambda size, seconds: _search_budget(run, size, seconds))
+        Search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
         run.start = run.start if run.x is None else run.x
     refusals = []
     no_time_to_load = not run.extended and "pyomo.environ" not in sys.modules and run.budget.remaining < LOAD_SECONDS
@@ -54,7 +54,7 @@ def _solve(run: Run) -> None:
     if run.extended:
         raise SolverError("No installed solver can take this model. " + " ".join(refusals))
     run.stage = "search"
-    raise_bound(run, lambda size, seconds: run.budget)
+    Search(run).raise_bound(lambda size, seconds: run.budget)
 
 
 AUTO = Backend("auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact)

@@ -116,9 +116,9 @@ def _seconds_per_support(scaled: Scaled, size: int) -> float:
 def _task_depth(scaled: Scaled, size: int) -> int:
     """Deep enough that no task keeps the other threads waiting. All threads walk the levels above it."""
     most_supports = TASK_SECONDS / _seconds_per_support(scaled, size)
-    depth = 1
-    while depth < size - 2 and math.comb(max(len(scaled.channel) - depth, 0), size - depth) > most_supports:
-        depth += 1
+    depth, spare = max(size - 2, 1), max(len(scaled.channel) - size, 0)
+    while depth > 1 and math.comb(spare + size - depth + 1, spare) <= most_supports:
+        depth -= 1
     return depth
 
 

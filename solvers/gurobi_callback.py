@@ -23,7 +23,7 @@ START_REFUSED = ("User MIP start did not produce", "User MIP start violates")
 class Callback:
     """Passes points, bounds and the start's fate to the run, and stops Gurobi when the run is over."""
 
-    wheres: tuple[int, ...] = (Where.MESSAGE, Where.MIP, Where.MIPSOL)
+    wheres: tuple[int, ...] = (Where.POLLING, Where.MESSAGE, Where.MIP, Where.MIPSOL)
 
     def __init__(self, mip: Mip, native: gp.Model, columns: Any) -> None:
         self.mip, self.native, self.columns = mip, native, columns
@@ -40,7 +40,8 @@ class Callback:
                 self._dispatch(where)
         except BaseException as error:
             self.error = error
-        if self.error or (where in (Where.MIP, Where.POLLING) and self.mip.should_stop):
+        # Stopping at a message or a candidate could come before Gurobi's verdict on the start.
+        if self.error or (where in (Where.POLLING, Where.MIP) and self.mip.should_stop):
             self.terminated = True
             model.terminate()
 

@@ -72,7 +72,8 @@ class Mip:
         make_algebraic(m)
         if run.extended:
             phases = phase_variables(m)
-            _fixings_to_bounds([*phases, *m.b.values()])
+            off = [part.binary_indicator_var for part in m.off.values()] if hasattr(m, "off_or_on") else []
+            _fixings_to_bounds([*phases, *m.b.values(), *off])
             self._user = UserModel(run, m, run.extended.extension.own_rows, self._binds_phases)
             if self.handling == "support":
                 for row in m.component_data_objects(pyo.Constraint, active=True):
@@ -124,16 +125,17 @@ class Mip:
         run, user = self.run, self._user
         if not bound > -1e20 or not run.may_prove:
             return
-        unit, offset = (user.unit, user.offset) if user else (1.0, 0.0)
-        tolerance = CLOSED_GAP * unit * max(1.0, min(abs(bound), 1e9))
-        bound = math.inf if bound >= 1e20 else bound * unit + offset
-        if bound > run.objective + tolerance:
+        unit, offset = (user.unit, user.offset) if user else (1, 0.0)
+        # All in the solver's own units, in which its tolerances apply.
+        best, tolerance = (run.objective - offset) / unit, CLOSED_GAP * max(1.0, min(abs(bound), 1e20))
+        bound = math.inf if bound >= 1e20 else bound
+        if bound > best + tolerance:
             run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
             return
         if self.gap == 0 and bound < math.inf:
-            bound = math.ceil(bound - min(max(tolerance, 1e-4), 0.5))
-        elif bound >= run.objective - tolerance:
-            bound = run.objective
+            bound = round(math.ceil(bound - min(10 * tolerance, 0.5)) * unit + offset)
+        else:
+            bound = run.objective if bound >= best - tolerance else bound * unit + offset
         run.prove(min(bound, self.supports.ceiling))
 
     def take_no_optimum(self) -> None:

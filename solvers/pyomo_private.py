@@ -27,10 +27,11 @@ def translate(interface_name: str, model: Any) -> Translation:
     interface = SolverFactory(interface_name)
     try:
         interface.set_instance(model)
-    except (IncompatibleModelError, NotImplementedError) as error:
+    # Pyomo refuses a two-sided quadratic row for Gurobi by an assertion.
+    except (IncompatibleModelError, NotImplementedError, AssertionError) as error:
         raise SolverError(
             f"{interface_name.split('_')[0]} cannot take a nonlinear part of this model; "
-            f"try solver='scip' ({str(error).splitlines()[0]})."
+            f"try solver='scip' ({(str(error) or type(error).__name__).splitlines()[0]})."
         ) from error
     columns = interface._pyomo_var_to_solver_var_map
     if isinstance(columns, dict):

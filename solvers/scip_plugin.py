@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhd
 
 from phasebeam.solvers.mip import Mip
 from phasebeam.solvers.pyomo_private import Translation
+from phasebeam.solvers.user_model import UNDEFINED
 
 EVENTS = (
     SCIP_EVENTTYPE.BESTSOLFOUND
@@ -81,7 +83,8 @@ class Watcher(Eventhdlr):
                 native.setSolVal(solution, column, values[var])
         if complete:
             objective = next(self.mip.model.component_data_objects(pyo.Objective, active=True))
-            native.setSolVal(solution, self._objective_variable, pyo.value(objective))
+            with suppress(*UNDEFINED):
+                native.setSolVal(solution, self._objective_variable, float(pyo.value(objective, exception=False)))
         return solution, complete
 
     def try_point(self, x: np.ndarray) -> None:

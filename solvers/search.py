@@ -17,66 +17,82 @@ from phasebeam.solvers.warm_up import load_exact
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
-# The heuristic's effort before a size, as a share of that size's estimated cost, and its cap.
-HEURISTIC_SHARE, HEURISTIC_SECONDS = 0.003, 20.0
+# The effort to spend on a better point before a size, as a share of that size's estimated cost, and its cap.
+HUNT_SHARE, HUNT_SECONDS = 0.003, 10.0
+LEAST_PROBE_SECONDS = 0.2
 OPERATIONS_PER_SECOND = 5e9
 
 
-def raise_bound(run: Run, budget_for: Callable[[int, float], Budget | None]) -> None:
-    """Decide size after size, each within budget_for(size, estimated seconds); None stops."""
-    reach = run.relaxation.reach
-    run.prove(reach.fewest_antennas())
-    # An antenna that reaches nobody is in no smallest support.
-    live = np.flatnonzero(run.scaled.channel.any(axis=1))
-    scaled = run.scaled._replace(channel=run.scaled.channel[live])
-    reach = Reach(reach.weights[live], reach.need)
-    if run.lower_bound == 0 and not run.offer(np.zeros(run.problem.antennas, complex)) and not run.closed:
-        run.prove(1)
-    size = run.lower_bound
-    while size < run.objective and not run.budget.spent:
-        if size > len(live):
-            run.prove(math.inf if size == run.lower_bound else 0)
-            return
-        size = int(size)
-        seconds = estimate_seconds(scaled, reach, size) / run.threads
-        _improve_first(run, seconds)
-        budget = budget_for(size, seconds)
-        if size >= run.objective or budget is None:
-            return
+class Search:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        # An antenna that reaches nobody is in no smallest support.
+        self._live = np.flatnonzero(run.scaled.channel.any(axis=1))
+        self._scaled = run.scaled._replace(channel=run.scaled.channel[self._live])
+        self._reach = Reach(run.relaxation.reach.weights[self._live], run.relaxation.reach.need)
 
-        def show(visited: int, size: int = size) -> None:
-            run.show_progress(f"of size {size}: {visited:.2g} of at most {estimate_supports(reach, size):.2g}")
+    def raise_bound(self, budget_for: Callable[[int, float], Budget | None], hunt: bool = True) -> None:
+        """Decide size after size, each within budget_for(size, estimated seconds); None stops."""
+        run = self._run
+        run.prove(run.relaxation.reach.fewest_antennas())
+        if run.lower_bound == 0 and not run.offer(np.zeros(run.problem.antennas, complex)):
+            run.prove(1)
+        size = run.lower_bound
+        while size < run.objective and size <= len(self._live) and not run.budget.spent:
+            size = int(size)
+            seconds = estimate_seconds(self._scaled, self._reach, size) / run.threads
+            if hunt:
+                self._hunt(size, seconds, budget_for(size, seconds) or run.budget)
+            budget = budget_for(size, seconds)
+            if size >= run.objective or budget is None:
+                return
+            verdict = self._decide(size, budget)
+            if verdict == REFUTED and size == run.lower_bound:
+                run.prove(size + 1)
+            elif verdict == UNSETTLED:
+                if budget.spent:
+                    return
+                run.stopped_by = Stop.NUMERICS
+                run.notes.append(f"A support of {size} antennas is too close to the limit to settle.")
+            size += 1
+        if run.lower_bound > len(self._live):
+            run.prove(math.inf)
+
+    def _decide(self, size: int, budget: Budget) -> int:
+        """The verdict on a size. A solution goes to the run."""
+        run = self._run
+
+        def show(visited: int) -> None:
+            run.show_progress(f"of size {size}: {visited:.2g} of at most {estimate_supports(self._reach, size):.2g}")
 
         for max_nodes in NODE_LIMITS:
             outcome = decide_size(
-                scaled, reach, size, budget, threads=run.threads, max_nodes=max_nodes, on_progress=show
+                self._scaled, self._reach, size, budget, threads=run.threads, max_nodes=max_nodes, on_progress=show
             )
             run.nodes += outcome.visited
             run.counters["supports_settled"] += outcome.settled
             if outcome.verdict != UNSETTLED or budget.spent:
                 break
-        if outcome.verdict == REFUTED and size == run.lower_bound:
-            run.prove(size + 1)
-        elif outcome.verdict == UNSETTLED and budget.spent:
-            return
-        elif outcome.verdict != REFUTED:
-            x = np.zeros(run.problem.antennas, complex)
-            x[live] = outcome.x if outcome.verdict == FEASIBLE else 0
-            if not run.offer(x):
-                run.stopped_by = Stop.NUMERICS
-                run.notes.append(f"A support of {size} antennas is too close to the limit to settle.")
-        size += 1
+        if outcome.x is None:
+            return outcome.verdict
+        x = np.zeros(run.problem.antennas, complex)
+        x[self._live] = outcome.x
+        return FEASIBLE if run.offer(x) else UNSETTLED
 
-
-def _improve_first(run: Run, seconds: float) -> None:
-    """A better point is worth looking for in proportion to what the next size would cost."""
-    if run.start_report.source in ("none", "swap") or run.options.iterations is not None:
-        return
-    hopeless = seconds > 10 * run.budget.remaining
-    effort = min(HEURISTIC_SHARE * seconds, HEURISTIC_SECONDS)
-    iterations = 2**60 if hopeless else int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)
-    if iterations >= 50:
-        improve(run, run.budget.part(0.8 if hopeless else 0.5), iterations)
+    def _hunt(self, size: int, seconds: float, budget: Budget) -> None:
+        """A better point is worth looking for in proportion to what the next size would cost."""
+        run = self._run
+        effort = min(HUNT_SHARE * seconds, HUNT_SECONDS, budget.remaining)
+        # Where the screens bite, the first part of an enumeration finds a solution sooner than the heuristic.
+        while effort > LEAST_PROBE_SECONDS and size < run.objective <= run.problem.users + 2:
+            if self._decide(int(run.objective) - 1, budget.part(0.2, effort)) != FEASIBLE:
+                break
+        if run.start_report.source not in ("none", "swap") and run.options.iterations is None:
+            iterations = int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)
+            if seconds > 10 * budget.remaining:
+                improve(run, budget.part(0.8), 2**60)
+            elif iterations >= 50:
+                improve(run, budget.part(0.5), iterations)
 
 
 def take_start(run: Run) -> None:
@@ -94,7 +110,7 @@ def take_start(run: Run) -> None:
 
 def _solve(run: Run) -> None:
     take_start(run)
-    raise_bound(run, lambda size, seconds: run.budget)
+    Search(run).raise_bound(lambda size, seconds: run.budget)
 
 
 SEARCH = Backend("search", _solve, proves=True, default_start="local-search", prepare=load_exact)

@@ -226,6 +226,7 @@ def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nda
                     goal,
                     8 + 8 * int(math.log2(node + 1)),
                     space.refining,
+                    stop,
                 )
                 # Where the relaxation is tight, Gauss-Newton finds its u long before the sweeps do.
                 closed = _refutes(space, target, space.refining.residual, threshold)

@@ -18,6 +18,8 @@ from phasebeam.solvers.run import Run
 ROW_TOLERANCE = 1e-5
 # Bounds this close, relative to the objective, count as equal.
 CLOSED_GAP = 1e-5
+# What evaluating a user's expression raises outside its domain, such as log(0).
+UNDEFINED = (ValueError, TypeError, ArithmeticError)
 
 
 class UserModel:
@@ -34,17 +36,16 @@ class UserModel:
         self._needed = ComponentSet(
             var for expr in [self._cost, *(row.body for row in self._rows)] for var in identify_variables(expr)
         )
-        terms = generate_standard_repn(self._cost, quadratic=False)
-        sizes = [abs(coefficient) for coefficient in terms.linear_coefs if coefficient] or [1.0]
-        # The solver sees cost / unit, since its tolerances would swallow costs of 1e-9.
-        self.unit = max(min(sizes), 1e-6 * max(sizes)) if terms.is_linear() else 1.0
+        terms = generate_standard_repn(self._cost)
         self.integral = (
             terms.is_linear()
             and all(var.is_integer() for var in terms.linear_vars)
             and all(float(number).is_integer() for number in (terms.constant, *terms.linear_coefs))
         )
-        self.bounded = compute_bounds_on_expr(self._cost)[0] is not None
+        # The solver sees (cost - offset) / unit, since its tolerances would swallow costs of 1e-9.
+        self.unit = (math.gcd(*map(int, terms.linear_coefs)) or 1) if self.integral else _smallest_term(terms)
         self.offset = float(terms.constant)
+        self.bounded = compute_bounds_on_expr(self._cost)[0] is not None
         objective.set_value((self._cost - self.offset) / self.unit)
 
     def offer(self, x: np.ndarray, solver_values: Any = None) -> bool:
@@ -53,11 +54,14 @@ class UserModel:
         # Only a solver can complete a point that lacks the user's own variables, or vouch for an SOS.
         if any(var.value is None for var in self._needed) or (self._has_sos and solver_values is None):
             return False
-        if self._binds_phases and solver_values is not None and x.any() and not self._holds(x):
-            x = self._nudge(x)
-        if not self._holds(x):
+        try:
+            if self._binds_phases and solver_values is not None and x.any() and not self._holds(x):
+                x = self._nudge(x)
+            if not self._holds(x):
+                return False
+            cost = float(pyo.value(self._cost, exception=False))
+        except UNDEFINED:
             return False
-        cost = float(pyo.value(self._cost))
         if 0 < self._run.lower_bound - cost <= CLOSED_GAP * max(self.unit, abs(cost - self.offset)):
             # Both are right to within the tolerances, so the point does not refute the bound.
             self._run.lower_bound = cost
@@ -79,7 +83,7 @@ class UserModel:
 
     def _excesses(self) -> np.ndarray:
         """By how much each row and bound is violated, relative to its size."""
-        levels = [(pyo.value(row.body), row.lb, row.ub) for row in self._rows]
+        levels = [(float(pyo.value(row.body, exception=False)), row.lb, row.ub) for row in self._rows]
         levels += [(var.value, var.lb, var.ub) for var in self._variables if var.value is not None]
         excesses = []
         for value, low, high in levels:
@@ -111,3 +115,13 @@ class UserModel:
             return np.append(self._excesses(), max(0.0, error / scaled.limit - 1))
 
         return turned(least_squares(faults, np.zeros(len(on)), gtol=1e-14, max_nfev=30).x)
+
+
+def _smallest_term(terms: Any) -> float:
+    """The scale at which the objective's terms start to matter."""
+    sizes = [abs(float(coefficient)) for coefficient in (*terms.linear_coefs, *terms.quadratic_coefs)]
+    if terms.nonlinear_expr is not None:
+        low, high = compute_bounds_on_expr(terms.nonlinear_expr)
+        sizes.append(1.0 if low is None or high is None else min(1.0, high - low))
+    # Anything 1e-14 times smaller than the largest is rounding, such as cos(pi / 2).
+    return min((size for size in sizes if size > 1e-14 * max(sizes)), default=1.0)

@@ -125,3 +125,50 @@ def test_an_unbounded_objective_is_not_called_infeasible(solver):
     model.objective.set_value(model.free)
     with pytest.raises(pb.InputError, match="unbounded"):
         solve_model(model, {"solver": solver})
+
+
+@every_method
+def test_a_start_does_not_override_a_fixed_disjunct(method):
+    model = pb.build_model(LADDER, "l0")
+    model.off[0].indicator_var.fix(True)
+    assert_proves(solve_model(model, method), 2)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip"])
+def test_a_tiny_quadratic_objective_is_still_minimised(solver):
+    model = pb.build_model(LADDER)
+    model.objective.set_value(1e-9 * sum(cost * b**2 for cost, b in zip([5, 1, 2, 1], model.b.values(), strict=True)))
+    result = solve_model(model, {"solver": solver})
+    assert (result.status, result.objective / 1e-9) == ("optimal", pytest.approx(3))
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_small_terms_count_beside_huge_ones(solver):
+    model = pb.build_model(pb.Problem(np.ones((6, 1)), 2, 0.1))
+    model.objective.set_value(
+        sum((10**8 + tie) * b for tie, b in zip([5, 4, 3, 1, 6, 2], model.b.values(), strict=True))
+    )
+    result = solve_model(model, {"solver": solver})
+    assert (result.status, result.objective) == ("optimal", 2 * 10**8 + 3)
+    model = pb.build_model(LADDER)
+    model.slack = pyo.Var(bounds=(0, 1))
+    model.objective.set_value(1e12 * model.slack + 5 * model.b[0] + model.b[1] + model.b[2] + model.b[3])
+    assert solve_model(model, {"solver": solver}).objective == pytest.approx(2)
+
+
+def test_auto_finds_a_solver_for_rows_that_gurobi_lacks():
+    require("scip")
+    for row in (lambda m: (0.1, m.w[1] ** 2 + m.w[2] ** 2, 0.5), lambda m: pyo.log(m.b[3]) >= -1):
+        model = pb.build_model(LADDER)
+        model.row = pyo.Constraint(rule=row)
+        result = pb.solve_model(model)
+        assert (result.status, result.proved_by) == ("optimal", "scip")
+        assert model.row.slack() > -1e-5
+
+
+def test_a_disjunction_without_bounds_is_refused():
+    model = pb.build_model(LADDER)
+    model.t = pyo.Var()
+    model.either = Disjunction(expr=[[model.t <= 0], [model.b[0] == 0]])
+    with pytest.raises(pb.InputError, match="bounds"):
+        pb.solve_model(model)

@@ -120,3 +120,7 @@ result = pb.solve(pb.generate(16, 4))
 print(result.status, result.proved_by, len(result.notes))
 """
     assert python("-c", without("gurobipy", "pyscipopt", "highspy") + script).stdout == "optimal search 3\n"
+
+
+def test_tens_of_thousands_of_antennas_on():
+    assert_proves(solve(pb.Problem(np.ones((65_536, 1)), 30_000, 0.1), solver="search", warm_start="none"), 30_000)
