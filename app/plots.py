@@ -84,7 +84,13 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
         ax.add_patch(Circle((symbol.real, symbol.imag), problem.max_error, fill=False, color=GREY))
         if problem.users <= MOST_LABELS:
             label = ", ".join(map(str, np.flatnonzero(wanted == symbol)))
-            ax.annotate(f"user {label}", (symbol.real, symbol.imag), (0, 13), textcoords="offset points", ha="center")
+            ax.annotate(
+                f"user {label}",
+                (symbol.real, symbol.imag + problem.max_error),
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+            )
     ax.plot(wanted.real, wanted.imag, "+", color="black", markersize=11, label="wanted")
     ax.plot(received.real, received.imag, ".", color=ORANGE, label="received")
     half = 1.45 * (max(abs(wanted.real).max(), abs(wanted.imag).max()) + problem.max_error)

@@ -206,3 +206,16 @@ def test_size_is_refused_from_the_header(tmp_path):
         pb.load(tmp_path / "huge.npy", **ANY)
     np.save(tmp_path / "largest.npy", np.ones((16_384, 256), "f4"))
     assert pb.load(tmp_path / "largest.npy", **ANY).channel.shape == (16_384, 256)
+
+
+def test_a_damaged_type_tag_does_not_crash_scipy(tmp_path):
+    scipy.io.savemat(
+        tmp_path / "a.mat", {"H": H.real, "note": "text", "thin": scipy.sparse.csc_array(H), "run": {"s": S}}
+    )
+    whole = (tmp_path / "a.mat").read_bytes()
+    assert pb.load(tmp_path / "a.mat", variable="thin", **ANY).channel.shape == H.shape
+    # The type of H's values, and its flag for an imaginary part.
+    for place, value in ((176, 0), (176, 14), (176, 200), (177, 9), (145, 8)):
+        (tmp_path / "a.mat").write_bytes(whole[:place] + bytes([value]) + whole[place + 1 :])
+        with pytest.raises(pb.InputError, match="damaged"):
+            pb.load(tmp_path / "a.mat", variable="H", **ANY)

@@ -1,5 +1,7 @@
 """MATLAB files. Nested arrays get MATLAB's own names: cells{1}, record.field, records(2).field."""
 
+import mmap
+import struct
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -10,6 +12,37 @@ from phasebeam.files.stored import MAX_NESTING, Stored, in_memory, read_whole
 
 Named = Iterator[tuple[str, Stored]]
 CONTAINERS, NOT_NUMBERS = ("cell", "struct"), ("char", "function", "object", "opaque", "unknown")
+# Element types and array classes of format 5.
+MATRIX, COMPRESSED, DATA_TYPES = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
+CHAR, SPARSE, LAST_NUMERIC, COMPLEX_FLAG = 4, 5, 15, 0x800
+
+
+def check_v5_tags(path: str) -> None:
+    """SciPy crashes the process on a damaged type tag. Compressed variables have a checksum instead."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if data[126:128] in (b"IM", b"MI") and 0 not in data[:4]:
+            _element_types(data, "<" if data[126:128] == b"IM" else ">", 128, len(data))
+
+
+def _element_types(data: mmap.mmap, order: str, start: int, end: int) -> list[int]:
+    types = []
+    while start + 8 <= end:
+        kind, length = struct.unpack_from(order + "II", data, start)
+        if kind >> 16:
+            # A small element keeps its length and data within the tag's eight bytes.
+            kind, length = kind & 0xFFFF, 0
+        if kind not in (MATRIX, COMPRESSED, *DATA_TYPES) or start + 8 + length > end:
+            raise ValueError(f"a bad element at byte {start}")
+        if kind == MATRIX and length:
+            parts = _element_types(data, order, start + 8, start + 8 + length)
+            flags = struct.unpack_from(order + "I", data, start + 16)[0]
+            # Flags, shape, name and values; a sparse array adds two index lists.
+            needed = 4 + 2 * (flags & 0xFF == SPARSE) + bool(flags & COMPLEX_FLAG)
+            if CHAR <= flags & 0xFF <= LAST_NUMERIC and (len(parts) < needed or {MATRIX, COMPRESSED} & set(parts)):
+                raise ValueError(f"a bad array at byte {start}")
+        types.append(kind)
+        start += 8 + length + (0 if kind == COMPRESSED else -length % 8)
+    return types
 
 
 def v5_arrays(path: str) -> Named:
@@ -20,6 +53,7 @@ def v5_arrays(path: str) -> Named:
         # Without mat_dtype, which would drop imaginary parts.
         return loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name]
 
+    check_v5_tags(path)
     for name, shape, kind in whosmat(path, appendmat=False):
         if kind in CONTAINERS:
             yield from _v5_nested(name, variable(name))

@@ -13,6 +13,7 @@ import numpy as np
 from phasebeam.files.arrays import damage_reported, open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, write_text
 from phasebeam.files.json_arrays import FORMAT_VERSION, check_version, to_pairs
+from phasebeam.files.matlab import check_v5_tags
 from phasebeam.files.problems import PROBLEM_SUFFIXES, load, problem_fields, write_fields
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
@@ -88,6 +89,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
         elif head == b"MATLAB":
             from scipy.io import loadmat
 
+            check_v5_tags(os.fspath(path))
             text = loadmat(os.fspath(path), variable_names=["record"], appendmat=False).get("record", ["0"])[0]
         else:
             text = read_text(path)
