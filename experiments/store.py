@@ -16,6 +16,8 @@ from phasebeam.files.atomic import PathLike, write_text
 from phasebeam.files.json_arrays import FORMAT_VERSION, check_version
 from phasebeam.files.text import parse_json, read_text
 
+OUTPUTS = ("rows.csv", "report.html", "table.md", "table.tex")
+
 
 class Store:
     def __init__(self, folder: PathLike) -> None:
@@ -26,6 +28,8 @@ class Store:
         """Make `study` the folder's current one. Runs of earlier versions stay on disk, unused."""
         if self._manifest.exists():
             self.manifest()
+        elif taken := [name for name in OUTPUTS if (self.folder / name).exists()]:
+            raise pb.InputError(f"{self.folder} holds no study, but a {taken[0]} that would be lost. Choose another.")
         try:
             (self.folder / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -201,11 +201,14 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
         merged[key] = merged[key] | value if isinstance(value, dict) and isinstance(merged.get(key), dict) else value
     if "name" not in block:
         raise pb.InputError("Every [[methods]] table needs a name.")
-    if "seed" in merged:
-        raise pb.InputError("A study sets the seed of each run. Use seeds = [...] at the top instead of seed.")
+    if merged.keys() & {"seed", "seeds"}:
+        raise pb.InputError("A study sets the seed of each run. Put seeds = [...] at the top of the file.")
     scalars = [key.replace("-", "_") for key, value in merged.items() if not isinstance(value, dict)]
     _check_keys(scalars, [*METHOD_KEYS, *vars(pb.Options())], "key for a method")
     options = pb.options_from_table({k: v for k, v in merged.items() if k not in METHOD_KEYS}, folder)
+    for key, kind in (("extra", "worse"), ("drift", "drift")):
+        if key in block and merged.get("start") != kind:
+            raise pb.InputError(f'The method {block["name"]!r} has {key}, which needs start = "{kind}". Add that.')
     start = None
     if "start" in merged:
         _check_keys([merged["start"]], START_KINDS, "start (for heuristics, use warm_start)")

@@ -43,6 +43,8 @@ def generate(
     """
     shape = whole_number("antennas", antennas, 1), whole_number("users", users, 1)
     check_size(*shape)
+    if not isinstance(multicast, bool):
+        raise InputError(f"multicast must be true or false, not {multicast!r}.")
     rng = np.random.default_rng([whole_number("seed", seed, 0), *shape])
     channel = positive_number("gain", gain) * rayleigh(shape, rng)
     target = qpsk(users, rng)

@@ -219,3 +219,10 @@ def test_a_damaged_type_tag_does_not_crash_scipy(tmp_path):
         (tmp_path / "a.mat").write_bytes(whole[:place] + bytes([value]) + whole[place + 1 :])
         with pytest.raises(pb.InputError, match="damaged"):
             pb.load(tmp_path / "a.mat", variable="H", **ANY)
+
+
+@both_versions
+def test_a_whole_problem_in_a_struct(save, tmp_path):
+    save(tmp_path / "a.mat", {"p": {"H": H, "s": S, "max_error": 0.5, "modulus": 3.0, "phase_bits": 2.0}})
+    problem = pb.load(tmp_path / "a.mat", variable="p.H")
+    assert (problem.antennas, problem.max_error, problem.modulus, problem.phase_bits) == (7, 0.5, 3, 2)

@@ -64,6 +64,8 @@ def test_exit_codes_and_the_reason_for_infeasibility(cli):
         (["generate", "--antennas", 0, "--out", "p.npz"], "antennas must be"),
         (["tradeoff", UNIT, "--limits", "a:b"], "unit"),
         (["thin", "8", "--level", 2, "--max-error", 1, "--out", "p.npz"], "at least one beam"),
+        (["tradeoff", UNIT, "--evm", "5%"], "--limits"),
+        (["solve", UNIT, "--evm", "20dB"], "Did you mean -20dB"),
         (["report", "."], "holds no study"),
         (["study", "deemo", "--out", "d"], "Did you mean 'demo'"),
         ([], "COMMAND"),
@@ -122,3 +124,9 @@ def test_a_terminal_shows_live_bounds(tmp_path):
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=theirs, timeout=600, check=True)
     assert b"best " in os.read(ours, 2**16)
     assert done.stdout.startswith(b"feasible")
+
+
+def test_a_result_without_a_point_does_not_replace_its_start(cli):
+    cli("solve", UNIT, "--out", "r.json")
+    assert cli("solve", UNIT, "--modulus", 1e-6, "--warm-start", "r.json", "--out", "r.json")[0] == 3
+    assert pb.load_result("r.json").count == 4

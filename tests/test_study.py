@@ -182,6 +182,8 @@ def test_the_kinds_of_start(tmp_path):
         ("seed = 1\n" + GRID + SEARCH, "Did you mean 'seeds'"),
         ("seeds = [1, 1]\n" + GRID + SEARCH, "twice"),
         ('baseline = "serch"\n' + GRID + SEARCH, "Did you mean 'search'"),
+        (GRID + SEARCH + "drift = 0.2\n", "needs start"),
+        (GRID + 'multicast = "false"\n' + SEARCH, "true or false"),
         (GRID + SEARCH + SEARCH, "twice"),
         (GRID + "antenas = 3\n" + SEARCH, "Did you mean 'antennas'"),
         (GRID + SEARCH + "time_limt = 3\n", "Did you mean 'time_limit'"),
@@ -205,3 +207,9 @@ def test_the_shipped_studies_load():
 
 def test_a_study_of_format_version_1_still_opens():
     assert load_rows(ROOT / "tests" / "format-1" / "study")["status"].tolist() == ["optimal"]
+
+
+def test_a_study_keeps_out_of_a_folder_with_the_users_own_table(tmp_path):
+    (tmp_path / "table.tex").write_text("mine")
+    with pytest.raises(pb.InputError, match="would be lost"):
+        run_study(written(tmp_path, GRID + SEARCH), tmp_path)

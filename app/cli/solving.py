@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 import sys
 from contextlib import nullcontext
 
@@ -56,7 +57,9 @@ def solve(args: argparse.Namespace) -> int:
         result = pb.solve(problem, options, progress=live)
     try:
         for path in args.out:
-            if result.x is None and path.lower().endswith(".csv"):
+            # An earlier point that served as the start is worth more than a result without one.
+            was_start = os.path.realpath(path) == os.path.realpath(str(options.warm_start))
+            if result.x is None and (was_start or path.lower().endswith(".csv")):
                 print(f"phasebeam: {path} was not written, since there are no settings.", file=sys.stderr)
             else:
                 pb.save_result(result, path)
@@ -73,8 +76,10 @@ def _explain(problem: pb.Problem, seconds: float) -> None:
 
 
 def tradeoff(args: argparse.Namespace) -> int:
+    if (args.max_error, args.delta, args.evm) != (None, None, None):
+        raise pb.InputError("tradeoff tries a range of error limits. Give them with --limits, as in 2%:50%.")
     # The sweep sets its own limits, so the file need not state one.
-    problem = arguments.problem_from(args, max_error=1.0, delta=None, evm=None)
+    problem = arguments.problem_from(args, max_error=1.0)
     options, size = arguments.options_from(args), math.hypot(*abs(problem.target))
     limits = _limits(args.limits or "2%:50%", whole_number("steps", args.steps, 2), size)
     arguments.check_output(args, args.out, (".csv",))

@@ -14,7 +14,11 @@ from phasebeam.model.problem import MAX_ANTENNAS, MAX_ENTRIES, MAX_USERS
 SPACES, SPACED_PARTS = " ", "spaces, also between a number's parts"
 SAMPLE_LINES, SAMPLE_CELLS = 20, 50
 COMMENT = re.compile(r"\s*(%|//|#(?!N/A|VALUE!|DIV/0|NUM!|REF!|NAME\?))")
-LABEL_COLUMN = re.compile(r"|#|n|k|id|no\.?|idx|index|row|(ant|antenna|element|user|ue)s?([ _]?(id|no\.?|index|#))?")
+LABEL_COLUMN = re.compile(
+    r"|#|[ijnk]|id|no\.?|idx|index|row|unnamed: 0"
+    r"|(ant|antenna|element|elem|user|ue|port|tx|rx)s?([ _]?(id|idx|no\.?|nr|num|number|index|#))?"
+)
+POLAR_NAME = re.compile(r"(?<![a-z])(deg(rees?)?|rad(ians?)?|phase|phi|ang(le)?|arg|db)(?![a-z])")
 PART_NAME = re.compile(r"(?<![a-z])(?:real|imag(?:inary)?|re|im|[iq](?![a-z]))|(?:real|imag|re|im)(?![a-z])")
 SCALE_LINE = re.compile(r"\s*[\d.]+e[+-]\d+\s*\*\s*")
 
@@ -26,10 +30,13 @@ class Row(NamedTuple):
 
 def read_matrix(text: str, name: str) -> np.ndarray:
     """The (rows, columns) complex matrix in `text`. Rows and columns in errors count from 1."""
+    if text.lstrip().startswith("["):
+        # In a MATLAB literal, a semicolon ends a row.
+        text = re.sub(r";(?![ \t]*(\n|$))", "\n", text)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"[]\u00a0')]
     if scale := next((n for n, line in lines[:SAMPLE_LINES] if SCALE_LINE.fullmatch(line)), None):
         raise InputError(f"{name}: row {scale} is a common scale factor. Save the matrix with writematrix instead.")
-    body = [(n, line) for n, line in lines if not COMMENT.match(line)]
+    body = [(n, line.partition(" # ")[0]) for n, line in lines if not COMMENT.match(line)]
     if not body:
         raise InputError(f"{name} holds no numbers. Check that it is the right file.")
     try:
@@ -105,7 +112,9 @@ def _take_header(rows: list[Row], name: str) -> tuple[list[str], list[Row]]:
     header: list[str] = []
     for start, (_, cells) in enumerate(rows):
         filled = [cell for cell in cells if cell]
-        labels = not any(map(resembles_number, filled)) or {c.upper() for c in filled} == {"I", "Q"}
+        # "I" and "I1" are numbers too, but not beside "Q".
+        numbers = [cell for cell in filled if resembles_number(cell)]
+        labels = len(numbers) < len(filled) and all(re.fullmatch(r"[ijIJ]\d*", cell) for cell in numbers)
         title = len(filled) != width and bool(re.search("[A-Za-z]{3}", cells[0])) and not resembles_number(cells[0])
         # A row that is short of cells and followed by others with a label is data, not a title.
         title = title and resembles_number(rows[-1].cells[0])
@@ -132,11 +141,16 @@ def _check_decimal_marks(rows: list[Row], name: str) -> None:
 
 
 def _numbers_the_columns(cells: list[str], following: list[Row]) -> bool:
-    """Whether this is pandas' default header: 0, 1, 2, ... above cells that are never bare integers."""
-    corner = cells[:1] == [""]
-    if not following or len(cells) <= corner or cells[corner:] != [str(i) for i in range(len(cells) - corner)]:
+    """Whether this is a header such as pandas writes: 0, 1, 2, ..., perhaps after the name of a column of labels."""
+    named = not resembles_number(cells[0])
+    firsts = [row.cells[0] for row in following]
+    if not following or cells[named:] not in ([str(i) for i in range(a, a + len(cells) - named)] for a in (0, 1)):
         return False
-    return corner or all(re.search(r"[.(,]|\de|^[\d.e-]+j$", cell) for row in following for cell in row.cells)
+    if named and LABEL_COLUMN.fullmatch(cells[0].lower()):
+        return len(cells) > 1 and all(cell.isdigit() or not resembles_number(cell) for cell in firsts)
+    # Otherwise only the look of the cells below can tell: pandas never writes them as bare integers.
+    written = r"[.(,]|\de|^[\d.e-]+j$" if cells[named:][:1] == ["0"] else r"^\(.*j\)$"
+    return len(cells) > named and all(re.search(written, cell) for row in following for cell in row.cells[named:])
 
 
 def _data_columns(header: list[str], rows: list[Row]) -> range:
@@ -167,9 +181,10 @@ def _numbers(row: Row, columns: range, name: str) -> list[complex]:
 
 def _join_parts(matrix: np.ndarray, header: list[str], name: str) -> np.ndarray:
     """Combine columns that the header names as real and imaginary parts of the same thing."""
-    words = " ".join(header).lower()
-    if re.search(r"(?<![a-z])(mag|abs|amp)", words) and re.search(r"(?<![a-z])(phase|ang|arg)", words):
+    if not matrix.imag.any() and any(POLAR_NAME.search(label.lower()) for label in header[1:]):
         raise InputError(f"{name} holds magnitudes and phases. Save real and imaginary parts instead.")
+    if sorted(label[-1:].lower() for label in header) == sorted("ri" * (len(header) // 2)):
+        header = [label[:-1] + (" re" if label[-1] in "rR" else " im") for label in header]
     parts: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for column, label in enumerate(header):
         label = label.lower()

@@ -16,6 +16,7 @@ _NOT_FINITE = re.compile(r"(?<![a-z])(nan|inf(inity)?)[ij]?(?![a-z])", re.IGNORE
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 MAX_LENGTH = 200
+MISSING = ("NA", "N/A", "#N/A", "NULL", "NONE", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!")
 
 
 def parse_complex(cell: str) -> complex:
@@ -66,4 +67,4 @@ def resembles_number(cell: str) -> bool:
     """Whether a cell was meant as a number, even a mistyped or non-finite one, and so is no label."""
     text = cell.strip()
     mistyped = re.match(r"[(\s]*[+-]?[.,]?\d", text) and not re.search("[A-Za-z]{3}", text)
-    return bool(is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.startswith("#N/A"))
+    return bool(is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.upper() in MISSING)

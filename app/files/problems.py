@@ -53,6 +53,10 @@ def load(
     with open_arrays(path) as arrays:
         check_version(_scalar(arrays, "format_version", FORMAT_VERSION), path)
         name = _channel_name(arrays, variable, path)
+        if "." in name:
+            # The rest of the problem may lie in the same struct.
+            prefix = name[: name.rindex(".") + 1]
+            arrays |= {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
         parts, shape = _matrix_index(name, arrays[name], index)
         symbols = find_target(target, arrays, path)
         own_format = (

@@ -58,10 +58,16 @@ def with_parts_joined(arrays: dict[str, Stored]) -> dict[str, Stored]:
         return Stored(real.shape, lambda index: real.read(index) + 1j * imaginary.read(index))
 
     result = dict(arrays)
-    for name, real in arrays.items():
-        match = re.fullmatch(r"(.+?)([_.]?)(re|real|Re|Real)", name)
-        if match and match[1] not in result:
-            other = match[1] + match[2] + {"re": "im", "real": "imag", "Re": "Im", "Real": "Imag"}[match[3]]
-            if other in result and arrays[other].shape == real.shape:
-                result[match[1]] = joined(result.pop(name), result.pop(other))
+    for name, imaginary in arrays.items():
+        if match := re.fullmatch(r"(.+?)([_.]?)(im|imag|Im|Imag)", name):
+            real = match[1] + match[2] + {"im": "re", "imag": "real", "Im": "Re", "Imag": "Real"}[match[3]]
+            # The real part may go by the bare name, unless that array is complex already.
+            bare = real not in arrays and match[2] and not np.iscomplexobj(_corner(arrays.get(match[1])))
+            real = match[1] if bare else real
+            if real in result and (bare or match[1] not in result) and arrays[real].shape == imaginary.shape:
+                result[match[1]] = joined(result.pop(real), result.pop(name))
     return result
+
+
+def _corner(stored: Stored | None) -> np.ndarray | None:
+    return None if stored is None else stored.read((slice(0, 1),) * len(stored.shape))

@@ -96,7 +96,9 @@ def evm_ratio(evm: Any) -> float:
     if not match or not is_number(match[1]) or parse_complex(match[1]).imag:
         raise InputError(f"evm needs a number and its unit, such as '10%' or '-20dB', not {evm!r}.")
     number = parse_complex(match[1]).real
-    ratio = number / 100 if match[2] == "%" else 10 ** (min(number, 1000) / 20)
+    if match[2] == "db" and number > 0:
+        raise InputError(f"evm of {evm} would allow more error than signal. Did you mean -{number:g}dB?")
+    ratio = number / 100 if match[2] == "%" else 10 ** (number / 20)
     if ratio <= 0:
         raise InputError(f"evm must be above 0%, not {evm!r}.")
     return ratio
