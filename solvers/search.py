@@ -83,6 +83,9 @@ class Search:
         """A better point is worth looking for in proportion to what the next size would cost."""
         run = self._run
         effort = min(HUNT_SHARE * seconds, HUNT_SECONDS, budget.remaining)
+        if effort <= LEAST_PROBE_SECONDS and size <= run.problem.users + 1:
+            # The enumeration is about to find any solution of this size, and on every thread.
+            effort = 0
         # Where the screens bite, the first part of an enumeration finds a solution sooner than the heuristic.
         while effort > LEAST_PROBE_SECONDS and size < run.objective <= run.problem.users + 2:
             if self._decide(int(run.objective) - 1, budget.part(0.2, effort)) != FEASIBLE:
