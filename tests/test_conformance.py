@@ -66,7 +66,9 @@ def test_a_time_limit_without_a_point(method, seconds):
 def test_ctrl_c_returns_the_best_so_far(method):
     require(method["solver"])
     script = f"""
-import json, phasebeam as pb
+import json, signal, phasebeam as pb
+# A shell passes "ignore Ctrl-C" on to jobs that it starts in the background.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 problem, said = pb.generate{too_hard(method)}, []
 def progress(event):
     if event.lower_bound > 0 and not said:
