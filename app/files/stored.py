@@ -62,12 +62,12 @@ def with_parts_joined(arrays: dict[str, Stored]) -> dict[str, Stored]:
         if match := re.fullmatch(r"(.+?)([_.]?)(im|imag|Im|Imag)", name):
             real = match[1] + match[2] + {"im": "re", "imag": "real", "Im": "Re", "Imag": "Real"}[match[3]]
             # The real part may go by the bare name, unless that array is complex already.
-            bare = real not in arrays and match[2] and not np.iscomplexobj(_corner(arrays.get(match[1])))
+            bare = real not in arrays and match[2] and match[1] in arrays and _is_real(arrays[match[1]])
             real = match[1] if bare else real
             if real in result and (bare or match[1] not in result) and arrays[real].shape == imaginary.shape:
                 result[match[1]] = joined(result.pop(real), result.pop(name))
     return result
 
 
-def _corner(stored: Stored | None) -> np.ndarray | None:
-    return None if stored is None else stored.read((slice(0, 1),) * len(stored.shape))
+def _is_real(stored: Stored) -> bool:
+    return not np.iscomplexobj(stored.read((slice(0, 1),) * len(stored.shape)))
