@@ -6,7 +6,7 @@ import jinja2
 
 import phasebeam as pb
 from phasebeam.experiments import charts, tables
-from phasebeam.experiments.rows import load_histories, load_rows, write_csv
+from phasebeam.experiments.rows import histories_of, rows_of, write_csv
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT
 from phasebeam.experiments.store import Store
 from phasebeam.files.atomic import PathLike, write_text
@@ -16,7 +16,9 @@ TEMPLATE = Path(__file__).parent / "report.html"
 
 def write_report(folder: PathLike) -> list[Path]:
     """Write report.html, table.md, table.tex and rows.csv into the study's folder."""
-    manifest, rows, histories = Store(folder).manifest(), load_rows(folder), load_histories(folder)
+    store = Store(folder)
+    manifest, records = store.manifest(), store.records()
+    rows, histories = rows_of(records), histories_of(records)
     if rows.empty:
         raise pb.InputError(f"The study in {folder} has no finished run yet. Run `phasebeam study` first.")
     sections, markdown, latex = [], [], []

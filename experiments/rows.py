@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from phasebeam.experiments.store import Store
+from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
 
 RUN_COLUMNS = ["set", "instance", "method", "seed"]
@@ -23,7 +24,10 @@ LABELS = ["status", "stopped_by", "start_fate", "failure", "option_time_limit"]
 
 def load_rows(folder: PathLike) -> pd.DataFrame:
     """One row per finished run of the folder's current study."""
-    records = Store(folder).records()
+    return rows_of(Store(folder).records())
+
+
+def rows_of(records: list[Record]) -> pd.DataFrame:
     rows = pd.DataFrame([record["row"] for record in records])
     rows = rows.reindex(columns=list(dict.fromkeys([*RUN_COLUMNS, *rows.columns, *WHOLE_NUMBERS, *MEASURES, *LABELS])))
     rows[WHOLE_NUMBERS + MEASURES] = rows[WHOLE_NUMBERS + MEASURES].astype(float)
@@ -37,10 +41,12 @@ def load_rows(folder: PathLike) -> pd.DataFrame:
 
 def load_histories(folder: PathLike) -> pd.DataFrame:
     """One row for each move of a bound in each run."""
+    return histories_of(Store(folder).records())
+
+
+def histories_of(records: list[Record]) -> pd.DataFrame:
     events = [
-        {name: record["row"][name] for name in RUN_COLUMNS} | event
-        for record in Store(folder).records()
-        for event in record["history"]
+        {name: record["row"][name] for name in RUN_COLUMNS} | event for record in records for event in record["history"]
     ]
     return pd.DataFrame(events, columns=[*RUN_COLUMNS, "seconds", "lower_bound", "objective", "stage"])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT, means, speed_up
+from phasebeam.solvers.options import HEURISTICS
 
 PROVEN = ("optimal", "infeasible")
 MISSING = "-"
@@ -34,7 +35,7 @@ def _whole(value: float) -> str:
 
 
 def is_heuristic(runs: pd.DataFrame) -> bool:
-    return "option_solver" in runs and bool(runs["option_solver"].isin(("swap", "local-search")).any())
+    return "option_solver" in runs and bool(runs["option_solver"].isin(HEURISTICS).any())
 
 
 def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

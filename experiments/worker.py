@@ -10,6 +10,7 @@ from typing import Any
 
 import phasebeam as pb
 from phasebeam.experiments.study import Job
+from phasebeam.solvers.options import HEURISTICS
 
 Record = dict[str, Any]
 
@@ -91,7 +92,7 @@ def _record(job: Job, result: pb.Result) -> Record:
             "proved_by",
         )
     }
-    heuristic = result.seconds if result.options["solver"] in ("swap", "local-search") else start.seconds
+    heuristic = result.seconds if result.options["solver"] in HEURISTICS else start.seconds
     row |= {
         "heuristic_seconds": heuristic,
         "solver_seconds": result.seconds - heuristic,

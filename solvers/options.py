@@ -15,7 +15,8 @@ from phasebeam.model.problem import positive_number
 
 FORMULATIONS = ("l0", "binary", "real")
 HANDLINGS = ("plain", "orthant", "support")
-NAMED_STARTS = ("none", "swap", "local-search")
+HEURISTICS = ("swap", "local-search")
+NAMED_STARTS = ("none", *HEURISTICS)
 MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
 MAX_THREADS = 1024
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -62,8 +63,11 @@ class Search:
         """The verdict on a size. A solution goes to the run."""
         run = self._run
 
+        # Made at the first poll: most sizes end before one, and it sorts all weights.
+        supports = cache(lambda: estimate_supports(self._reach, size))
+
         def show(visited: int) -> None:
-            run.show_progress(f"of size {size}: {visited:.2g} of at most {estimate_supports(self._reach, size):.2g}")
+            run.show_progress(f"of size {size}: {visited:.2g} of at most {supports():.2g}")
 
         for max_nodes in NODE_LIMITS:
             outcome = decide_size(

@@ -52,7 +52,7 @@ def read_matrix(text: str, name: str) -> np.ndarray:
         raise InputError(f"{name} is not a table of numbers ({error}). Check that it is the right file.") from None
     columns = _data_columns(header, rows)
     matrix = np.array([_numbers(row, columns, name) for row in rows], complex)
-    _check_decimal_marks([Row(row.line, [""] * columns.start + row.cells[columns.start :]) for row in rows], name)
+    _check_decimal_marks(rows, columns.start, name)
     names = header[columns.start : columns.stop] if len(header) >= columns.stop else []
     return _join_parts(matrix, names, name)
 
@@ -130,10 +130,12 @@ def _names_parts(cells: list[str]) -> bool:
     return sum(bool(PART_NAME.search(cell.lower())) for cell in cells) >= 2
 
 
-def _check_decimal_marks(rows: list[Row], name: str) -> None:
+def _check_decimal_marks(rows: list[Row], start: int, name: str) -> None:
     """Beside decimal points, the comma of "1,200" is no decimal mark."""
-    commas = ((row, i) for row in rows for i, cell in enumerate(row.cells) if "," in cell and "(" not in cell)
-    if (first := next(commas, None)) and any("." in cell for row in rows for cell in row.cells):
+    commas = (
+        (row, i) for row in rows for i, cell in enumerate(row.cells[start:], start) if "," in cell and "(" not in cell
+    )
+    if (first := next(commas, None)) and any("." in cell for row in rows for cell in row.cells[start:]):
         raise InputError(
             f"{name}: row {first[0].line}, column {first[1] + 1} has a comma, but other cells have decimal points. "
             "Use one decimal mark, and no thousands separator."
