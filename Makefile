@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = $(shell find app model heuristics solvers experiments -type f -not -path '*/__pycache__/*')
+SOURCES = $(shell find app model kernels heuristics solvers experiments -type f -not -path '*/__pycache__/*')
 
 .PHONY: run test lint benchmark clean
 

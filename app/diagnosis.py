@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasebeam.api import solve, warm_up
-from phasebeam.heuristics.budget import Budget
+from phasebeam.kernels.budget import Budget
 from phasebeam.model.problem import Problem, positive_number
 from phasebeam.solvers.result import Result, Status
 

@@ -15,7 +15,7 @@ from phasebeam.experiments.store import Store
 from phasebeam.experiments.study import Job, load_study
 from phasebeam.experiments.worker import Record, failed_record, run_job
 from phasebeam.files.atomic import PathLike
-from phasebeam.heuristics.budget import available_cores
+from phasebeam.kernels.budget import available_cores
 from phasebeam.model.instances import whole_number
 
 CONNECT_SECONDS, NO_WORKER_SECONDS, POLL_SECONDS = 10, 60, 0.5

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasebeam.heuristics import tabu
-from phasebeam.heuristics.budget import Budget
-from phasebeam.heuristics.relaxation import Relaxation
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.scaling import ACCEPT, Scaled
 
 DEFAULT_ITERATIONS = 3000

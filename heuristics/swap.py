@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget, apart
-from phasebeam.heuristics.kernel import (
+from phasebeam.kernels.budget import Budget, apart
+from phasebeam.kernels.primitives import (
     abs2,
     add_shared,
     copy,

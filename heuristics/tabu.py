@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.cholesky import solve_lower
-from phasebeam.heuristics.kernel import (
+from phasebeam.kernels.cholesky import solve_lower
+from phasebeam.kernels.lanes import WIDTH, Lanes, exceeds, load, root, spread, store
+from phasebeam.kernels.primitives import (
     copy,
     inlined,
     kernel,
@@ -22,8 +23,7 @@ from phasebeam.heuristics.kernel import (
     stopped,
     subtract,
 )
-from phasebeam.heuristics.lanes import WIDTH, Lanes, exceeds, load, root, spread, store
-from phasebeam.heuristics.refine import RefineSpace, factorise_tangents, refine, refine_space
+from phasebeam.kernels.refine import RefineSpace, factorise_tangents, refine, refine_space
 from phasebeam.model.scaling import Scaled
 
 SIZE, MOVES = 0, 1

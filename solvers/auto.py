@@ -2,7 +2,7 @@
 
 import sys
 
-from phasebeam.heuristics.budget import Budget
+from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.registry import Backend, get_backend

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.heuristics.swap import swap
+from phasebeam.kernels.budget import Budget
 from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_local_search, load_swap

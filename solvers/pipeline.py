@@ -6,7 +6,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from phasebeam.heuristics.refine import polish
+from phasebeam.kernels.refine import polish
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers import warm_up

@@ -53,8 +53,8 @@ class Backend:
 # Imported on first use, so that choosing one solver never loads the others.
 _BUILT_IN = {
     "auto": ("auto", "AUTO"),
-    "gurobi": ("gurobi", "GUROBI"),
-    "scip": ("scip", "SCIP"),
+    "gurobi": ("gurobi.adapter", "GUROBI"),
+    "scip": ("scip.adapter", "SCIP"),
     "highs": ("highs", "HIGHS"),
     "search": ("search", "SEARCH"),
     "swap": ("heuristic", "SWAP"),

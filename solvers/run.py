@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget, available_cores
 from phasebeam.heuristics.local_search import LocalSearch
-from phasebeam.heuristics.relaxation import Relaxation, relax
+from phasebeam.kernels.budget import Budget, available_cores
+from phasebeam.kernels.relaxation import Relaxation, relax
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale

@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
-from phasebeam.heuristics.relaxation import Reach
-from phasebeam.solvers.enumeration import decide_size, estimate_seconds, estimate_supports
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.relaxation import Reach
+from phasebeam.solvers.exact.enumeration import decide_size, estimate_seconds, estimate_supports
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, settle
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.settle import FEASIBLE, REFUTED, UNSETTLED, settle
 from phasebeam.solvers.warm_up import load_exact
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
-from phasebeam.heuristics.refine import polish
+from phasebeam.kernels.refine import polish
 from phasebeam.model.check import nearest_phase, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import finite_array

@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
 from phasebeam.heuristics.local_search import LocalSearch
-from phasebeam.heuristics.refine import polish
-from phasebeam.heuristics.relaxation import relax
 from phasebeam.heuristics.swap import swap
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.refine import polish
+from phasebeam.kernels.relaxation import relax
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.enumeration import decide_size
-from phasebeam.solvers.settle import settle
+from phasebeam.solvers.exact.enumeration import decide_size
+from phasebeam.solvers.exact.settle import settle
 
 # One antenna reaches past the target, so the local search must go on to swap.
 TINY = Scaled(np.array([[3], [4], [5]], complex), np.ones(1, complex), 0.1, 0)

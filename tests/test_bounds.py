@@ -8,14 +8,14 @@ import pytest
 from scipy.optimize import minimize
 
 import phasebeam as pb
-from phasebeam.heuristics.budget import Budget
-from phasebeam.heuristics.relaxation import Reach, reach_along, relax
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers.enumeration import decide_size
-from phasebeam.solvers.lagrangian import multiplier_space, multipliers_refute
+from phasebeam.solvers.cuts.support import SupportCuts, selection_vector
+from phasebeam.solvers.exact.enumeration import decide_size
+from phasebeam.solvers.exact.lagrangian import multiplier_space, multipliers_refute
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, settle
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.settle import FEASIBLE, REFUTED, UNSETTLED, settle
-from phasebeam.solvers.support_cuts import SupportCuts, selection_vector
 
 from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers.arc_binaries import add_arc_binaries, arc_of, code_of, mismatches
-from phasebeam.solvers.circle import ORTHANTS, Arc, Box, arc_in, propagate
+from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, arc_of, code_of, mismatches
+from phasebeam.solvers.cuts.circle import ORTHANTS, Arc, Box, arc_in, propagate
 
 POINTS = [
     *np.exp(2j * np.pi * np.arange(64) / 64),

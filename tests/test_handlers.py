@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers import mip, registry, support_cuts
-from phasebeam.solvers.pyomo_private import translate
-from phasebeam.solvers.settle import UNSETTLED
+from phasebeam.solvers import registry
+from phasebeam.solvers.cuts import support as support_cuts
+from phasebeam.solvers.exact.settle import UNSETTLED
+from phasebeam.solvers.mip import working as mip
+from phasebeam.solvers.mip.pyomo_private import translate
 
 from support import ROOT, assert_proves, case, case_names, require, solve
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.kernel import abs2, inlined, kernel, times
-from phasebeam.heuristics.lanes import WIDTH, Lanes, exceeds, load, magnitude, root, spread, store
+from phasebeam.kernels.lanes import WIDTH, Lanes, exceeds, load, magnitude, root, spread, store
+from phasebeam.kernels.primitives import abs2, inlined, kernel, times
 from phasebeam.model.scaling import REFUTE, Scaled
 
 ALL_LANES = 2**WIDTH - 1

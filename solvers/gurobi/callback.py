@@ -8,11 +8,11 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from phasebeam.solvers.arc_binaries import SIGN_BITS, arc_of, mismatches
-from phasebeam.solvers.circle import EPSILON, violations
-from phasebeam.solvers.mip import Mip
+from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, arc_of, mismatches
+from phasebeam.solvers.cuts.circle import EPSILON, violations
+from phasebeam.solvers.cuts.support import Cut, selection_vector
+from phasebeam.solvers.mip.working import Mip
 from phasebeam.solvers.result import Fate
-from phasebeam.solvers.support_cuts import Cut, selection_vector
 
 Where = GRB.Callback
 INTEGRALITY = 1e-5

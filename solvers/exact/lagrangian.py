@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.kernel import abs2, inner, kernel, norm2, times
+from phasebeam.kernels.primitives import abs2, inner, kernel, norm2, times
 
 MAX_SIZE = 32
 STEPS_PER_ANTENNA = 12

@@ -13,17 +13,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from phasebeam.heuristics.refine import polish
+from phasebeam.kernels.refine import polish
 from phasebeam.model.build import build_model, make_algebraic, point_values
 from phasebeam.model.check import nearest_phase
 from phasebeam.model.errors import InputError
 from phasebeam.model.extension import phase_variables
 from phasebeam.model.selection import add_count_indicators, selection_model
-from phasebeam.solvers.linearise import Linearisation, drop_nonlinear_rows
+from phasebeam.solvers.cuts.support import Cut, SupportCuts, nearest_in_discs, selection_vector
+from phasebeam.solvers.mip.linearise import Linearisation, drop_nonlinear_rows
+from phasebeam.solvers.mip.user_model import CLOSED_GAP, UserModel
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.support_cuts import Cut, SupportCuts, nearest_in_discs, selection_vector
-from phasebeam.solvers.user_model import CLOSED_GAP, UserModel
 from phasebeam.solvers.warm_up import TINY, load_exact
 
 # The gap at which a solver may stop on an objective that is not a whole number.

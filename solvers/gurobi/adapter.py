@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from phasebeam.model.errors import InputError, SolverError, unknown_name
-from phasebeam.solvers.arc_binaries import SIGN_BITS, add_arc_binaries, code_of
-from phasebeam.solvers.mip import STRICT_TOLERANCE, Mip, load_kernels, solve_mip
-from phasebeam.solvers.pyomo_private import translate
+from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, add_arc_binaries, code_of
+from phasebeam.solvers.mip.pyomo_private import translate
+from phasebeam.solvers.mip.working import STRICT_TOLERANCE, Mip, load_kernels, solve_mip
 from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.result import Fate, Stop
 
@@ -34,7 +34,7 @@ def _optimise(mip: Mip) -> bool:
 def _run_gurobi(mip: Mip) -> bool:
     from gurobipy import GRB
 
-    from phasebeam.solvers.gurobi_callback import Callback, OrthantCallback, SupportCallback
+    from phasebeam.solvers.gurobi.callback import Callback, OrthantCallback, SupportCallback
 
     run, m = mip.run, mip.model
     start = mip.values_at(mip.start_point)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.cholesky import add_outer, factorise, set_diagonal, solve
-from phasebeam.heuristics.kernel import copy, inner, kernel, nearest_step, norm2, set_residual, stopped, subtract
+from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
+from phasebeam.kernels.primitives import copy, inner, kernel, nearest_step, norm2, set_residual, stopped, subtract
 from phasebeam.model.check import nearest_phase
 from phasebeam.model.scaling import Scaled
 

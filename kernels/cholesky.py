@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phasebeam.heuristics.kernel import kernel
+from phasebeam.kernels.primitives import kernel
 
 
 @kernel

@@ -5,8 +5,8 @@ from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.solvers.mip import Mip, load_kernels, solve_mip
-from phasebeam.solvers.pyomo_private import Translation, translate
+from phasebeam.solvers.mip.pyomo_private import Translation, translate
+from phasebeam.solvers.mip.working import Mip, load_kernels, solve_mip
 from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.result import Fate, Stop
 
@@ -16,9 +16,9 @@ STRICT_TOLERANCE = 1e-8
 
 
 def _optimise(mip: Mip) -> bool:
-    from phasebeam.solvers.scip_modulus import ModulusHandler
-    from phasebeam.solvers.scip_plugin import Watcher
-    from phasebeam.solvers.scip_support import SupportHandler
+    from phasebeam.solvers.scip.modulus import ModulusHandler
+    from phasebeam.solvers.scip.plugin import Watcher
+    from phasebeam.solvers.scip.support import SupportHandler
 
     run = mip.run
     translation = translate("scip_persistent", mip.model)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.kernel import abs2, copy, inner, kernel, norm2, subtract, times
-from phasebeam.heuristics.relaxation import Reach, reach_along
+from phasebeam.kernels.primitives import abs2, copy, inner, kernel, norm2, subtract, times
+from phasebeam.kernels.relaxation import Reach, reach_along
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.enumeration import decide_size
+from phasebeam.solvers.exact.enumeration import decide_size
+from phasebeam.solvers.exact.settle import FEASIBLE, QUICK_NODES, REFUTED, settle
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.settle import FEASIBLE, QUICK_NODES, REFUTED, settle
 
 # A failed support is also tried with any two of its antennas replaced.
 REPLACED, MOST_CORES = 2, 10

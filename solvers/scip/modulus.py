@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PROPTIMING, SCIP_RESULT
 
-from phasebeam.solvers.circle import EPSILON, ORTHANTS, Arc, Box, HalfPlane, arc_in, propagate, violations
-from phasebeam.solvers.scip_plugin import Handler, Watcher, guarded
+from phasebeam.solvers.cuts.circle import EPSILON, ORTHANTS, Arc, Box, HalfPlane, arc_in, propagate, violations
+from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
 # SCIP's handler for nonlinear rows has priority 50, and would branch before this one had a turn.
 ENFORCEMENT_PRIORITY = 100

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
-from phasebeam.solvers.scip_plugin import Handler, Watcher, guarded
-from phasebeam.solvers.support_cuts import Cut
+from phasebeam.solvers.cuts.support import Cut
+from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
 # After integrality and the linear rows, so that only real candidates are settled.
 PRIORITY = -2_000_000

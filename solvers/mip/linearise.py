@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from phasebeam.model.quantised import drop_modulus_rows
 from phasebeam.model.real import OCTAGON
-from phasebeam.solvers.circle import Arc
+from phasebeam.solvers.cuts.circle import Arc
 from phasebeam.solvers.run import Run
 
 # Smaller violations are within a MIP solver's own tolerance, so cutting them would change nothing.

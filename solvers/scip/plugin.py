@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr
 
-from phasebeam.solvers.mip import Mip
-from phasebeam.solvers.pyomo_private import Translation
-from phasebeam.solvers.user_model import UNDEFINED
+from phasebeam.solvers.mip.pyomo_private import Translation
+from phasebeam.solvers.mip.user_model import UNDEFINED
+from phasebeam.solvers.mip.working import Mip
 
 EVENTS = (
     SCIP_EVENTTYPE.BESTSOLFOUND

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget, apart
-from phasebeam.heuristics.kernel import add_shared, copy, inlined, kernel, lower_shared, read_shared, stopped
-from phasebeam.heuristics.lanes import WIDTH
-from phasebeam.heuristics.relaxation import Reach
+from phasebeam.kernels.budget import Budget, apart
+from phasebeam.kernels.lanes import WIDTH
+from phasebeam.kernels.primitives import add_shared, copy, inlined, kernel, lower_shared, read_shared, stopped
+from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.screens import (
+from phasebeam.solvers.exact.screens import (
     ALL_LANES,
     Screens,
     new_screens,
@@ -19,7 +19,7 @@ from phasebeam.solvers.screens import (
     refuted_lanes,
     screens_apply,
 )
-from phasebeam.solvers.settle import FEASIBLE, REFUTED, UNSETTLED, SettleSpace, settle_rows, settle_space
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, SettleSpace, settle_rows, settle_space
 
 # Cells that the threads share.
 NEXT_TASK, WINNING_TASK, VISITED, SETTLED, UNDECIDED = range(5)

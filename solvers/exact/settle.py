@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
-from phasebeam.heuristics.kernel import (
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.primitives import (
     abs2,
     copy,
     inlined,
@@ -29,9 +29,9 @@ from phasebeam.heuristics.kernel import (
     subtract,
     times,
 )
-from phasebeam.heuristics.refine import RefineSpace, refine, refine_space
+from phasebeam.kernels.refine import RefineSpace, refine, refine_space
 from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
-from phasebeam.solvers.lagrangian import Multipliers, multiplier_space, multipliers_refute
+from phasebeam.solvers.exact.lagrangian import Multipliers, multiplier_space, multipliers_refute
 
 REFUTED, FEASIBLE, UNSETTLED = 0, 1, 2
 MAX_DEPTH = 40

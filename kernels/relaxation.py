@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.heuristics.budget import Budget
-from phasebeam.heuristics.cholesky import add_outer, factorise, set_diagonal, solve
-from phasebeam.heuristics.kernel import abs2, copy, inlined, inner, kernel, nearest_step, norm2, stopped
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
+from phasebeam.kernels.primitives import abs2, copy, inlined, inner, kernel, nearest_step, norm2, stopped
 from phasebeam.model.scaling import REFUTE, ROUNDING, Scaled
 
 SMOOTHING = (0.2, 0.04, 0.008, 1e-3, 1e-4, 1e-5)

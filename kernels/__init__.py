@@ -1,0 +1,1 @@
+"""Numerics that heuristics and proofs share."""

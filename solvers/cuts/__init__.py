@@ -1,0 +1,1 @@
+"""The mathematics of every cut, free of any solver."""

@@ -1,0 +1,1 @@
+"""Settling one support, and enumerating all supports of a size."""

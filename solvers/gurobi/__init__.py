@@ -1,0 +1,1 @@
+"""Gurobi: adapter.py passes the model on, and callback.py adds the cuts."""

@@ -1,0 +1,1 @@
+"""What the MIP backends share."""

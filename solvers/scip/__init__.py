@@ -1,0 +1,1 @@
+"""SCIP: adapter.py passes the model on, and the other modules are its plugins."""
