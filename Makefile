@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = $(shell find app model kernels heuristics solvers experiments -type f -not -path '*/__pycache__/*')
+LAYERS = model kernels heuristics solvers experiments
 
-.PHONY: run test lint benchmark clean
+.PHONY: run test quick lint benchmark clean
 
 run: $(VENV)/installed
 	$(BIN)/phasebeam solve examples/rayleigh-32x4.json --config examples/gurobi.toml
@@ -11,10 +11,15 @@ run: $(VENV)/installed
 test: lint
 	$(BIN)/pytest
 
-lint: $(VENV)/installed $(VENV)/test-tools
+quick: $(VENV)/test-tools
+	$(BIN)/pytest -m "not slow"
+
+# mypy cannot follow setup.cfg's folder mapping, so it checks a copy laid out as the package is.
+lint: $(VENV)/test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p phasebeam
+	rm -rf build/typed && mkdir -p build/typed && cp -Rp app build/typed/phasebeam && cp -Rp $(LAYERS) build/typed/phasebeam
+	$(BIN)/mypy build/typed/phasebeam
 
 benchmark: $(VENV)/installed
 	$(BIN)/phasebeam study examples/benchmark.toml --out runs/benchmark
@@ -26,13 +31,10 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-# A regular install: mypy cannot follow setup.cfg's folder mapping in an editable one, and
-# rewriting every file keeps Numba from reusing a kernel whose callee has changed.
-$(VENV)/installed: setup.cfg $(SOURCES) | $(BIN)/pip
-	rm -rf build
-	$(BIN)/pip install --quiet .
+$(VENV)/installed: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/test-tools: setup.cfg | $(VENV)/installed
-	$(BIN)/pip install --quiet '.[test]'
+	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@

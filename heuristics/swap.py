@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.budget import Budget, apart
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import (
     abs2,
     add_shared,
     copy,
-    inlined,
     inner,
-    kernel,
     nearest_step,
     random_below,
     random_phase,

@@ -12,17 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.cholesky import solve_lower
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, Lanes, exceeds, load, root, spread, store
-from phasebeam.kernels.primitives import (
-    copy,
-    inlined,
-    kernel,
-    nearest_step,
-    random_below,
-    random_phase,
-    stopped,
-    subtract,
-)
+from phasebeam.kernels.primitives import copy, nearest_step, random_below, random_phase, stopped, subtract
 from phasebeam.kernels.refine import RefineSpace, factorise_tangents, refine, refine_space
 from phasebeam.model.scaling import Scaled
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phasebeam.kernels.primitives import kernel
+from phasebeam.kernels.compiling import kernel
 
 
 @kernel

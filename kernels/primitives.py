@@ -1,28 +1,13 @@
-"""How kernels are compiled, and the few primitives that all of them use."""
+"""The few primitives that all kernels use."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Sums may be reordered, but NaN and infinity keep their meaning: a NaN must fail every pruning test.
-FLOAT_FLAGS = {"contract", "reassoc", "nsz", "arcp"}
-_SETTINGS = {"cache": True, "nogil": True, "fastmath": FLOAT_FLAGS, "error_model": "numpy"}
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing. Without reference counts, calls are much cheaper."""
-    return njit(_nrt=False, **_SETTINGS)(function)
-
-
-def inlined(function: Function) -> Function:
-    """Compile a small function of a hot loop into its callers."""
-    return njit(_nrt=False, forceinline=True, **_SETTINGS)(function)
+from phasebeam.kernels.compiling import inlined, kernel
 
 
 @intrinsic

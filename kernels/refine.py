@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
-from phasebeam.kernels.primitives import copy, inner, kernel, nearest_step, norm2, set_residual, stopped, subtract
+from phasebeam.kernels.compiling import kernel
+from phasebeam.kernels.primitives import copy, inner, nearest_step, norm2, set_residual, stopped, subtract
 from phasebeam.model.check import nearest_phase
 from phasebeam.model.scaling import Scaled
 

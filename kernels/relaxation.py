@@ -15,7 +15,8 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
-from phasebeam.kernels.primitives import abs2, copy, inlined, inner, kernel, nearest_step, norm2, stopped
+from phasebeam.kernels.compiling import inlined, kernel
+from phasebeam.kernels.primitives import abs2, copy, inner, nearest_step, norm2, stopped
 from phasebeam.model.scaling import REFUTE, ROUNDING, Scaled
 
 SMOOTHING = (0.2, 0.04, 0.008, 1e-3, 1e-4, 1e-5)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.primitives import abs2, copy, inner, kernel, norm2, subtract, times
+from phasebeam.kernels.compiling import kernel
+from phasebeam.kernels.primitives import abs2, copy, inner, norm2, subtract, times
 from phasebeam.kernels.relaxation import Reach, reach_along
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.exact.enumeration import decide_size

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.budget import Budget, apart
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH
-from phasebeam.kernels.primitives import add_shared, copy, inlined, kernel, lower_shared, read_shared, stopped
+from phasebeam.kernels.primitives import add_shared, copy, lower_shared, read_shared, stopped
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.exact.screens import (

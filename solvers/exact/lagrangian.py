@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.primitives import abs2, inner, kernel, norm2, times
+from phasebeam.kernels.compiling import kernel
+from phasebeam.kernels.primitives import abs2, inner, norm2, times
 
 MAX_SIZE = 32
 STEPS_PER_ANTENNA = 12

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, Lanes, exceeds, load, magnitude, root, spread, store
-from phasebeam.kernels.primitives import abs2, inlined, kernel, times
+from phasebeam.kernels.primitives import abs2, times
 from phasebeam.model.scaling import REFUTE, Scaled
 
 ALL_LANES = 2**WIDTH - 1

@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import (
     abs2,
     copy,
-    inlined,
     inner,
-    kernel,
     nearest_step,
     norm2,
     rotation,

@@ -1,0 +1,58 @@
+"""An edit compiles just the kernels that it could change, and a cache that cannot be used does no harm."""
+
+import os
+
+import pytest
+
+from support import python
+
+CALLER = """
+from phasebeam.kernels.compiling import kernel
+from phasebeam.callee import twice
+from phasebeam.plain import OFFSET, Pair
+
+@kernel
+def total(pair):
+    return twice(pair.first) + OFFSET
+"""
+CALLEE = "from phasebeam.kernels.compiling import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+PLAIN = "import typing\nOFFSET = 1\nclass Pair(typing.NamedTuple):\n    first: int\n    second: int\n"
+SCRIPT = """
+import phasebeam
+phasebeam.__path__.append('.')
+from phasebeam.caller import Pair, total
+print(total(Pair(first=10, second=20)), 'loaded' if total.stats.cache_hits else 'compiled')
+"""
+
+
+@pytest.fixture
+def call(tmp_path):
+    def run(script=SCRIPT, **sources):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(source)
+        environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        done = python("-B", "-c", script, cwd=tmp_path, env=environment)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    assert run(caller=CALLER, callee=CALLEE, plain=PLAIN) == "21 compiled"
+    return run
+
+
+@pytest.mark.slow
+def test_a_stale_kernel_never_runs_and_other_edits_compile_nothing(call):
+    assert call(plain=PLAIN + "def helper(): ...\n") == "21 loaded"
+    assert call(callee=CALLEE.replace("2 * x", "3 * x")) == "31 compiled"
+    assert call(plain=PLAIN.replace("= 1", "= 5")) == "35 compiled"
+    swapped = PLAIN.replace("= 1", "= 5").replace("first: int\n    second", "second: int\n    first")
+    assert call(plain=swapped) == "35 compiled"
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_or_none_at_all_costs_only_time(call, tmp_path):
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(index.read_bytes()[:40])
+    assert (call(), call()) == ("21 compiled", "21 loaded")
+    # Permissions do not stop root, so writing is made to fail instead.
+    read_only = "import os\ndef refuse(*_, **__): raise PermissionError\nimport numba\nos.makedirs = refuse\n"
+    assert call(read_only + SCRIPT) == "21 compiled"
