@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from phasebeam.model.instances import generate
     from phasebeam.model.problem import Problem
     from phasebeam.plots import plot_result, plot_tradeoff
+    from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.options import Options
-    from phasebeam.solvers.registry import Backend, list_solvers, register_backend
+    from phasebeam.solvers.registry import list_solvers, register_backend
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
     from phasebeam.sweep import tradeoff
 
@@ -42,7 +43,8 @@ _EXPORTS = {
     "model.problem": "Problem",
     "plots": "plot_result plot_tradeoff",
     "solvers.options": "Options",
-    "solvers.registry": "Backend list_solvers register_backend",
+    "solvers.backend": "Backend",
+    "solvers.registry": "list_solvers register_backend",
     "solvers.result": "Event Fate Result Start Status Stop",
     "sweep": "tradeoff",
 }

@@ -44,6 +44,15 @@ class Budget:
         return Budget(min(share * self.remaining, at_most), self.interrupt)
 
     @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock, for a wait that is no part of solving."""
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._started += time.perf_counter() - began
+
+    @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Make Ctrl-C end the budget instead of raising. A second Ctrl-C raises as usual."""
         previous = signal.getsignal(signal.SIGINT)

@@ -4,11 +4,12 @@ import sys
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import SolverError
+from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.options import HANDLINGS
-from phasebeam.solvers.registry import Backend, get_backend
+from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.search import Search, take_start
-from phasebeam.solvers.warm_up import load_exact
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
 CHEAP_SECONDS = 0.25
@@ -57,4 +58,6 @@ def _solve(run: Run) -> None:
     Search(run).raise_bound(lambda size, seconds: run.budget)
 
 
-AUTO = Backend("auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact)
+AUTO = Backend(
+    "auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact, brief_start=True
+)

@@ -5,9 +5,9 @@ import numpy as np
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
-from phasebeam.solvers.registry import Backend
+from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.exact.warm_up import load_local_search, load_swap
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.warm_up import load_local_search, load_swap
 
 
 def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
@@ -41,5 +41,5 @@ def _local_search_alone(run: Run) -> None:
     run_local_search(run, run.budget, 2**60 if run.options.time_limit else DEFAULT_ITERATIONS)
 
 
-SWAP = Backend("swap", _swap_alone, prepare=load_swap)
+SWAP = Backend("swap", _swap_alone, prepare=load_swap, wants_polish=False)
 LOCAL_SEARCH = Backend("local-search", _local_search_alone, prepare=load_local_search)

@@ -9,10 +9,11 @@ from typing import Any
 from phasebeam.kernels.refine import polish
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
-from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
+from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.exact import warm_up
 from phasebeam.solvers.options import Options
-from phasebeam.solvers.registry import Backend, check_solver_name, get_backend
+from phasebeam.solvers.registry import check_solver_name, get_backend
 from phasebeam.solvers.run import Extended, Progress, Run
 from phasebeam.solvers.starts import prepare_start
 
@@ -51,7 +52,7 @@ def prepare(backend: Backend, options: Options) -> None:
     start = options.warm_start if isinstance(options.warm_start, str) else "vector"
     if start == "swap":
         warm_up.load_swap()
-    if backend.name != "swap" or start not in ("none", "swap"):
+    if backend.wants_polish or start not in ("none", "swap"):
         warm_up.load_local_search()
     if options.search_bound:
         warm_up.load_exact()
@@ -65,13 +66,13 @@ def execute(
     prepare(backend, options)
     run = Run(problem, options, extended, progress)
     with run.budget.catching_ctrl_c():
-        prepare_start(run, options.warm_start if start is None else start)
+        prepare_start(run, options.warm_start if start is None else start, backend.brief_start and not extended)
         if options.search_bound:
             raise_cheap_bound(run)
         run.may_prove = backend.proves
         if not (options.search_bound and run.closed):
             backend.solve(run)
-        if backend.name != "swap":
+        if backend.wants_polish:
             _polish(run)
     return run
 

@@ -1,54 +1,11 @@
-"""The backends, and what each says it can do."""
+"""The backends by name."""
 
 import dataclasses
 import importlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from phasebeam.model.errors import InputError, SolverError, unknown_name
-
-if TYPE_CHECKING:
-    from phasebeam.solvers.run import Run
-
-
-@dataclass(frozen=True)
-class Backend:
-    """A solver, as phasebeam sees it.
-
-    Attributes:
-        solve: does the work, reporting through the `Run` that it is given.
-        proves: its bounds are globally valid. If not, `Run.prove` is ignored.
-        handlings: those it offers, best first; empty if it takes no Pyomo model.
-        default_start: the warm start that it gets when none is asked for.
-        package: the module it needs, which pip installs under the same name.
-        licence: describes the licence and its size limits, or raises SolverError. Called only on request.
-        prepare: loads what `solve` needs, before the clock starts.
-    """
-
-    name: str
-    solve: Callable[["Run"], None]
-    proves: bool = False
-    handlings: tuple[str, ...] = ()
-    default_start: str = "none"
-    package: str | None = None
-    licence: Callable[[], str] = lambda: "none needed; no size limit"
-    prepare: Callable[[], object] = lambda: None
-
-    @property
-    def installed(self) -> bool:
-        try:
-            return self.package is None or bool(importlib.import_module(self.package))
-        except ImportError:
-            return False
-
-    def require(self) -> None:
-        if not self.installed:
-            raise SolverError(
-                f"solver={self.name!r} needs the {self.package} package. "
-                f"Run `pip install {self.package}`, or choose another solver, such as 'auto'."
-            )
-
+from phasebeam.solvers.backend import Backend
 
 # Imported on first use, so that choosing one solver never loads the others.
 _BUILT_IN = {

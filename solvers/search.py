@@ -8,13 +8,13 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach
+from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact.enumeration import decide_size, estimate_seconds, estimate_supports
 from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, settle
+from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.heuristic import improve
-from phasebeam.solvers.registry import Backend
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.warm_up import load_exact
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
@@ -120,4 +120,4 @@ def _solve(run: Run) -> None:
     Search(run).raise_bound(lambda size, seconds: run.budget)
 
 
-SEARCH = Backend("search", _solve, proves=True, default_start="local-search", prepare=load_exact)
+SEARCH = Backend("search", _solve, proves=True, default_start="local-search", prepare=load_exact, brief_start=True)

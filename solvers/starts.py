@@ -18,12 +18,11 @@ from phasebeam.solvers.run import Run
 START_SHARE = 0.5
 # A start written with a few digits is still meant to be on the circle.
 MODULUS_SLACK = 1e-3
-# The search and auto go back to the heuristic whenever a size is costly, so they begin with little:
-# hardly more than a first point, which may take all the time there is.
-SEARCH_START_ITERATIONS = 30
+# A brief start is hardly more than a first point, which may take all the time there is.
+BRIEF_START_ITERATIONS = 30
 
 
-def prepare_start(run: Run, given: Any) -> None:
+def prepare_start(run: Run, given: Any, brief: bool) -> None:
     """Set run.start from a name, a vector, a boolean selection or a result, and offer it to the run."""
     source = start_label(run.options.warm_start) or "none"
     if source == "none":
@@ -38,8 +37,7 @@ def prepare_start(run: Run, given: Any) -> None:
     elif given == "swap":
         run.start = run_swap(run, run.budget.part(START_SHARE))
     else:
-        brief = run.options.solver in ("search", "auto") and not run.extended
-        iterations = SEARCH_START_ITERATIONS if brief else DEFAULT_ITERATIONS
+        iterations = BRIEF_START_ITERATIONS if brief else DEFAULT_ITERATIONS
         run.start = run_local_search(run, run.budget.part(1.0 if brief else START_SHARE), iterations)
     count = None
     if run.start is not None:

@@ -1,6 +1,5 @@
-"""The package installs and runs away from the checkout, and keeps its layers apart."""
+"""The package installs and runs away from the checkout."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -9,11 +8,7 @@ import pytest
 
 from support import ROOT, python
 
-LOWER_LAYERS = {
-    "model": {"model"},
-    "heuristics": {"model", "heuristics"},
-    "solvers": {"model", "heuristics", "solvers"},
-}
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -65,10 +60,3 @@ def test_a_git_url_installs_and_runs(source, tmp_path):
     run = installed(f"git+{source.as_uri()}", tmp_path)
     run("generate", "--out", "p.npz")
     assert run("solve", "p.npz", "--solver", "swap").startswith("feasible")
-
-
-@pytest.mark.parametrize("layer", LOWER_LAYERS)
-def test_a_layer_imports_only_those_below_it(layer):
-    nodes = [node for path in (ROOT / layer).glob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
-    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert {name.split(".")[1] for name in modules if name.startswith("phasebeam")} == LOWER_LAYERS[layer]

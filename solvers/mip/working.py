@@ -20,11 +20,11 @@ from phasebeam.model.errors import InputError
 from phasebeam.model.extension import phase_variables
 from phasebeam.model.selection import add_count_indicators, selection_model
 from phasebeam.solvers.cuts.support import Cut, SupportCuts, nearest_in_discs, selection_vector
+from phasebeam.solvers.exact.warm_up import TINY, load_exact
 from phasebeam.solvers.mip.linearise import Linearisation, drop_nonlinear_rows
 from phasebeam.solvers.mip.user_model import CLOSED_GAP, UserModel
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.warm_up import TINY, load_exact
 
 # The gap at which a solver may stop on an objective that is not a whole number.
 SOLVER_GAP = 1e-6
