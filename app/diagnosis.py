@@ -45,7 +45,7 @@ class Explanation:
                 else "no sum of the antennas' fixed amplitudes comes close enough"
             )
             lines.append(f"User {user} is out of reach: it wants amplitude {wanted:.4g}, and {why}.")
-        if not self.out_of_reach and self.best_error > problem.max_error:
+        if not self.out_of_reach and problem.factor(self.best_x) > 1:
             errors = abs(problem.residual(self.best_x))
             lines.append(
                 f"No single user was shown to be out of reach; user {errors.argmax()} "
@@ -62,6 +62,7 @@ def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
     def attempt(variant: Problem) -> Result:
         return solve(variant, solver="search", time_limit=time_limit / (1.5 * BISECTIONS))
 
+    allowed = problem.max_error or np.inf
     reach = problem.modulus * abs(problem.channel).sum(axis=0)
     # The triangle inequality, user by user.
     shortfall = np.maximum(abs(problem.target) - reach * (1 + 1e-12), 0)
@@ -71,7 +72,7 @@ def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
         high = problem.error(best_x)
         if budget.spent or high <= low * (1 + 1e-4):
             break
-        limit = problem.max_error if step == 0 and low < problem.max_error < high else (low + high) / 2
+        limit = allowed if step == 0 and low < allowed < high else (low + high) / 2
         result = attempt(problem.replace(max_error=limit))
         if result.x is not None:
             best_x = result.x
@@ -83,6 +84,6 @@ def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
         alone = problem.replace(channel=problem.channel[:, [user]], target=problem.target[user], directions=None)
         return not budget.spent and attempt(alone).status == Status.INFEASIBLE
 
-    out = [k for k in range(problem.users) if shortfall[k] > problem.max_error or fails_alone(k)]
+    out = [k for k in range(problem.users) if shortfall[k] > allowed or fails_alone(k)]
     best_error = problem.error(best_x)
     return Explanation(problem, best_x, best_error, min(floor, best_error), tuple(out), reach)

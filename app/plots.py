@@ -80,20 +80,21 @@ def _draw_plane(ax: Any, positions: np.ndarray, x: np.ndarray) -> None:
 
 def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
     wanted, received = problem.target, x @ problem.channel
+    radius = problem.max_error or 0.0
     for symbol in np.unique(wanted):
-        ax.add_patch(Circle((symbol.real, symbol.imag), problem.max_error, fill=False, color=GREY))
+        ax.add_patch(Circle((symbol.real, symbol.imag), radius, fill=False, color=GREY))
         if problem.users <= MOST_LABELS:
             label = ", ".join(map(str, np.flatnonzero(wanted == symbol)))
             ax.annotate(
                 f"user {label}",
-                (symbol.real, symbol.imag + problem.max_error),
+                (symbol.real, symbol.imag + radius),
                 (0, 6),
                 textcoords="offset points",
                 ha="center",
             )
     ax.plot(wanted.real, wanted.imag, "+", color="black", markersize=11, label="wanted")
     ax.plot(received.real, received.imag, ".", color=ORANGE, label="received")
-    half = 1.45 * (max(abs(wanted.real).max(), abs(wanted.imag).max()) + problem.max_error)
+    half = 1.45 * (max(abs(wanted.real).max(), abs(wanted.imag).max()) + radius)
     ax.set(title="Symbols; circles are the error limit", xlabel="in-phase", ylabel="quadrature", aspect="equal")
     ax.set(xlim=(-half, half), ylim=(-half, half))
     ax.legend(ncols=2, loc="lower center", frameon=False)

@@ -14,6 +14,7 @@ from phasebeam.model.problem import Problem
 from phasebeam.model.quantised import add_phase_steps
 from phasebeam.model.real import real_model
 from phasebeam.model.scaling import Scaled
+from phasebeam.model.user_rows import add_fixed_phases, add_user_limits
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ def build_model(problem: Problem, formulation: str = "real", linear_inequalities
             raise unknown_name("formulation", formulation, ("l0", "binary", "real"))
     if problem.phase_bits:
         add_phase_steps(m, 2**problem.phase_bits)
+    if problem.user_min is not None or problem.user_max is not None:
+        add_user_limits(m, problem)
+    if problem.fixed_phases is not None:
+        add_fixed_phases(m, problem.fixed_phases)
     m.origin = Origin(problem, formulation)
     return m
 

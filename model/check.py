@@ -8,23 +8,43 @@ ERROR_TOLERANCE = 1e-6
 MODULUS_TOLERANCE = 1e-9
 
 
-def violation(problem: Problem, x: np.ndarray) -> str | None:
-    """Why the (antennas,) vector x is not a solution, or None if it is one."""
+def violation(problem: Problem, x: np.ndarray, factor: float = 1.0) -> str | None:
+    """Why the (antennas,) vector x is not a solution, or None if it is one. `factor` multiplies the upper limits."""
     if x.shape != (problem.antennas,):
         return f"it has shape {x.shape}, but the problem has {problem.antennas} antennas"
+    return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE))
+
+
+def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
     on = np.flatnonzero(x)
     unit = x[on] / problem.modulus
-    wrong = on[~(abs(abs(unit) - 1) <= MODULUS_TOLERANCE)]
-    if wrong.size:
-        return f"antenna {wrong[0]} has modulus {abs(x[wrong[0]]):.12g}, neither 0 nor {problem.modulus:g}"
-    if problem.phase_bits:
-        wrong = on[abs(unit - nearest_phase(unit, 2**problem.phase_bits)) > 2 * MODULUS_TOLERANCE]
-        if wrong.size:
-            return f"the phase of antenna {wrong[0]} is not one of the {2**problem.phase_bits} steps"
-    ratio = problem.error(x) / problem.max_error
-    if not ratio <= 1 + ERROR_TOLERANCE:
-        return f"its error is {ratio:.7g} times the limit"
+    for n in on[~(abs(abs(unit) - 1) <= MODULUS_TOLERANCE)][:1]:
+        return f"antenna {n} has modulus {abs(x[n]):.12g}, neither 0 nor {problem.modulus:g}"
+    for n in on[abs(unit - nearest_setting(problem, x)[on]) > 2 * MODULUS_TOLERANCE][:1]:
+        if problem.fixed_phases is not None and not np.isnan(problem.fixed_phases[n]):
+            return f"the phase of antenna {n} is not its fixed {problem.fixed_phases[n]:g} degrees"
+        return f"the phase of antenna {n} is not one of the {2 ** (problem.phase_bits or 0)} steps"
     return None
+
+
+def _limit_fault(problem: Problem, x: np.ndarray, most: float) -> str | None:
+    if problem.max_error is not None and not (ratio := problem.error(x) / problem.max_error) <= most:
+        return f"its error is {ratio:.7g} times the limit"
+    if problem.has_limits:
+        errors, (low, high) = abs(problem.residual(x)), problem.user_bounds
+        for k in np.flatnonzero(~(errors / high <= most))[:1]:
+            return f"user {k} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"
+        for k in np.flatnonzero(errors < low * (1 - ERROR_TOLERANCE))[:1]:
+            return f"user {k} is at {errors[k]:.7g}, below its user_min of {low[k]:g}"
+    return None
+
+
+def nearest_setting(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The (antennas,) unit phases nearest to x that the hardware allows, whether an antenna is on or not."""
+    free = nearest_phase(x, 2**problem.phase_bits if problem.phase_bits else 0)
+    if problem.fixed_phases is None:
+        return free
+    return np.where(np.isnan(problem.fixed_phases), free, np.exp(1j * np.radians(np.nan_to_num(problem.fixed_phases))))
 
 
 def nearest_phase(x: np.ndarray, steps: int) -> np.ndarray:

@@ -1,12 +1,14 @@
 """The part that all formulations share: the transmit vector and the error limit."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.complex_terms import Complex, abs2, total
 from phasebeam.model.problem import Problem
-from phasebeam.model.scaling import rescale
+from phasebeam.model.scaling import largest_errors, rescale, units
 
 
 def transmit(m: pyo.ConcreteModel, n: int) -> Complex:
@@ -25,9 +27,10 @@ def base_model(problem: Problem, name: str) -> pyo.ConcreteModel:
     m.users = pyo.RangeSet(0, problem.users - 1)
     m.w = pyo.Var(m.antennas, bounds=(-1, 1))
     m.z = pyo.Var(m.antennas, bounds=(-1, 1))
-    limit = rescale(problem).limit
-    m.r_re = pyo.Var(m.users, bounds=(-limit, limit))
-    m.r_im = pyo.Var(m.users, bounds=(-limit, limit))
+    most = np.minimum(problem.user_bounds[1], problem.max_error or largest_errors(problem)) / units(problem)
+    bounds = {k: (-size, size) for k, size in enumerate(most.tolist())}
+    m.r_re = pyo.Var(m.users, bounds=bounds)
+    m.r_im = pyo.Var(m.users, bounds=bounds)
     return m
 
 
@@ -46,4 +49,6 @@ def add_complex_error_limit(m: pyo.ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint()
     def error_limit(m: Any) -> Any:
+        if limit == math.inf:
+            return pyo.Constraint.Skip
         return sum(abs2(Complex(m.r_re[k], m.r_im[k])) for k in m.users) <= limit**2

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasebeam.model.errors import InputError
+from phasebeam.model.limits import phases_to_fix, user_limits
 
 MAX_ANTENNAS = 65_536
-MAX_USERS = 1_024
+MAX_USERS = 32_768
+# The kernels for max_error alone keep a matrix of users x users.
+MAX_PLAIN_USERS = 1_024
 MAX_ENTRIES = 16_384 * 512
 MAX_PHASE_BITS = 8
 # Squares of larger ratios would overflow inside the kernels.
@@ -26,20 +29,26 @@ class Problem:
         channel: (antennas, users) complex matrix H. It is not conjugated.
         target: (users,) complex symbols s, or one symbol for all users (multicast).
         max_error: the limit on the error's Euclidean norm.
-        delta: the paper's form of that limit, max_error**2. Give one of the two.
+        delta: the paper's form of that limit, max_error**2. Give one of the two, unless users have limits.
         modulus: the magnitude c of an antenna that is on.
         phase_bits: if set, phases are multiples of 360 / 2**phase_bits degrees.
         positions: (antennas, 2) element positions in wavelengths, used only for plots.
         directions: (users, 2) azimuth and elevation in degrees, used only for plots.
+        user_min, user_max: (users,) limits on |s_k - y_k| with y = H^T x, or one number for all users.
+            0 and infinity mean no limit.
+        fixed_phases: (antennas,) degrees, or one number for all. Such an antenna is a switch; NaN leaves it free.
     """
 
     channel: np.ndarray
     target: np.ndarray
-    max_error: float
+    max_error: float | None
     modulus: float
     phase_bits: int | None
     positions: np.ndarray | None
     directions: np.ndarray | None
+    user_min: np.ndarray | None
+    user_max: np.ndarray | None
+    fixed_phases: np.ndarray | None
 
     def __init__(
         self,
@@ -52,23 +61,50 @@ class Problem:
         phase_bits: int | None = None,
         positions: ArrayLike | None = None,
         directions: ArrayLike | None = None,
+        user_min: ArrayLike | None = None,
+        user_max: ArrayLike | None = None,
+        fixed_phases: ArrayLike | None = None,
     ) -> None:
-        matrix = _channel(channel)
+        matrix, bits = _channel(channel), _phase_bits(phase_bits)
+        low, high = user_limits(user_min, user_max, matrix.shape[1])
         vars(self).update(
             channel=matrix,
             target=_target(target, matrix.shape),
             max_error=_error_limit(max_error, delta),
             modulus=positive_number("modulus", modulus),
-            phase_bits=_phase_bits(phase_bits),
+            phase_bits=bits,
             positions=_pairs("positions", positions, matrix.shape[0]),
             directions=_pairs("directions", directions, matrix.shape[1]),
+            user_min=low,
+            user_max=high,
+            fixed_phases=phases_to_fix(fixed_phases, matrix.shape[0], bits),
         )
-        largest = max(float(abs(matrix).max()) * self.modulus, float(abs(self.target).max()))
-        if largest > MAX_RANGE * self.max_error:
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        low, high = self.user_bounds
+        if self.max_error is None and not low.any() and np.isinf(high).all():
             raise InputError(
-                f"max_error ({self.max_error:g}) vanishes beside signals of size {largest:g}. "
-                "Check that channel, target and max_error share one unit."
+                "Give the error limit once: as max_error, or as delta = max_error**2. "
+                "Or give some user a user_min above 0 or a finite user_max."
             )
+        if self.users > MAX_PLAIN_USERS and not self.has_limits:
+            raise InputError(
+                f"channel has {self.users:,} users; the limits are {MAX_PLAIN_USERS:,}, or {MAX_USERS:,} with "
+                "user_min or user_max. Check the orientation or choose a subset."
+            )
+        largest = max(float(abs(self.channel).max()) * self.modulus, float(abs(self.target).max()))
+        low = np.where(low > 0, low, math.inf)
+        for name, limit in (
+            ("max_error", self.max_error or math.inf),
+            (f"user_min of user {low.argmin()}", float(low.min())),
+            (f"user_max of user {high.argmin()}", float(high.min())),
+        ):
+            if largest > MAX_RANGE * limit:
+                raise InputError(
+                    f"{name} ({limit:g}) vanishes beside signals of size {largest:g}. "
+                    "Check that channel, target and limits share one unit."
+                )
 
     @property
     def antennas(self) -> int:
@@ -79,8 +115,21 @@ class Problem:
         return self.channel.shape[1]
 
     @property
-    def delta(self) -> float:
-        return self.max_error**2
+    def delta(self) -> float | None:
+        return None if self.max_error is None else self.max_error**2
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether user_min, user_max or fixed_phases is given."""
+        return not (self.user_min is None and self.user_max is None and self.fixed_phases is None)
+
+    @property
+    def user_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """(users,) user_min and user_max, with 0 and infinity where they are not given."""
+        return (
+            np.zeros(self.users) if self.user_min is None else self.user_min,
+            np.full(self.users, math.inf) if self.user_max is None else self.user_max,
+        )
 
     def residual(self, x: ArrayLike) -> np.ndarray:
         """(users,) s - H^T x for an (antennas,) vector x."""
@@ -90,6 +139,11 @@ class Problem:
         """||s - H^T x||_2, free of overflow and underflow."""
         return math.hypot(*abs(self.residual(x)))
 
+    def factor(self, x: ArrayLike) -> float:
+        """The least multiple of the upper limits, max_error and user_max, that x meets."""
+        each = abs(self.residual(x)) / self.user_bounds[1]
+        return max(self.error(x) / (self.max_error or math.inf), float(each.max()))
+
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some constructor arguments changed."""
         kept = dict(vars(self))
@@ -98,8 +152,10 @@ class Problem:
         return Problem(**(kept | changes))
 
     def __repr__(self) -> str:
-        bits = f", phase_bits={self.phase_bits}" if self.phase_bits else ""
-        return f"Problem({self.antennas} antennas, {self.users} users, max_error={self.max_error:g}{bits})"
+        parts = [f"{self.antennas} antennas", f"{self.users} users"]
+        parts += [f"{name}={value:g}" for name in ("max_error", "phase_bits") if (value := getattr(self, name))]
+        parts += [name for name in ("user_min", "user_max", "fixed_phases") if getattr(self, name) is not None]
+        return f"Problem({', '.join(parts)})"
 
 
 def finite_array(name: str, values: Any) -> np.ndarray:
@@ -162,12 +218,12 @@ def _target(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     return target.reshape(users)
 
 
-def _error_limit(max_error: float | None, delta: float | None) -> float:
-    if (max_error is None) == (delta is None):
+def _error_limit(max_error: float | None, delta: float | None) -> float | None:
+    if max_error is not None and delta is not None:
         raise InputError("Give the error limit once: as max_error, or as delta = max_error**2.")
-    if delta is None:
-        return positive_number("max_error", max_error)
-    return math.sqrt(positive_number("delta", delta))
+    if delta is not None:
+        return math.sqrt(positive_number("delta", delta))
+    return None if max_error is None else positive_number("max_error", max_error)
 
 
 def _phase_bits(bits: Any) -> int | None:

@@ -1,6 +1,7 @@
 """Phase shifters with a finite number of steps, as an addition to any formulation."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -34,14 +35,14 @@ def add_phase_steps(m: pyo.ConcreteModel, steps: int) -> None:
     def step_im(m: Any, n: int) -> Any:
         return m.z[n] == sum(sin[step] * m.y[n, step] for step in m.steps)
 
-    drop_modulus_rows(m)
+    drop_modulus_rows(m, m.antennas)
 
 
-def drop_modulus_rows(m: pyo.ConcreteModel) -> None:
-    """Switch off the quadratic rows that put each antenna on the circle."""
-    for name in MODULUS_ROWS:
-        if hasattr(m, name):
-            m.component(name).deactivate()
-    if hasattr(m, "off_or_on"):
-        for n in m.antennas:
+def drop_modulus_rows(m: pyo.ConcreteModel, antennas: Iterable[int]) -> None:
+    """Switch off the quadratic rows that put these antennas on the circle."""
+    for n in antennas:
+        for name in MODULUS_ROWS:
+            if hasattr(m, name):
+                m.component(name)[n].deactivate()
+        if hasattr(m, "off_or_on"):
             m.on[n].on_circle.deactivate()

@@ -42,6 +42,8 @@ def real_model(problem: Problem, linear_inequalities: bool = True) -> pyo.Concre
 
     @m.Constraint()
     def error_limit(m: Any) -> Any:
+        if limit == math.inf:
+            return pyo.Constraint.Skip
         return sum(m.r_re[k] ** 2 + m.r_im[k] ** 2 for k in m.users) <= limit**2
 
     @m.Constraint(m.antennas)

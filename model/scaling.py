@@ -26,12 +26,28 @@ class Scaled(NamedTuple):
 
 
 def rescale(problem: Problem) -> Scaled:
-    """Make the modulus 1 and, unless it is very tight, the error limit 1.
+    """The data with modulus 1 and, unless it is very tight, error limit 1; without max_error that is infinite.
 
     Solvers' tolerances are absolute, near 1e-6, and so are real channels: unscaled, "all off" passes
     as feasible. A very tight limit is left below 1, because huge coefficients can cut off solutions,
     while a loose tolerance only lets through points that the final check rejects.
     """
-    unit = max(problem.max_error, math.hypot(*abs(problem.target)) / 1000)
+    unit = units(problem)
     steps = 2**problem.phase_bits if problem.phase_bits else 0
-    return Scaled(problem.channel / unit * problem.modulus, problem.target / unit, problem.max_error / unit, steps)
+    limit = (problem.max_error or math.inf) / float(unit[0])
+    return Scaled(problem.channel / unit * problem.modulus, problem.target / unit, limit, steps)
+
+
+def units(problem: Problem) -> np.ndarray:
+    """(users,) what each user's residual is measured in: max_error if there is one, or else its own limit."""
+    if problem.max_error is not None:
+        return np.full(problem.users, max(problem.max_error, math.hypot(*abs(problem.target)) / 1000))
+    low, high = problem.user_bounds
+    most = largest_errors(problem)
+    own = np.maximum(np.where(high < most, high, np.where(low > 0, low, most)), abs(problem.target) / 1000)
+    return np.where(own > 0, own, 1.0)
+
+
+def largest_errors(problem: Problem) -> np.ndarray:
+    """(users,) |s_k - y_k| never exceeds this, by the triangle inequality."""
+    return (abs(problem.target) + problem.modulus * abs(problem.channel).sum(axis=0)) * (1 + 1e-9)

@@ -25,6 +25,7 @@ class Backend:
         prepare: loads what `solve` needs, before the clock starts.
         brief_start: it goes back to the heuristic by itself, so its start need be little more than a first point.
         wants_polish: the phases of its final point are improved. Off for a method that is to be seen as published.
+        honours_limits: it takes user_min, user_max and fixed_phases into account. If not, they are refused.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Backend:
     prepare: Callable[[], object] = lambda: None
     brief_start: bool = False
     wants_polish: bool = True
+    honours_limits: bool = False
 
     @property
     def installed(self) -> bool:

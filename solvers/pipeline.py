@@ -63,6 +63,11 @@ def execute(
 ) -> Run:
     """Run all stages. `start` is options.warm_start with any file already read."""
     backend, options = resolve(options, extended is not None)
+    if problem.has_limits and not backend.honours_limits:
+        raise InputError(
+            f"solver={backend.name!r} works on max_error alone, and would ignore user_min, user_max and "
+            "fixed_phases. Choose another, such as 'auto'."
+        )
     prepare(backend, options)
     run = Run(problem, options, extended, progress)
     with run.budget.catching_ctrl_c():

@@ -94,7 +94,7 @@ def tradeoff(args: argparse.Namespace) -> int:
     rows = [
         (
             f"{r.problem.max_error:.6g}",
-            f"{100 * r.problem.max_error / size:.4g}" if size else "",
+            f"{100 * (r.problem.max_error or 0) / size:.4g}" if size else "",
             "" if r.count is None else str(r.count),
             f"{r.lower_bound:g}",
             str(r.status),

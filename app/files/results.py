@@ -151,7 +151,9 @@ def _faults(result: Result, record: dict[str, Any]) -> list[str]:
         faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
     if result.objective is not None and result.lower_bound > result.objective:
         faults.append("its lower bound exceeds its own solution")
-    if result.error is not None and abs(result.error - record["error"]) > 1e-6 * result.problem.max_error:
+    if result.error is not None and abs(result.error - record["error"]) > 1e-6 * (
+        result.problem.max_error or result.error
+    ):
         faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
     return faults
 

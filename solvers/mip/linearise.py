@@ -17,7 +17,7 @@ TOLERANCE = 3e-7
 
 def drop_nonlinear_rows(m: Any) -> None:
     m.error_limit.deactivate()
-    drop_modulus_rows(m)
+    drop_modulus_rows(m, m.antennas)
 
 
 class Linearisation:
