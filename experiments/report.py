@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 
 import phasebeam as pb
-from phasebeam.experiments import charts, tables
+from phasebeam.experiments import charts, markup, tables
 from phasebeam.experiments.rows import histories_of, rows_of, write_csv
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT
 from phasebeam.experiments.store import Store
@@ -33,8 +33,8 @@ def write_report(folder: PathLike) -> list[Path]:
         limits = sorted(own["option_time_limit"].dropna().unique())
         sections.append({"name": name, "profile": profile, "bounds": bounds, "limits": limits, **parts})
         shown = [table for table in parts.values() if table.body]
-        markdown += [f"## {tables.markdown_text(str(name))}\n", *map(tables.to_markdown, shown)]
-        latex += [f"% {tables.latex_text(str(name))} (needs booktabs)", *map(tables.to_latex, shown)]
+        markdown += [f"## {markup.markdown_text(str(name))}\n", *map(markup.to_markdown, shown)]
+        latex += [f"% {markup.latex_text(str(name))} (needs booktabs)", *map(markup.to_latex, shown)]
     page = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), autoescape=True, trim_blocks=True).render(
         title=manifest["title"],
         sections=sections,
