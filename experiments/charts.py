@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from phasebeam.experiments.statistics import performance_ratios
-from phasebeam.experiments.tables import PROVEN, is_heuristic
+from phasebeam.experiments.tables import is_heuristic
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -42,8 +42,8 @@ def _embedded(figure: Figure) -> str:
 
 def performance_profile(rows: pd.DataFrame) -> str | None:
     """Dolan and More's profile of the time to a proof; None if nothing was proven."""
-    table = rows.pivot(index=["instance", "seed"], columns="method", values=["seconds", "status"])
-    ratios = performance_ratios(table["seconds"].to_numpy(float), table["status"].isin(PROVEN).to_numpy())
+    table = rows.pivot(index=["instance", "seed"], columns="method", values=["seconds", "proven"])
+    ratios = performance_ratios(table["seconds"].to_numpy(float), table["proven"].eq(True).to_numpy())
     if not np.isfinite(ratios).any():
         return None
     end = 2 * ratios[np.isfinite(ratios)].max()
@@ -64,8 +64,7 @@ def performance_profile(rows: pd.DataFrame) -> str | None:
 
 def bounds_over_time(rows: pd.DataFrame, histories: pd.DataFrame) -> str | None:
     """Both bounds as a share of the best count found, averaged over runs; None if no run found a point."""
-    best = rows.groupby("instance")["count"].min()
-    usable = rows[(rows["status"] != "failed") & (best[rows["instance"]].to_numpy() > 0)]
+    usable = rows[(rows["best_count"] > 0) & rows["primal_integral"].notna()]
     if usable.empty:
         return None
     clock = np.geomspace(max(histories["seconds"].min() / 2, 1e-5), 1.2 * usable["seconds"].max(), 300)
@@ -76,7 +75,8 @@ def bounds_over_time(rows: pd.DataFrame, histories: pd.DataFrame) -> str | None:
         for run in usable[usable["method"] == method].itertuples():
             own = events.get((method, run.instance, run.seed), histories[:0])
             counts, bounds = (own[name].to_numpy(float) for name in ("objective", "lower_bound"))
-            steps = np.nan_to_num([[0, *(best[run.instance] / counts)], [0, *(bounds / best[run.instance])]])
+            bounds = np.where(bounds > run.best_count, 0, bounds)  # a contradicted bound earns nothing
+            steps = np.nan_to_num([[0, *(run.best_count / counts)], [0, *(bounds / run.best_count)]], neginf=0)
             shares.append(steps[:, np.searchsorted(own["seconds"].to_numpy(float), clock, side="right")])
         return shares and [
             ax.plot(clock, mean, **style)[0] for ax, mean in zip(axes, np.mean(shares, axis=0), strict=True)

@@ -1,12 +1,15 @@
 """A study's report: one self-contained page, and its tables as Markdown and LaTeX."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
+import pandas as pd
 
 import phasebeam as pb
 from phasebeam.experiments import charts, markup, tables
 from phasebeam.experiments.rows import histories_of, rows_of, write_csv
+from phasebeam.experiments.starts import START_KINDS
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT
 from phasebeam.experiments.store import Store
 from phasebeam.files.atomic import PathLike, write_text
@@ -31,9 +34,12 @@ def write_report(folder: PathLike) -> list[Path]:
         profile = charts.performance_profile(own)
         bounds = charts.bounds_over_time(own, histories[histories["set"] == name])
         limits = sorted(own["option_time_limit"].dropna().unique())
-        sections.append({"name": name, "profile": profile, "bounds": bounds, "limits": limits, **parts})
+        cautions = list(_cautions(own))
+        facts = {"name": name, "limits": limits, "horizon": tables.figure(own["horizon"].max()), "cautions": cautions}
+        sections.append(facts | parts | {"profile": profile, "bounds": bounds})
         shown = [table for table in parts.values() if table.body]
-        markdown += [f"## {markup.markdown_text(str(name))}\n", *map(markup.to_markdown, shown)]
+        markdown += [f"## {markup.markdown_text(str(name))}\n", *(f"{markup.markdown_text(c)}\n" for c in cautions)]
+        markdown += map(markup.to_markdown, shown)
         latex += [f"% {markup.latex_text(str(name))} (needs booktabs)", *map(markup.to_latex, shown)]
     page = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), autoescape=True, trim_blocks=True).render(
         title=manifest["title"],
@@ -53,3 +59,15 @@ def write_report(folder: PathLike) -> list[Path]:
         write_text(Path(folder) / file, text)
     write_csv(rows, Path(folder) / "rows.csv")
     return [Path(folder) / file for file in (*texts, "rows.csv")]
+
+
+def _cautions(rows: pd.DataFrame) -> Iterator[str]:
+    """What a reader must know before comparing a method's figures with the others'."""
+    for method, runs in rows.groupby("method", sort=False):
+        if count := runs["contradicted"].sum():
+            yield (
+                f"{method}: in {count} of {len(runs)} runs, another run found a point that this one claims to have "
+                "ruled out. Its model, its cuts or its solver removed solutions. These runs do not count as proven."
+            )
+        if runs["start"].astype(str).str.fullmatch(f"({'|'.join(START_KINDS)})( .* [0-9.e-]+)?").any():
+            yield f"{method}: its start came from an earlier solve, whose time is not counted."

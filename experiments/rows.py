@@ -1,5 +1,6 @@
 """A study's runs as pandas tables."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -10,16 +11,22 @@ from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
 
 RUN_COLUMNS = ["set", "instance", "method", "seed"]
-WHOLE_NUMBERS = ["count", "lower_bound", "nodes", "start_count"]
-MEASURES = [
+CLAIMS = ("optimal", "infeasible")
+NUMBERS = [
+    "count",
+    "objective",
+    "lower_bound",
+    "nodes",
+    "start_count",
     "seconds",
     "heuristic_seconds",
     "solver_seconds",
     "time_to_first",
     "time_to_best",
     "peak_megabytes",
+    "option_time_limit",
 ]
-LABELS = ["status", "stopped_by", "start_fate", "failure", "option_time_limit"]
+LABELS = ["status", "stopped_by", "extended", "start", "start_fate", "failure", "option_solver"]
 
 
 def load_rows(folder: PathLike) -> pd.DataFrame:
@@ -29,12 +36,20 @@ def load_rows(folder: PathLike) -> pd.DataFrame:
 
 def rows_of(records: list[Record]) -> pd.DataFrame:
     rows = pd.DataFrame([record["row"] for record in records])
-    rows = rows.reindex(columns=list(dict.fromkeys([*RUN_COLUMNS, *rows.columns, *WHOLE_NUMBERS, *MEASURES, *LABELS])))
-    rows[WHOLE_NUMBERS + MEASURES] = rows[WHOLE_NUMBERS + MEASURES].astype(float)
-    best = rows.groupby(["set", "instance"])["count"].transform("min")
+    rows = rows.reindex(columns=list(dict.fromkeys([*RUN_COLUMNS, *rows.columns, *NUMBERS, *LABELS])))
+    rows[NUMBERS] = rows[NUMBERS].astype(float)
+    rows["objective"] = rows["objective"].fillna(rows["count"])
+    rows["extended"] = rows["extended"].eq(True)
+    rows["best_count"] = rows.groupby(["set", "instance"])["count"].transform("min")
+    # A user's model may have an objective of its own, whose bounds say nothing about the count.
+    counts = rows["objective"].isna() | ((rows["objective"] - rows["count"]).abs() < 1e-6)
+    bound = rows["lower_bound"].mask(rows["status"] == "infeasible", math.inf)
+    rows["contradicted"] = counts & (bound > rows["best_count"] + 1e-6)
+    rows["proven"] = rows["status"].isin(CLAIMS) & ~rows["contradicted"]
+    rows["horizon"] = rows[["seconds", "option_time_limit"]].max(axis=1).groupby(rows["set"]).transform("max")
     rows["primal_integral"] = [
-        primal_integral(record["history"], seconds, count)
-        for record, seconds, count in zip(records, rows["seconds"], best, strict=True)
+        primal_integral(record["history"], horizon, best) if counted else math.nan
+        for record, horizon, best, counted in zip(records, rows["horizon"], rows["best_count"], counts, strict=True)
     ]
     return rows
 
@@ -51,9 +66,14 @@ def histories_of(records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame(events, columns=[*RUN_COLUMNS, "seconds", "lower_bound", "objective", "stage"])
 
 
-def primal_integral(history: list[dict[str, Any]], seconds: float, best: float) -> float:
-    """Berthold's integral of the primal gap (count - best) / count over the run; the gap is 1 without a point."""
-    steps = [(0.0, None), *((event["seconds"], event["objective"]) for event in history), (seconds, None)]
+def primal_integral(history: list[dict[str, Any]], horizon: float, best: float) -> float:
+    """Berthold's integral of the primal gap (count - best) / count; the gap is 1 without a point.
+
+    A run keeps its last gap until the horizon, so it gains nothing by giving up early.
+    """
+    if math.isnan(best):
+        return math.nan
+    steps = [(0.0, None), *((event["seconds"], event["objective"]) for event in history), (horizon, None)]
     return sum(
         (end - begin) * (1.0 if count is None else (count - best) / max(count, 1))
         for (begin, count), (end, _) in pairwise(steps)

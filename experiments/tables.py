@@ -1,15 +1,15 @@
 """A report's tables as text cells."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from phasebeam.experiments.rows import CLAIMS
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT, means, speed_up
 from phasebeam.solvers.options import HEURISTICS
 
-PROVEN = ("optimal", "infeasible")
 MISSING = "-"
 
 
@@ -34,7 +34,7 @@ def _whole(value: float) -> str:
 
 
 def is_heuristic(runs: pd.DataFrame) -> bool:
-    return "option_solver" in runs and bool(runs["option_solver"].isin(HEURISTICS).any())
+    return bool(runs["option_solver"].isin(HEURISTICS).any())
 
 
 def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -45,6 +45,7 @@ def paper_table(rows: pd.DataFrame) -> Table:
     """The layout of the paper's Table 1: nodes and time per method, the optimum, and three means.
 
     A heuristic shows its count in place of nodes. Time-outs are marked ">" and enter the means as they are.
+    A claim that another run's point contradicts is marked "!".
     """
     methods, several_seeds = _by_method(rows), rows["seed"].nunique() > 1
     heuristics = {name for name, runs in methods.items() if is_heuristic(runs)}
@@ -52,7 +53,7 @@ def paper_table(rows: pd.DataFrame) -> Table:
     for key, runs in rows.groupby(["instance", "seed"], sort=False):
         cells = [f"{key[0]}, seed {key[1]}" if several_seeds else str(key[0])]
         for name, own in methods.items():
-            cells += _cells(own.loc[key], name in heuristics) if key in own.index else [MISSING] * 2
+            cells += _cells(own.loc[[key]], name in heuristics) if key in own.index else [MISSING] * 2
         body.append([*cells, _optimum(rows[rows["instance"] == key[0]])])
         if (runs["status"] != "failed").sum() == len(methods):
             complete.append(key)
@@ -60,77 +61,108 @@ def paper_table(rows: pd.DataFrame) -> Table:
     for name, own in methods.items() if complete else ():
         nodes = means(own.loc[complete, "nodes"], NODE_SHIFT, 1)
         times = means(own.loc[complete, "seconds"], TIME_SHIFT, 1e-6)
-        for line, node_mean, time_mean in zip(footer, nodes, times, strict=True):
-            line += ["" if name in heuristics else _whole(node_mean), figure(time_mean)]
+        mean_count = ["", "", figure(own.loc[complete, "count"].mean(skipna=False))]
+        mark = "" if name in heuristics else _mark(own.loc[complete])
+        for line, node_mean, count, time_mean in zip(footer, nodes, mean_count, times, strict=True):
+            line += [count if name in heuristics else mark + _whole(node_mean), mark + figure(time_mean)]
     header = [label for name in methods for label in ("count" if name in heuristics else "nodes", "time (s)")]
     groups = [("", 1), *((name, 2) for name in methods), ("", 1)]
     return Table(groups, ["Instance", *header, "optimum"], body, [[*line, ""] for line in footer])
 
 
-def _cells(run: Any, heuristic: bool) -> list[str]:
+def _mark(runs: pd.DataFrame) -> str:
+    return "!" if runs["contradicted"].any() else "" if runs["proven"].all() else ">"
+
+
+def _cells(runs: pd.DataFrame, heuristic: bool) -> list[str]:
+    run = runs.iloc[0]
     if run["status"] == "failed":
         return ["failed", MISSING]
     if heuristic:
         return [_whole(run["count"]), figure(run["seconds"])]
-    mark = "" if run["status"] in PROVEN else ">"
-    return [mark + _whole(run["nodes"]), mark + figure(run["seconds"])]
+    return [_mark(runs) + _whole(run["nodes"]), _mark(runs) + figure(run["seconds"])]
 
 
 def _optimum(runs: pd.DataFrame) -> str:
-    best, bound = runs["count"].min(), runs["lower_bound"].max()
-    infeasible = (runs["status"] == "infeasible").any()
-    if bound > best or (infeasible and math.isfinite(best)):
+    """What is known of the problem itself. The bound of a user's model is about that model alone."""
+    best, own = runs["count"].min(), runs[~runs["extended"]]
+    if own["contradicted"].any():
         return "runs disagree"
-    if infeasible:
+    if (own["status"] == "infeasible").any():
         return "infeasible"
+    bound = own["lower_bound"].max()
+    if not bound > 0 and best > 0:
+        return f"at most {_whole(best)}"
     return _whole(best) if bound == best else f"{_whole(bound)} to {_whole(best)}"
 
 
+def _share(flags: pd.Series) -> str:
+    return f"{flags.sum()} of {len(flags)}"
+
+
+def _found_best(runs: pd.DataFrame) -> pd.Series:
+    """For each run on an instance where some run found a point: whether it found the fewest antennas."""
+    return (runs["count"] == runs["best_count"])[runs["best_count"].notna()]
+
+
 def summary_table(rows: pd.DataFrame) -> Table:
-    best = rows.groupby("instance")["count"].transform("min")
     body = []
     for name, runs in rows.groupby("method", sort=False):
         started = runs["start_fate"].notna() & (runs["start_fate"] != "none")
+        found = _found_best(runs)
         body.append(
             [
                 str(name),
-                f"{runs['status'].isin(PROVEN).sum()} of {len(runs)}",
-                str((runs["count"] == best[runs.index]).sum()),
+                _share(runs["proven"]),
+                _share(found),
+                figure((runs["count"] - runs["best_count"])[found.index].mean(skipna=False)),
                 str((runs["status"] == "failed").sum()),
-                f"{(runs['start_fate'] == 'accepted').sum()} of {started.sum()}" if started.any() else MISSING,
-                figure(runs["seconds"].sum()),
-                figure(runs["heuristic_seconds"].sum()),
-                figure(runs["time_to_best"].median()),
+                _share(runs["start_fate"][started] == "accepted") if started.any() else MISSING,
+                figure(runs["seconds"].sum(min_count=1)),
+                figure(runs["heuristic_seconds"].sum(min_count=1)),
+                figure(runs["time_to_best"][found.index].where(found, math.inf).median()),
                 figure(runs["primal_integral"].mean()),
                 _whole(runs["peak_megabytes"].max()),
             ]
         )
-    header = ["Method", "proven", "best count found", "failed", "starts accepted", "total time (s)"]
-    header += ["of it heuristic (s)", "median time to best (s)", "mean primal integral", "peak memory (MB)"]
-    return Table([], header, body, [])
+    header = ["Method", "proven", "best count found", "mean extra antennas", "failed", "starts accepted"]
+    header += ["total time (s)", "of it heuristic (s)", "median time to best count (s)", "mean primal integral"]
+    return Table([], [*header, "peak memory (MB)"], body, [])
 
 
 def speed_up_table(rows: pd.DataFrame, baselines: dict[str, str | None]) -> Table:
-    """Each method against its baseline, or else the first method, on the runs that both completed."""
-    methods = _by_method(rows[rows["status"] != "failed"])
+    """Each method against its baseline, or else the first method: how the pairs ended, and then their times."""
+    methods = _by_method(rows)
     body = []
-    for name, own in methods.items():
+    for name, runs in methods.items():
         base = baselines.get(name) or ""
         base = base if base in methods else next(iter(methods))
-        pairs = own.join(methods[base].add_suffix("_base"), how="inner")
-        if name == base or pairs.empty:
+        own, other = runs.align(methods[base], join="inner", axis=0)
+        if name == base or own.empty:
             continue
-        ratio, low, high = speed_up(np.log(pairs["seconds_base"] / pairs["seconds"]).groupby("instance").mean())
-        timed_out = (pairs[["stopped_by", "stopped_by_base"]] == "time_limit").any(axis=1)
-        total = pairs["seconds_base"].sum() / pairs["seconds"].sum()
-        interval = f"{figure(low)} to {figure(high)}" if math.isfinite(low) else MISSING
-        body.append([name, base, figure(ratio), interval, figure(total), f"{timed_out.sum()} of {len(pairs)}"])
-    header = [
-        "Method",
-        "against",
-        "speed-up",
-        "95% interval",
-        "ratio of total times",
-        "pairs with a time-out",
-    ]
-    return Table([], header, body, [])
+        same = _same_end(own, other)
+        ends = [_share(same), str(_ended_better(own, other).sum()), str(_ended_better(other, own).sum())]
+        # The few pairs on which a weak method keeps up are its easy ones, so a ratio from them would flatter it.
+        times = _ratios(other["seconds"][same], own["seconds"][same]) if same.mean() >= 0.5 else [MISSING] * 3
+        body.append([name, base, _share(_found_best(own)), *ends, *times])
+    header = ["Method", "against", "best count found", "same end", "ended better", "ended worse"]
+    return Table([], [*header, "speed-up", "95% interval", "ratio of total times"], body, [])
+
+
+def _same_end(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
+    """Both proved the same answer, or both are heuristics that found the same count."""
+    same_value = np.isclose(a["objective"], b["objective"], equal_nan=True) & (a["status"] == b["status"])
+    finished = a["status"].isin(CLAIMS) | ((a["status"] == "feasible") & is_heuristic(a) & is_heuristic(b))
+    return same_value & finished
+
+
+def _ended_better(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
+    """a has fewer antennas than b, or as many and a proof that b lacks."""
+    mine, theirs = a["count"].fillna(math.inf), b["count"].fillna(math.inf)
+    return ~_same_end(a, b) & ((mine < theirs) | ((mine == theirs) & a["proven"] & ~b["proven"]))
+
+
+def _ratios(baseline: pd.Series, own: pd.Series) -> list[str]:
+    ratio, low, high = speed_up(np.log(baseline / own).groupby("instance").mean())
+    interval = f"{figure(low)} to {figure(high)}" if math.isfinite(low) else MISSING
+    return [figure(ratio), interval, figure(baseline.sum() / own.sum())]

@@ -84,6 +84,8 @@ def _record(job: Job, result: pb.Result) -> Record:
             "status",
             "stopped_by",
             "count",
+            "objective",
+            "extended",
             "lower_bound",
             "error",
             "nodes",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from phasebeam.experiments import write_report
+from phasebeam.experiments import load_rows, write_report
 from phasebeam.experiments.rows import primal_integral
 from phasebeam.experiments.statistics import performance_ratios, speed_up
 
@@ -36,7 +36,8 @@ def report(folder, rows, title="A study"):
             "nodes": 1,
             "seconds": 1.0,
         }
-        history = [{"seconds": 0.1, "lower_bound": 1, "objective": 3, "stage": "x"}]
+        count = (plain | row)["count"]
+        history = [{"seconds": 0.001, "lower_bound": 1, "objective": count, "stage": "x"}] if count else []
         (folder / "runs" / f"{key}.json").write_text(json.dumps({"row": plain | row, "history": history}))
     manifest = {
         "format_version": 1,
@@ -69,9 +70,54 @@ def test_time_outs_are_marked_and_kept_and_failures_left_out(tmp_path):
     )
     assert r"| a | 1 | 1.00 | \>1 | \>9.00 | 3 |" in table
     assert "| c | 1 | 500.0 | failed | - | 3 |" in table
-    assert "| Arithmetic mean | 1 | 1.00 | 1 | 5.00 |" in table
-    assert "| y | x | 0.333 |" in table
+    assert r"| Arithmetic mean | 1 | 1.00 | \>1 | \>5.00 |" in table
+    assert "| y | x | 2 of 3 | 1 of 3 | 0 | 2 | - | - | - |" in table
     assert "1 failed: its worker died" in (tmp_path / "report.html").read_text()
+
+
+def heuristic(count, seconds):
+    return {"option_solver": "swap", "status": "feasible", "lower_bound": 0, "count": count, "seconds": seconds}
+
+
+def paired(*runs):
+    """Rows of the methods x and y, from one pair of runs for each instance."""
+    return [
+        {"instance": f"i{i}", "method": m} | run for i, two in enumerate(runs) for m, run in zip("xy", two, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("baseline", [{}, heuristic(3, 1.0)], ids=["exact", "heuristic"])
+def test_a_heuristic_that_gives_up_early_gets_no_speed_up(baseline, tmp_path):
+    table = report(tmp_path, paired(*[(baseline, heuristic(6 if i else 3, 0.002)) for i in range(12)]))
+    assert re.search(r"\| y \| x \| 1 of 12 \| [01] of 12 \| 0 \| 1[12] \| - \| - \| - \|", table)
+    assert "| y | 0 of 12 | 1 of 12 | 2.75 |" in table
+    integrals = load_rows(tmp_path).set_index(["method", "instance"])["primal_integral"]
+    assert integrals["y", "i1"] == pytest.approx(0.001 + 0.999 * 0.5)
+    assert integrals["x", "i1"] == integrals["y", "i0"] == pytest.approx(0.001)
+
+
+def test_a_speed_up_rests_on_the_pairs_with_the_same_end(tmp_path):
+    gave_up = {"status": "feasible", "stopped_by": "solver_limit", "seconds": 0.01, "lower_bound": 2}
+    table = report(tmp_path, paired(*[({}, {"seconds": 0.5})] * 3, ({}, gave_up), (gave_up, {}), (gave_up, gave_up)))
+    assert "| y | x | 6 of 6 | 3 of 6 | 1 | 1 | 2.00 | 2.00 to 2.00 | 2.00 |" in table
+
+
+def test_two_heuristics_with_equal_counts_are_timed(tmp_path):
+    assert "| 1 of 1 | 0 | 0 | 4.00 |" in report(tmp_path, paired((heuristic(3, 1.0), heuristic(3, 0.25))))
+
+
+@pytest.mark.parametrize("claim", [{"count": 4, "lower_bound": 4}, {"status": "infeasible", "count": None}])
+def test_a_false_proof_is_not_counted(claim, tmp_path):
+    table = report(tmp_path, paired(({}, claim | {"extended": True, "seconds": 0.01})))
+    assert "y: in 1 of 1 runs, another run found a point" in table
+    assert "| y | 0 of 1 | 0 of 1 |" in table
+    assert "| y | x | 0 of 1 | 0 of 1 | 0 | 1 | - |" in table
+    assert r"| i0 | 1 | 1.00 | \!1 | \!0.0100 | 3 |" in table
+
+
+def test_a_start_that_was_not_timed_is_pointed_out(tmp_path):
+    table = report(tmp_path, paired(({"start": "optimal.json"}, {"start": "worse by 2"})))
+    assert re.findall("(.): its start came from an earlier solve", table) == ["y"]
 
 
 def test_a_study_in_which_every_run_failed_has_a_report(tmp_path):

@@ -96,7 +96,7 @@ def test_rows_resume_and_a_changed_study(tmp_path):
         "swap": {"feasible"},
     }
     assert (rows["time_to_first"] <= rows["time_to_best"]).all()
-    assert (rows["primal_integral"] <= rows["seconds"]).all()
+    assert (rows["primal_integral"] <= rows["horizon"]).all()
     assert set(rows["version_phasebeam"]) == {pb.__version__}
     assert len(pd.read_csv(out / "rows.csv")) == 16
     assert len(load_histories(out).groupby(["instance", "method", "seed"])) == 16
