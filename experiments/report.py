@@ -15,6 +15,7 @@ from phasebeam.experiments.store import Store
 from phasebeam.files.atomic import PathLike, write_text
 
 TEMPLATE = Path(__file__).parent / "report.html"
+TITLES = {"summary": "summary", "speed_ups": "speed-ups between runs with the same end", "runs": "all runs"}
 
 
 def write_report(folder: PathLike) -> list[Path]:
@@ -24,7 +25,7 @@ def write_report(folder: PathLike) -> list[Path]:
     rows, histories = rows_of(records), histories_of(records)
     if rows.empty:
         raise pb.InputError(f"The study in {folder} has no finished run yet. Run `phasebeam study` first.")
-    sections, markdown, latex = [], [], []
+    sections, markdown, latex = [], [], [r"% \input this file into a document with \usepackage{booktabs}."]
     for name, own in rows.groupby("set", sort=False):
         parts = {
             "summary": tables.summary_table(own),
@@ -37,10 +38,11 @@ def write_report(folder: PathLike) -> list[Path]:
         cautions = list(_cautions(own))
         facts = {"name": name, "limits": limits, "horizon": tables.figure(own["horizon"].max()), "cautions": cautions}
         sections.append(facts | parts | {"profile": profile, "bounds": bounds})
-        shown = [table for table in parts.values() if table.body]
+        shown = {TITLES[kind]: table for kind, table in parts.items() if table.body}
         markdown += [f"## {markup.markdown_text(str(name))}\n", *(f"{markup.markdown_text(c)}\n" for c in cautions)]
-        markdown += map(markup.to_markdown, shown)
-        latex += [f"% {markup.latex_text(str(name))} (needs booktabs)", *map(markup.to_latex, shown)]
+        markdown += map(markup.to_markdown, shown.values())
+        latex += [rf"\noindent{{\footnotesize\raggedright {markup.latex_text(c)}\par}}" + "\n" for c in cautions]
+        latex += [markup.to_latex(table, f"{name}: {title}") for title, table in shown.items()]
     page = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), autoescape=True, trim_blocks=True).render(
         title=manifest["title"],
         sections=sections,

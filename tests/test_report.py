@@ -1,6 +1,8 @@
 import json
 import math
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -141,6 +143,26 @@ def test_users_text_stays_text_and_the_page_stands_alone(tmp_path):
     assert r"\_\<script\>a\|b" in table
     assert r"\$\textbackslash{}x\$ 50\% \& \#" in (tmp_path / "table.tex").read_text()
     assert pd.read_csv(tmp_path / "rows.csv")["method"][0] == "'=1+1"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("size", ["10pt", "12pt"])
+def test_the_latex_of_a_wide_and_long_study_fits_its_pages(size, tmp_path):
+    methods = [f"Gurobi modulus + heuristic {i}" for i in range(8)] + ["W" * 40, "δ = 0.1 für [α]_#", "x"]  # noqa: RUF001
+    instances = [f"n64-k4-e0.1-{i}" for i in range(50)] + ["a_measured_channel_with_a_very_long_name H_total [12]"]
+    report(
+        tmp_path,
+        [{"instance": i, "method": m, "nodes": 1234567, "start": "optimal"} for i in instances for m in methods],
+    )
+    document = (
+        rf"\documentclass[{size}]{{article}}\usepackage{{booktabs}}\begin{{document}}\input{{table}}\end{{document}}"
+    )
+    (tmp_path / "page.tex").write_text(document)
+    log = subprocess.run(["pdflatex", "-interaction=nonstopmode", "page"], cwd=tmp_path, capture_output=True)
+    assert log.returncode == 0
+    assert re.findall(rb"Overfull.*", log.stdout) == []
+    assert (tmp_path / "table.tex").read_text().count("1,234,567") == len(methods) * (len(instances) + 3)
 
 
 def test_the_primal_integral_by_hand():
