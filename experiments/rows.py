@@ -2,13 +2,16 @@
 
 import math
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+import phasebeam as pb
 from phasebeam.experiments.store import Store
 from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
+from phasebeam.model.errors import unknown_name
 
 RUN_COLUMNS = ["set", "instance", "method", "seed"]
 CLAIMS = ("optimal", "infeasible")
@@ -26,7 +29,7 @@ NUMBERS = [
     "peak_megabytes",
     "option_time_limit",
 ]
-LABELS = ["status", "stopped_by", "extended", "start", "start_fate", "failure", "option_solver"]
+LABELS = ["status", "stopped_by", "extended", "start", "start_fate", "failure", "option_solver", "result_file"]
 
 
 def load_rows(folder: PathLike) -> pd.DataFrame:
@@ -52,6 +55,32 @@ def rows_of(records: list[Record]) -> pd.DataFrame:
         for record, horizon, best, counted in zip(records, rows["horizon"], rows["best_count"], counts, strict=True)
     ]
     return rows
+
+
+def load_run(
+    folder: PathLike,
+    instance: str | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    set: str | None = None,
+) -> pb.Result:
+    """The whole result of one run, checked again. Name as much as it takes to tell it from the others."""
+    rows = load_rows(folder)
+    for name, wanted in {"set": set, "instance": instance, "method": method, "seed": seed}.items():
+        if wanted is not None:
+            if wanted not in rows[name].tolist():
+                raise unknown_name(name, wanted, map(str, rows[name].unique()))
+            rows = rows[rows[name] == wanted]
+    if len(rows) != 1:
+        open_names = " and ".join(name for name in RUN_COLUMNS if rows[name].nunique() > 1)
+        remedy = f"Give {open_names}." if open_names else "Run the study first."
+        raise pb.InputError(f"{len(rows)} runs in {folder} match. {remedy}")
+    row = rows.iloc[0]
+    if row["status"] == "failed":
+        raise pb.InputError(f"That run failed, so it has no result: {row['failure']}")
+    if not isinstance(row["result_file"], str):
+        raise pb.InputError("That run was made by a release that kept only its row. Run the study into a new folder.")
+    return pb.load_result(Path(folder) / "results" / Path(row["result_file"]).name)
 
 
 def load_histories(folder: PathLike) -> pd.DataFrame:

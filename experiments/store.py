@@ -1,4 +1,4 @@
-"""A study's folder: study.json lists the current runs, and runs/ has one file for each finished one.
+"""A study's folder: study.json lists the current runs, runs/ has the row of each finished one, and results/ its result.
 
 A file is written whole or not at all, and is named by its job's key, so a kill can neither lose a
 saved row nor double one.
@@ -17,6 +17,8 @@ from phasebeam.files.json_arrays import FORMAT_VERSION, check_version
 from phasebeam.files.text import parse_json, read_text
 
 OUTPUTS = ("rows.csv", "report.html", "table.md", "table.tex")
+# A result holds its problem. Beyond this many channel entries, JSON gets slow and large.
+MOST_JSON_ENTRIES = 10_000
 
 
 class Store:
@@ -31,7 +33,8 @@ class Store:
         elif taken := [name for name in OUTPUTS if (self.folder / name).exists()]:
             raise pb.InputError(f"{self.folder} holds no study, but a {taken[0]} that would be lost. Choose another.")
         try:
-            (self.folder / "runs").mkdir(parents=True, exist_ok=True)
+            for name in ("runs", "results"):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise pb.InputError(f"Cannot make the folder {self.folder}: {error.strerror}. Choose another.") from None
         manifest = {
@@ -55,7 +58,13 @@ class Store:
         raise pb.InputError(f"{self._manifest} was not written by phasebeam. Choose another folder.")
 
     def save(self, key: str, record: Record) -> None:
-        write_text(self.folder / "runs" / f"{key}.json", json.dumps(record))
+        """The result goes first, so that no row names a file that is not there."""
+        row = record["row"]
+        if result := record.get("result"):
+            suffix = "json" if result.problem.channel.size <= MOST_JSON_ENTRIES else "npz"
+            row = row | {"result_file": f"results/{key}.{suffix}"}
+            pb.save_result(result, self.folder / row["result_file"])
+        write_text(self.folder / "runs" / f"{key}.json", json.dumps({"row": row, "history": record["history"]}))
 
     def load(self, key: str) -> Record | None:
         """The saved record; None if the run is still to be made, as it is if its file was damaged."""

@@ -1,5 +1,6 @@
 """One run on a worker: solve, and flatten the result into a row."""
 
+import dataclasses
 import json
 import re
 import tempfile
@@ -16,7 +17,7 @@ Record = dict[str, Any]
 
 
 def run_job(job: Job) -> Record:
-    """The record to store: a flat `row` and the bounds' `history`."""
+    """The record to store: a flat `row`, the bounds' `history` and the whole `result`."""
     try:
         with tempfile.TemporaryDirectory() as folder:
             return _record(job, _solve(job, Path(folder)))
@@ -76,6 +77,11 @@ def _identity(job: Job) -> dict[str, Any]:
 
 
 def _record(job: Job, result: pb.Result) -> Record:
+    if job.start_file:
+        # The worker's copy of the file is gone by the time anyone reads the result.
+        label = job.start_file[0]
+        start = dataclasses.replace(result.start, source=label)
+        result = dataclasses.replace(result, start=start, options=result.options | {"warm_start": label})
     plain, start = pb.result_to_dict(result), result.start
     found = [event for event in result.history if event.objective is not None]
     row = _identity(job) | {
@@ -107,8 +113,6 @@ def _record(job: Job, result: pb.Result) -> Record:
         "failure": None,
     }
     options = plain["options"] | {"native": json.dumps(plain["options"]["native"])}
-    if job.start_file:
-        row["start"] = options["warm_start"] = job.start_file[0]
     for prefix, table in (("counter", result.counters), ("option", options), ("version", result.versions)):
         row |= {f"{prefix}_{name}": value for name, value in table.items()}
-    return {"row": row, "history": plain["history"]}
+    return {"row": row, "history": plain["history"], "result": result}

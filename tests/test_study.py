@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pandas as pd
 import pytest
 
 import phasebeam as pb
-from phasebeam.experiments import load_histories, load_rows, run_study
+from phasebeam.experiments import load_histories, load_rows, load_run, run_study
 from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
 
@@ -205,8 +206,35 @@ def test_the_shipped_studies_load():
     assert all(len({job.key for job in study.jobs}) == len(study.jobs) for study in studies.values())
 
 
-def test_a_study_of_format_version_1_still_opens():
-    assert load_rows(ROOT / "tests" / "format-1" / "study")["status"].tolist() == ["optimal"]
+@pytest.mark.slow
+def test_a_released_study_opens_and_resumes(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "format-1" / "study", tmp_path / "out")
+    assert load_rows(out)["status"].tolist() == ["optimal"]
+    text = 'seeds = [0, 1]\n[[instances]]\nantennas = 4\nusers = 1\n[[methods]]\nname = "auto"\n'
+    assert run_study(written(tmp_path, text), out) == (1, 1, [])
+    assert load_run(out, seed=1).count == 2
+    with pytest.raises(pb.InputError, match="kept only its row"):
+        load_run(out, seed=0)
+
+
+@pytest.mark.slow
+def test_a_runs_whole_result_is_kept_and_serves_as_a_start(tmp_path, cli):
+    large = "[[instances]]\nantennas = 5001\nusers = 2\n"
+    run_study(written(tmp_path, GRID + large + '[[methods]]\nname = "m"\nsolver = "swap"\nmax_iter = 5\n'), "out")
+    rows = load_rows("out")
+    assert {name.rpartition(".")[2] for name in rows["result_file"]} == {"json", "npz"}
+    for row in rows.itertuples():
+        result = load_run("out", row.instance)
+        assert (result.count, result.seconds) == (row.count, row.seconds)
+        assert cli("verify", f"out/{row.result_file}")[0] == 0
+    first = load_run("out", rows["instance"][0])
+    for start in (first, f"out/{rows['result_file'][0]}"):
+        again = pb.solve(first.problem, solver="search", warm_start=start)
+        assert (again.start.fate, again.start.count) == ("accepted", first.count)
+    with pytest.raises(pb.InputError, match=r"5 runs in out match\. Give instance"):
+        load_run("out", method="m")
+    with pytest.raises(pb.InputError, match="Did you mean 'n8-k2"):
+        load_run("out", "n8-k2-e0.1")
 
 
 def test_a_study_keeps_out_of_a_folder_with_the_users_own_table(tmp_path):
