@@ -34,6 +34,10 @@ def _printable(text: str) -> str:
     return re.sub("[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda match: f"(U+{ord(match[0]):04X})", " ".join(text.split()))
 
 
+def latex_note(text: str) -> str:
+    return rf"\begin{{center}}\footnotesize {_stacked(text, PAGE_WIDTH, 'l', 't')}\end{{center}}" + "\n"
+
+
 def to_latex(table: Table, title: str) -> str:
     """Tabulars for the booktabs package, as many as it takes for each to fit a page. All repeat the first column."""
     parts = [(columns, rows) for columns in _column_blocks(table) for rows in _row_blocks(table)]

@@ -41,7 +41,7 @@ def write_report(folder: PathLike) -> list[Path]:
         shown = {TITLES[kind]: table for kind, table in parts.items() if table.body}
         markdown += [f"## {markup.markdown_text(str(name))}\n", *(f"{markup.markdown_text(c)}\n" for c in cautions)]
         markdown += map(markup.to_markdown, shown.values())
-        latex += [rf"\noindent{{\footnotesize\raggedright {markup.latex_text(c)}\par}}" + "\n" for c in cautions]
+        latex += map(markup.latex_note, cautions)
         latex += [markup.to_latex(table, f"{name}: {title}") for title, table in shown.items()]
     page = jinja2.Template(TEMPLATE.read_text(encoding="utf-8"), autoescape=True, trim_blocks=True).render(
         title=manifest["title"],
