@@ -1,10 +1,15 @@
 """Running jobs on Dask: on local processes, or on a scheduler's workers."""
 
 import logging
+import pickle
+import signal
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from multiprocessing import resource_tracker
+from threading import Event
 from typing import Any
 
 import phasebeam as pb
@@ -28,16 +33,17 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
         address: Any = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(LOCAL_SETTINGS))
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
+            with _ctrl_c_kept_from_children():
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+                address = stack.enter_context(cluster)
         try:
             client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
         except (OSError, ValueError) as error:
@@ -50,31 +56,69 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Any]:
             raise pb.SolverError("The Dask scheduler was lost. The same command resumes the study.") from error
 
 
-def finished(client: Any, jobs: list[Job]) -> Iterator[tuple[Job, Record]]:
+@contextmanager
+def _ctrl_c_kept_from_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too. Threads and processes that start here inherit a mask against it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def finished(client: Any, jobs: list[Job], interrupt: Event) -> Iterator[tuple[Job, Record]]:
     """Give each worker one job at a time, so runs never share a process and a crash costs just one."""
     from distributed import wait
 
-    waiting, last_seen = deque(jobs), time.monotonic()
+    waiting, last_active = deque(jobs), time.monotonic()
     running: dict[str, tuple[Job, Any]] = {}
-    while waiting or running:
-        alive = client.nthreads()
-        if alive:
-            last_seen = time.monotonic()
-        elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
-            raise pb.SolverError("The Dask scheduler has no workers. Start some; the same command resumes the study.")
+    while (waiting or running) and not interrupt.is_set():
+        # A worker that is short of memory pauses: it ends the job it has begun, but begins no other.
+        alive, ready = client.nthreads(), client.sync(client.scheduler.ncores_running)
         for worker, (job, future) in list(running.items()):
             if future.done() or worker not in alive:
                 del running[worker]
                 yield job, _collect(job, future)
-        for worker in alive:
+            elif worker not in ready and not _has_begun(client, future):
+                del running[worker]
+                future.cancel()
+                waiting.appendleft(job)
+        for worker in ready:
             if waiting and worker not in running:
                 job = waiting.popleft()
-                running[worker] = job, client.submit(run_job, job, workers=[worker], pure=False)
+                running[worker] = job, _submit(client, job, worker)
         if running:
+            last_active = time.monotonic()
             with suppress(TimeoutError):
                 wait([future for _, future in running.values()], POLL_SECONDS, "FIRST_COMPLETED")
         elif waiting:
+            if time.monotonic() - last_active > NO_WORKER_SECONDS:
+                why = (
+                    "Every Dask worker is paused. Raise their --memory-limit"
+                    if alive
+                    else "The Dask scheduler has no workers. Start some"
+                )
+                raise pb.SolverError(f"{why}; the same command resumes the study.")
             time.sleep(POLL_SECONDS)
+
+
+def _submit(client: Any, job: Job, worker: str) -> Any:
+    """The scheduler unpacks every task. A local function and bytes let it do so without phasebeam."""
+
+    def run(packed: bytes) -> Record:
+        return pickle.loads(packed)()
+
+    return client.submit(run, pickle.dumps(partial(run_job, job)), workers=[worker], pure=False)
+
+
+def _has_begun(client: Any, future: Any) -> bool:
+    with suppress(OSError):  # A worker that has just died is noticed in the next round.
+        return bool(client.call_stack(future)) or bool(client.who_has([future]).get(future.key))
+    return True
 
 
 def _collect(job: Job, future: Any) -> Record:

@@ -11,7 +11,7 @@ from phasebeam.experiments.rows import load_rows, write_csv
 from phasebeam.experiments.store import Store
 from phasebeam.experiments.study import load_study
 from phasebeam.files.atomic import PathLike
-from phasebeam.kernels.budget import available_cores
+from phasebeam.kernels.budget import Budget, available_cores
 from phasebeam.model.instances import whole_number
 
 
@@ -39,16 +39,21 @@ def run_study(source: PathLike, out: PathLike, workers: int | None = None, sched
     todo = [job for job in study.jobs if (saved := store.load(job.key)) is None or saved["row"]["status"] == "failed"]
     reused = len(study.jobs) - len(todo)
     failures: list[str] = []
+    budget = Budget()
     try:
         if todo:
+            # Ctrl-C only sets a flag, since Dask cannot close cleanly if it is interrupted at any point.
             with (
+                budget.catching_ctrl_c(),
                 connected(scheduler, min(wanted, room, len(todo))) as client,
                 tqdm(total=len(study.jobs), initial=reused, unit="run", disable=None) as bar,
             ):
-                for job, record in finished(client, todo):
+                for job, record in finished(client, todo, budget.interrupt):
                     store.save(job.key, record)
                     failures += filter(None, [record["row"]["failure"]])
                     bar.update()
     finally:
         write_csv(load_rows(out), store.folder / "rows.csv")
+    if budget.interrupt.is_set():
+        raise KeyboardInterrupt
     return Tally(len(todo), reused, failures)

@@ -39,7 +39,10 @@ def _solve(job: Job, folder: Path) -> pb.Result:
         options = options.replace(**job.method.start.options_for(problem, job.seed))
     _rehearse(options.solver, options.handling, options.formulation)
     _reset_peak_memory()
-    return pb.solve(problem, options)
+    result = pb.solve(problem, options)
+    if result.stopped_by == pb.Stop.INTERRUPTED:
+        raise pb.SolverError("its worker was interrupted")
+    return result
 
 
 @cache

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import phasebeam as pb
+from phasebeam.experiments import cluster as dask_side
 from phasebeam.experiments import load_histories, load_rows, load_run, run_study
 from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
@@ -54,7 +55,7 @@ def saved(folder):
 @contextmanager
 def process(*arguments, **settings):
     command = [sys.executable, "-m", *map(str, arguments)]
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL, **settings) as started:
+    with subprocess.Popen(command, start_new_session=True, **{"stderr": subprocess.DEVNULL} | settings) as started:
         try:
             yield started
         finally:
@@ -64,7 +65,13 @@ def process(*arguments, **settings):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a scheduler, and its two workers, which run in a folder of their own."""
+    """The address of a scheduler, and its two workers, which run in a folder of their own.
+
+    The scheduler cannot import phasebeam.
+    """
+    bare = tmp_path / "bare"
+    bare.mkdir()
+    (bare / "phasebeam.py").write_text("raise ImportError")
     file, elsewhere = tmp_path / "scheduler.json", tmp_path / "elsewhere"
     elsewhere.mkdir()
     common = [
@@ -77,13 +84,14 @@ def cluster(tmp_path):
         file,
     ]
     with ExitStack() as stack:
-        stack.enter_context(process("distributed.cli.dask_scheduler", "--port", 0, *common))
+        stack.enter_context(process("distributed.cli.dask_scheduler", "--port", 0, *common, cwd=bare))
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, *common]
+        worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, "--memory-limit", 0, *common]
         workers = [stack.enter_context(process(*worker, cwd=elsewhere)) for _ in range(2)]
         yield json.loads(file.read_text())["address"], workers
 
 
+@pytest.mark.slow
 def test_rows_resume_and_a_changed_study(tmp_path):
     out, swap = tmp_path / "out", '[[methods]]\nname = "swap"\nsolver = "swap"\nmax_iter = {}\n'
     assert run_study(written(tmp_path, "seeds = [0, 1]\n" + GRID + SEARCH + swap.format(10)), out) == (
@@ -122,6 +130,7 @@ def test_keys_follow_the_data_and_instances_ignore_the_methods(tmp_path):
     assert len(keys) == 3
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_no_row_lost_or_doubled(tmp_path):
     study, out = written(tmp_path, SLOW), tmp_path / "out"
     with process("phasebeam", "study", study, "--out", out, "--workers", 1):
@@ -133,6 +142,7 @@ def test_a_killed_study_resumes_with_no_row_lost_or_doubled(tmp_path):
     assert len(load_rows(out).drop_duplicates(["instance", "seed"])) == len(load_rows(out)) == 6
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_one_run_which_is_retried(tmp_path, cluster):
     from distributed import Client
 
@@ -146,6 +156,69 @@ def test_a_killed_worker_costs_one_run_which_is_retried(tmp_path, cluster):
     assert sorted(load_rows(out)["status"]) == ["failed"] + ["feasible"] * 5
     assert run_study(study, out, scheduler=address) == (1, 5, [])
     assert set(load_rows(out)["status"]) == {"feasible"}
+
+
+def pause(client, worker, status="paused"):
+    def set_status(dask_worker):
+        dask_worker.status = type(dask_worker.status)[status]
+
+    client.run(set_status, workers=[worker])
+    wait_for(lambda: (worker in client.sync(client.scheduler.ncores_running)) == (status == "running"))
+
+
+@pytest.mark.slow
+def test_a_paused_worker_does_not_stall_a_study(tmp_path, cluster, monkeypatch):
+    from distributed import Client
+
+    (address, _), study, submit = cluster, written(tmp_path, GRID + SEARCH), dask_side._submit
+    with Client(address) as client:
+        client.wait_for_workers(2)
+        unlucky, other = client.nthreads()
+
+        def pause_as_the_job_is_sent(own_client, job, worker):
+            if worker == unlucky:
+                pause(client, worker)
+            return submit(own_client, job, worker)
+
+        monkeypatch.setattr(dask_side, "_submit", pause_as_the_job_is_sent)
+        assert run_study(study, tmp_path / "out", scheduler=address) == (4, 0, [])
+        pause(client, other)
+        monkeypatch.setattr(dask_side, "NO_WORKER_SECONDS", 0)
+        with pytest.raises(pb.SolverError, match="Every Dask worker is paused"):
+            run_study(study, tmp_path / "again", scheduler=address)
+
+
+@pytest.mark.slow
+def test_a_worker_that_pauses_during_a_run_finishes_it(tmp_path, cluster):
+    from distributed import Client
+
+    (address, _), out = cluster, tmp_path / "out"
+    study = written(tmp_path, SLOW.replace("[0, 1, 2]", "[0]"))
+    with Client(address) as client:
+        client.wait_for_workers(2)
+        with process("phasebeam", "study", study, "--out", out, "--scheduler", address) as running:
+            wait_for(lambda: len(client.call_stack()) == 2)
+            for worker in client.nthreads():
+                pause(client, worker)
+            assert running.wait(300) == 0
+    assert load_rows(out)["status"].tolist() == ["feasible"] * 2
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_study_with_one_line(tmp_path):
+    out = tmp_path / "out"
+    settings = {
+        "stderr": subprocess.PIPE,
+        "text": True,
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+    with process("phasebeam", "study", written(tmp_path, SLOW), "--out", out, "--workers", 1, **settings) as running:
+        wait_for(lambda: saved(out))
+        os.killpg(running.pid, signal.SIGINT)
+        errors = running.communicate(timeout=300)[1]
+    assert (running.returncode, errors.count("\n")) == (130, 1), errors
+    assert 1 <= len(pd.read_csv(out / "rows.csv")) == len(saved(out)) < 6
+    assert set(load_rows(out)["stopped_by"]) == {"time_limit"}
 
 
 def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
@@ -164,6 +237,7 @@ def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
     assert (good["start"], good["start_fate"], bad["status"]) == ("r.json", "accepted", "failed")
 
 
+@pytest.mark.slow
 def test_the_kinds_of_start(tmp_path):
     require("gurobi")
     kinds = ['"optimal"', '"worse"\nextra = 2', '"selection"', '"drift"\ndrift = 0.5']

@@ -1,8 +1,9 @@
 """The commands for experiments: study, report."""
 
 import argparse
+import sys
 
-from phasebeam.cli.exits import FAILED, OK
+from phasebeam.cli.exits import FAILED, INTERRUPTED, OK
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
@@ -21,7 +22,11 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 def study(args: argparse.Namespace) -> int:
     from phasebeam.experiments import run_study
 
-    tally = run_study(args.study, args.out, workers=args.workers, scheduler=args.scheduler)
+    try:
+        tally = run_study(args.study, args.out, workers=args.workers, scheduler=args.scheduler)
+    except KeyboardInterrupt:
+        print("phasebeam: Interrupted. Finished runs are saved, and the same command makes the rest.", file=sys.stderr)
+        return INTERRUPTED
     print(f"{tally.ran} runs made, {tally.reused} reused, {len(tally.failures)} failed. The rows are in {args.out}.")
     for failure in sorted(set(tally.failures))[:5]:
         print(f"  failed: {failure}")
