@@ -13,8 +13,8 @@ import phasebeam as pb
 from phasebeam.experiments.study import Study
 from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
-from phasebeam.files.json_arrays import FORMAT_VERSION, check_version
 from phasebeam.files.text import parse_json, read_text
+from phasebeam.files.versions import FORMAT_VERSION, check_version
 
 OUTPUTS = ("rows.csv", "report.html", "table.md", "table.tex")
 # A result holds its problem. Beyond this many channel entries, JSON gets slow and large.

@@ -14,9 +14,9 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from phasebeam.files.atomic import PathLike
-from phasebeam.files.delimited import read_matrix
-from phasebeam.files.json_arrays import json_arrays
-from phasebeam.files.matlab import Named, v5_arrays, v73_arrays
+from phasebeam.files.formats.delimited import read_matrix
+from phasebeam.files.formats.json_arrays import json_arrays
+from phasebeam.files.formats.matlab import Named, v5_arrays, v73_arrays
 from phasebeam.files.stored import Stored, in_memory, read_whole, refused, with_parts_joined
 from phasebeam.files.text import parse_json, read_bytes, read_text
 from phasebeam.model.errors import InputError, PhasebeamError

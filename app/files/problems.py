@@ -9,10 +9,11 @@ import numpy as np
 
 from phasebeam.files.arrays import open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, replacing, write_text
-from phasebeam.files.json_arrays import FORMAT_VERSION, check_version, to_pairs
+from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.selecting import resolve_index, subset
 from phasebeam.files.stored import MAX_WHOLE_ENTRIES, Stored
 from phasebeam.files.targets import TARGET_NAMES, Target, evm_ratio, find_target
+from phasebeam.files.versions import FORMAT_VERSION, check_version
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.problem import Problem, check_size
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from phasebeam.files.arrays import damage_reported, open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, write_text
-from phasebeam.files.json_arrays import FORMAT_VERSION, check_version, to_pairs
-from phasebeam.files.matlab import check_v5_tags
+from phasebeam.files.formats.json_arrays import to_pairs
+from phasebeam.files.formats.matlab import check_v5_tags
 from phasebeam.files.problems import PROBLEM_SUFFIXES, load, problem_fields, write_fields
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
+from phasebeam.files.versions import FORMAT_VERSION, check_version
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.problem import MAX_ANTENNAS, Problem

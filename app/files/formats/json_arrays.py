@@ -10,21 +10,12 @@ from phasebeam.files.numbers import is_number, parse_complex
 from phasebeam.files.stored import MAX_NESTING, Stored, refused
 from phasebeam.model.errors import InputError
 
-FORMAT_VERSION = 1
 PART_KEYS = (("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
 def to_pairs(array: np.ndarray) -> list:
     """A complex array as nested lists that end in [re, im]."""
     return np.stack([array.real, array.imag], axis=-1).tolist()
-
-
-def check_version(version: Any, name: object) -> None:
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format version {version!r}, and this release reads version {FORMAT_VERSION}. "
-            "Upgrade phasebeam."
-        )
 
 
 def json_arrays(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, Stored]]:
