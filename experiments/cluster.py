@@ -116,7 +116,8 @@ def _submit(client: Any, job: Job, worker: str) -> Any:
 
 
 def _has_begun(client: Any, future: Any) -> bool:
-    with suppress(OSError):  # A worker that has just died is noticed in the next round.
+    # A worker that has just died, or a task that the scheduler has yet to hear of, can wait for the next round.
+    with suppress(OSError, KeyError):
         return bool(client.call_stack(future)) or bool(client.who_has([future]).get(future.key))
     return True
 
