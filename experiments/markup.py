@@ -9,6 +9,13 @@ from phasebeam.experiments.tables import Table
 # Widths are in digits of \footnotesize. A page of the article class holds 78 of them and 45 lines at 12 pt, more at 10.
 PAGE_WIDTH, PAGE_LINES = 74, 36
 NAME_WIDTH, GROUP_WIDTH, HEADER_WIDTH, COLUMN_GAP = 24, 16, 9, 1.6
+BEYOND_A_DIGIT = {
+    "[MWmw@%&À-ÿ]": 1.1,
+    "[A-LN-VX-Z<>+=#]": 0.6,
+    "[bdhknpquvxy]": 0.12,
+    "[rst()]": -0.2,
+    "[-.,: fijl]": -0.3,
+}
 
 
 def markdown_text(text: str) -> str:
@@ -49,8 +56,7 @@ def to_latex(table: Table, title: str) -> str:
 
 def _width(text: str) -> float:
     """At least the width of the text in Computer Modern."""
-    broad, wide = len(re.findall("[MWmw@%&À-ÿ]", text)), len(re.findall("[A-LN-VX-Z<>+=#]", text))
-    return len(text) + 1.1 * broad + 0.6 * wide + 0.12 * len(re.findall("[bdhknpquvxy]", text))
+    return len(text) + sum(extra * len(re.findall(letters, text)) for letters, extra in BEYOND_A_DIGIT.items())
 
 
 def _wrapped(text: str, width: float) -> list[str]:
