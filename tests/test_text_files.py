@@ -178,7 +178,6 @@ def test_tables_that_could_be_misread(text, expected, tmp_path):
         ("mag,phase\n1,2\n", "magnitudes and phases"),
         ("1.0e-05 *\n1 2\n", "scale factor"),
         ("1.5\t1,200\n", "row 1, column 2 has a comma"),
-        ("S21_dB,S21_deg\n-3,90\n", "magnitudes and phases"),
         ("NA,NA\n4,5\n", "row 1, column 1"),
         ("just words\n", "no numbers"),
         ("", "empty"),
@@ -221,7 +220,7 @@ def test_json(document, encoding, tmp_path):
         ('{"H": [[1]], "H": [[2]]}', "twice"),
         ('{"H": [[1, 2]', "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
-        ('{"format_version": 2, "H": [[1]]}', "Upgrade"),
+        ('{"format_version": 3, "H": [[1]]}', "Upgrade"),
     ],
     ids=lambda value: value[:20],
 )

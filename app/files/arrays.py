@@ -7,25 +7,34 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from phasebeam.files.atomic import PathLike
-from phasebeam.files.formats.delimited import read_matrix
+from phasebeam.files.formats import foreign, matrix_market, octave
+from phasebeam.files.formats.delimited import delimited_array
 from phasebeam.files.formats.json_arrays import json_arrays
-from phasebeam.files.formats.matlab import Named, v5_arrays, v73_arrays
-from phasebeam.files.stored import Stored, in_memory, read_whole, refused, with_parts_joined
-from phasebeam.files.text import parse_json, read_bytes, read_text
+from phasebeam.files.formats.literal import holds_literal, literal_arrays
+from phasebeam.files.formats.matlab import v5_arrays
+from phasebeam.files.formats.numpy_files import npy_array, npz_arrays
+from phasebeam.files.formats.workbook import workbook_arrays
+from phasebeam.files.parts import with_variables_joined
+from phasebeam.files.stored import UNNAMED, Named, Stored
+from phasebeam.files.text import MARKS, parse_json, read_bytes, read_text
 from phasebeam.model.errors import InputError, PhasebeamError
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+BINARY_SUFFIXES = (".npz", ".npy")
+BYTE_ORDER_MARKS = tuple(mark for mark, _ in MARKS)
 MAX_INSPECTED_ENTRIES = 2**24
-# Reading so few entries costs less than parsing their header a second time.
-SMALL_ENTRIES = 4096
-PICKLED = "holds pickled Python objects, which are never loaded. Save a plain numeric array instead."
+
+
+class Arrays(dict[str, Stored]):
+    """A file's arrays by name, and the name of its format."""
+
+    format: str
 
 
 class ArrayInfo(NamedTuple):
@@ -48,15 +57,18 @@ def inspect_file(path: PathLike) -> list[ArrayInfo]:
 
 def _describe(name: str, stored: Stored) -> ArrayInfo:
     entries = math.prod(stored.shape)
+    if stored.refusal:
+        return ArrayInfo(name, stored.shape, remark=stored.refusal)
     if not 0 < entries <= MAX_INSPECTED_ENTRIES:
         return ArrayInfo(name, stored.shape, remark="too large to scan" if entries else "empty")
     try:
-        values = np.asarray(stored.read(()))
+        values = np.asarray(stored.read_all())
     except InputError as error:
         return ArrayInfo(name, stored.shape, remark=str(error))
     sizes = abs(values[np.isfinite(values)].astype(complex))
     kind = "complex" if values.imag.any() else "real"
-    remark = f"{entries - sizes.size} entries are NaN or infinite" if sizes.size < entries else ""
+    missing = [f"{entries - sizes.size} entries are NaN or infinite"] * (sizes.size < entries)
+    remark = "; ".join([*stored.notes, *missing])
     if not sizes.size:
         return ArrayInfo(name, stored.shape, kind, remark=remark)
     largest = float(sizes.max())
@@ -65,16 +77,19 @@ def _describe(name: str, stored: Stored) -> ArrayInfo:
 
 
 @contextmanager
-def open_arrays(path: PathLike) -> Iterator[dict[str, Stored]]:
-    """The file's arrays by name. They can be read inside the block."""
+def open_arrays(path: PathLike, apart: str | None = None) -> Iterator[Arrays]:
+    """The file's arrays, which can be read inside the block. H_re and H_im become H, unless one is named `apart`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}. For arrays, use Problem.")
     with ExitStack() as stack:
         with damage_reported(path):
-            arrays = {name: _guarded(path, stored) for name, stored in _named(os.fspath(path), stack)}
+            kind, named = _named(os.fspath(path), stack)
+            arrays = {name: _guarded(path, stored) for name, stored in named}
         if not arrays:
             raise InputError(f"{path} holds no numeric array. Check that it is the right file.")
-        yield with_parts_joined(arrays)
+        opened = Arrays(with_variables_joined(arrays, apart))
+        opened.format = kind
+        yield opened
 
 
 @contextmanager
@@ -99,67 +114,45 @@ def _guarded(path: PathLike, stored: Stored) -> Stored:
     return stored._replace(read=read)
 
 
-def _named(path: str, stack: ExitStack) -> Named:
-    head, suffix = read_bytes(path, 520), Path(path).suffix.lower()
+def _named(path: str, stack: ExitStack) -> tuple[str, Named]:
+    """The format's name, and the arrays."""
+    head, suffix = read_bytes(path, 2056), Path(path).suffix.lower()
     if not head:
         raise InputError(f"{path} is empty. Save or copy it again.")
-    if head.startswith(b"\x80") and head[1:2] in b"\x02\x03\x04\x05":
-        raise InputError(f"{path} {PICKLED}")
-    if head.startswith(b"PK\x03\x04") or head.startswith(b"PK\x05\x06"):
-        return _npz_arrays(path, stack.enter_context(zipfile.ZipFile(path)))
+    foreign.check_binary(path, head)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = stack.enter_context(zipfile.ZipFile(path))
+        if "xl/workbook.xml" in archive.namelist():
+            return "Excel .xlsx", workbook_arrays(path, archive)
+        foreign.check_archive(path, archive.namelist())
+        return "NumPy .npz", npz_arrays(path, archive)
     if head.startswith(b"\x93NUMPY"):
-        return _npy_array(path)
-    if head[512:] == HDF5_MAGIC or (head.startswith(HDF5_MAGIC) and suffix == ".mat"):
+        return "NumPy .npy", npy_array(path)
+    if any(head.startswith(HDF5_MAGIC, start) for start in (0, 512, 1024, 2048)):
         import h5py
 
-        return v73_arrays(stack.enter_context(h5py.File(path, "r")))
-    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and 0 in head):
-        return v5_arrays(path)
-    if suffix in (".npz", ".npy") or head.startswith(b"MATLAB 7.3"):
+        from phasebeam.files.formats.hdf5 import hdf5_arrays
+
+        from_matlab = head.startswith(b"MATLAB")
+        arrays = hdf5_arrays(stack.enter_context(h5py.File(path, "r")), from_matlab)
+        return "MATLAB .mat v7.3" if from_matlab else "HDF5", arrays
+    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and 0 in head and not head.startswith(BYTE_ORDER_MARKS)):
+        return "MATLAB .mat", v5_arrays(path)
+    if head.startswith(b"MATLAB 7.3") or (suffix in BINARY_SUFFIXES and 0 in head):
         raise ValueError(f"it is not a {suffix} file")
-    text = read_text(path)
-    if suffix == ".json" or re.match(r'\s*\{\s*"', text):
-        return json_arrays(parse_json(text, path))
-    return iter([("data", in_memory(read_matrix(text, path)))])
+    return _in_text(read_text(path), path, suffix)
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """The shape, whether the data is in Fortran order, and its type."""
-    if np.lib.format.read_magic(file) == (1, 0):
-        return np.lib.format.read_array_header_1_0(file)
-    return np.lib.format.read_array_header_2_0(file)
-
-
-def _npy_array(path: str) -> Named:
-    with open(path, "rb") as file:
-        shape, _, dtype = _npy_header(file)
-    if dtype.hasobject:
-        raise InputError(f"{path} {PICKLED}")
-    if dtype.kind in "biufc":
-        yield "data", Stored(shape, lambda index: np.load(path, mmap_mode="r", allow_pickle=False)[index])
-
-
-def _npz_arrays(path: str, archive: zipfile.ZipFile) -> Named:
-    def read(member: str) -> np.ndarray:
-        with archive.open(member) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    members = archive.namelist()
-    if "xl/workbook.xml" in members:
-        raise InputError(f"{path} is an Excel workbook. Save the sheet as CSV.")
-    if {"data.npy", "format.npy", "shape.npy"} <= set(members):
-        from scipy.sparse import load_npz
-
-        yield "data", read_whole(path, tuple(read("shape.npy").tolist()), lambda: load_npz(path))
-        return
-    for member in (member for member in members if member.endswith(".npy")):
-        name = member.removesuffix(".npy")
-        with archive.open(member) as file:
-            shape, fortran, dtype = _npy_header(file)
-            if dtype.hasobject:
-                yield name, refused(shape, f"{name} in {path} {PICKLED}")
-            elif dtype.kind in "biufc" and math.prod(shape) <= SMALL_ENTRIES:
-                values = np.frombuffer(file.read(math.prod(shape) * dtype.itemsize), dtype)
-                yield name, in_memory(values.reshape(shape, order="F" if fortran else "C"))
-            elif dtype.kind in "biufc":
-                yield name, read_whole(name, shape, partial(read, member))
+def _in_text(text: str, path: str, suffix: str) -> tuple[str, Named]:
+    if matrix_market.BANNER.match(text):
+        return "Matrix Market", matrix_market.matrix_market_array(text, path)
+    if re.match(r"(\s*+[#%](?! name:).*+)*+\s*+[#%] name:", text) and octave.VARIABLE.search(text):
+        return "Octave text", octave.octave_arrays(text)
+    foreign.check_text(path, text)
+    if suffix in BINARY_SUFFIXES:
+        raise ValueError(f"it is not a {suffix} file")
+    if suffix == ".json" or re.match(r'[\s\[]*\{\s*"', text):
+        return "JSON", json_arrays(parse_json(text, path))
+    if holds_literal(text):
+        return "MATLAB or Python literal", literal_arrays(text, path)
+    return "text table", iter([(UNNAMED, delimited_array(text, path))])

@@ -1,6 +1,7 @@
 """Complex numbers as MATLAB, NumPy, Excel, Mathematica and people write them."""
 
 import cmath
+import math
 import re
 
 _DIGITS = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
@@ -61,6 +62,15 @@ def is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def non_finite(cell: str) -> float | None:
+    """Infinity or NaN for a cell that spells one, NaN for a missing value, and None for any other."""
+    text = cell.strip()
+    if re.fullmatch(r"[+-]?inf(inity)?", text, re.IGNORECASE):
+        return float(text)
+    spelled = is_number(re.sub(r"(?i)nan|inf(inity)?|na(?=[,)])", "0", text))
+    return math.nan if not text or text.upper() in MISSING or spelled else None
 
 
 def resembles_number(cell: str) -> bool:

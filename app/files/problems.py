@@ -1,7 +1,9 @@
 """Problems from and to files."""
 
 import json
+import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +11,18 @@ import numpy as np
 
 from phasebeam.files.arrays import open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, replacing, write_text
+from phasebeam.files.channels import CHANNEL_NAMES, Channel, channel_name, matrix_index, read_channel
 from phasebeam.files.formats.json_arrays import to_pairs
-from phasebeam.files.selecting import resolve_index, subset
-from phasebeam.files.stored import MAX_WHOLE_ENTRIES, Stored
-from phasebeam.files.targets import TARGET_NAMES, Target, evm_ratio, find_target
-from phasebeam.files.versions import FORMAT_VERSION, check_version
+from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar
+from phasebeam.files.parts import PARTS, paired
+from phasebeam.files.stored import NO_LIMIT, ORIENTATIONS, Stored
+from phasebeam.files.targets import TARGET_NAMES, find_target, normalised_modulus
+from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, check_version
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.model.problem import Problem, check_size
+from phasebeam.model.problem import Problem
 
-ORIENTATIONS = ("antennas-users", "users-antennas")
 PROBLEM_SUFFIXES = (".npz", ".json", ".mat")
-CHANNEL_NAMES = ("H", "channel")
-LIMIT_NAMES = ("max_error", "delta")
+LOG = logging.getLogger("phasebeam.files")
 
 
 def load(
@@ -28,6 +30,7 @@ def load(
     *,
     variable: str | None = None,
     index: Any = None,
+    parts: str | None = None,
     orientation: str | None = None,
     conjugate: bool = False,
     antennas: Any = None,
@@ -38,174 +41,121 @@ def load(
     delta: float | None = None,
     evm: str | None = None,
     modulus: float | None = None,
+    normalise: bool = False,
     phase_bits: int | None = None,
+    user_min: Any = None,
+    user_max: Any = None,
+    fixed_phases: Any = None,
 ) -> Problem:
-    """A problem from .npz, .npy, .mat, JSON, CSV or text. Arguments win over what the file holds.
+    """A problem from a file in any format of docs/files.md. Arguments win over what the file holds.
+
+    What was read, joined and dropped goes to the logger "phasebeam.files", at level INFO.
 
     Args:
         variable: the channel's name, as `inspect_file` lists it.
         index: the matrix within a larger array, such as "769,:,:", counted from 0.
+        parts: what pairs of columns, or a last axis of 2, mean: "re-im", "mag-deg", "mag-rad", "db-deg" or
+            "db-rad". "plain" joins nothing, and takes every row and column of numbers as channel.
         orientation: "antennas-users" or "users-antennas": what the rows and the columns are.
         conjugate: set it if your own convention is y = H^H x.
         antennas, users: subsets, such as "0:16" or [0, 2].
         target: a variable, a file, symbols, one symbol for all users, or "qpsk" drawn from `target_seed`.
         max_error, delta, evm: the limit, as a norm, its square, or "10%" or "-20dB" of ||s||.
+        normalise: set the modulus c at which the target's RMS is 1.414 times that of c H, as in the paper.
+        user_min, user_max, fixed_phases: as for `Problem`; also a variable, or a list as text.
     """
-    with open_arrays(path) as arrays:
-        check_version(_scalar(arrays, "format_version", FORMAT_VERSION), path)
-        name = _channel_name(arrays, variable, path)
-        if "." in name:
-            # The rest of the problem may lie in the same struct.
-            prefix = name[: name.rindex(".") + 1]
-            arrays |= {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
-        parts, shape = _matrix_index(name, arrays[name], index)
+    for flag, value in (("conjugate", conjugate), ("normalise", normalise)):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{flag} must be true or false, not {value!r}.")
+    if normalise and modulus is not None:
+        raise InputError("normalise sets the modulus. Give one of the two.")
+    if parts not in (None, *PARTS):
+        raise unknown_name("parts", parts, PARTS)
+    with open_arrays(path, apart=variable) as arrays:
+        check_version(scalar(arrays, "format_version", FORMAT_VERSION), path, LIMITS_VERSION)
+        name = channel_name(arrays, variable, path)
+        if prefix := re.sub(r"[^./]*$", "", name):
+            # The rest of the problem may lie in the same struct or group.
+            arrays.update({key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)})
+        stored = arrays[name] if parts is None else paired(name, arrays[name], parts)
+        matrix_index(name, stored, index)
         symbols = find_target(target, arrays, path)
-        own_format = (
-            name in CHANNEL_NAMES
-            and len(arrays[name].shape) == 2
-            and any(key in arrays for key in TARGET_NAMES)
-            and (Path(path).suffix == ".npz" or any(key in arrays for key in LIMIT_NAMES))
-        )
-        # A vector is the channel of one user.
-        if len(shape) == 1:
-            shape, orientation = (shape[0], 1), ORIENTATIONS[0]
-        transposed = _is_transposed(orientation or (ORIENTATIONS[0] if own_format else None), shape, symbols, users)
-        all_antennas, all_users = shape[::-1] if transposed else shape
-        check_size(all_antennas if antennas is None else 1, all_users if users is None else 1)
-        rows, columns = subset("antennas", antennas, all_antennas), subset("users", users, all_users)
-        check_size(len(rows), len(columns))
-        matrix = arrays[name].read(parts).reshape(shape)
-        channel = (matrix.T if transposed else matrix)[np.ix_(rows, columns)]
-        _refuse_non_finite(name, channel, rows, columns, transposed)
-        wanted = symbols.for_users(columns, all_users, target_seed)
-        if wanted.ndim and len(wanted) != len(columns):
+        if orientation is None and _states_a_problem(arrays, name, stored, path):
+            orientation = ORIENTATIONS[0]
+        channel = read_channel(name, stored, index, orientation, symbols, antennas, users)
+        of_antennas, of_users = (channel.antennas, channel.all_antennas), (channel.users, channel.all_users)
+        wanted = symbols.for_users(*of_users, target_seed)
+        if wanted.ndim and len(wanted) != len(channel.users):
             raise InputError(
-                f"target has {len(wanted)} symbols, but {name} was read as {len(rows)} antennas x {len(columns)} "
-                f"users. Give one symbol per user, or pass orientation='{ORIENTATIONS[not transposed]}'."
+                f"target has {len(wanted)} symbols, but {name} was read as {len(channel.antennas)} antennas x "
+                f"{len(channel.users)} users. Give one symbol per user, or pass "
+                f"orientation='{ORIENTATIONS[not channel.transposed]}'."
             )
-        if not isinstance(conjugate, bool | np.bool_):
-            raise InputError(f"conjugate must be true or false, not {conjugate!r}.")
-        return Problem(
-            channel.conj() if conjugate else channel,
+        wanted = np.broadcast_to(wanted, len(channel.users))
+        limits = error_limit(arrays, max_error, delta, evm, wanted) | {
+            "user_min": one_each("user_min", user_min, arrays, *of_users),
+            "user_max": one_each("user_max", user_max, arrays, *of_users),
+        }
+        if all(limit is None for limit in limits.values()):
+            raise InputError(f"{path} states no error limit. Pass max_error, delta, evm such as '10%', or user_max.")
+        if modulus is None:
+            modulus = normalised_modulus(channel.matrix, wanted) if normalise else scalar(arrays, "modulus", 1.0)
+        problem = Problem(
+            channel.matrix.conj() if conjugate else channel.matrix,
             wanted,
-            **_limit(arrays, max_error, delta, evm, np.broadcast_to(wanted, len(columns)), path),
-            modulus=_scalar(arrays, "modulus", 1.0) if modulus is None else modulus,
-            phase_bits=_scalar(arrays, "phase_bits", None) if phase_bits is None else phase_bits,
-            positions=None if conjugate else _geometry(arrays, "positions", all_antennas, rows),
-            directions=None if conjugate else _geometry(arrays, "directions", all_users, columns),
+            **limits,
+            fixed_phases=one_each("fixed_phases", fixed_phases, arrays, *of_antennas),
+            modulus=modulus,
+            phase_bits=scalar(arrays, "phase_bits", None) if phase_bits is None else phase_bits,
+            positions=None if conjugate else _geometry(arrays, "positions", *of_antennas),
+            directions=None if conjugate else _geometry(arrays, "directions", *of_users),
         )
+    notes = [
+        *stored.notes,
+        *["conjugated"] * bool(conjugate),
+        *[f"normalised to modulus {modulus:.6g}"] * bool(normalise),
+    ]
+    notes += [f"with {key}" for key in NO_LIMIT if getattr(problem, key) is not None]
+    LOG.info("Read %s: %s, variable %s, %s", path, arrays.format, name, "; ".join([_size_and_kind(channel), *notes]))
+    return problem
 
 
-def _channel_name(arrays: dict[str, Stored], variable: str | None, path: PathLike) -> str:
-    if variable is not None:
-        if variable in arrays:
-            return variable
-        inside = [name for name in arrays if name.startswith(tuple(f"{variable}{mark}" for mark in "{.(["))]
-        if len(inside) == 1:
-            return inside[0]
-        if not inside:
-            raise unknown_name("variable", variable, arrays)
-        names = inside
-    else:
-        matrices = [name for name, stored in arrays.items() if sum(size > 1 for size in stored.shape) >= 2]
-        matrices = [name for name in matrices if name not in (*TARGET_NAMES, "positions", "directions")]
-        own = [name for name in CHANNEL_NAMES if name in arrays]
-        # Beside other matrices, H is the channel only in a file that states a whole problem.
-        whole = own and (any(name in arrays for name in TARGET_NAMES) or set(matrices) <= set(own))
-        names = own if whole else matrices or list(arrays)
-        if len(names) == 1:
-            return names[0]
-    listed = ", ".join(f"{name} {arrays[name].shape}" for name in names[:8]) + (", ..." if len(names) > 8 else "")
-    raise InputError(f"{path} holds several arrays: {listed}. Choose one, as in variable='{names[0]}'.")
+def _states_a_problem(arrays: dict[str, Stored], name: str, stored: Stored, path: PathLike) -> bool:
+    """Whether the file is laid out as `save_problem` does it, with H as antennas x users."""
+    limited = Path(path).suffix == ".npz" or any(key in arrays for key in (*ERROR_NAMES, "user_min", "user_max"))
+    return name in CHANNEL_NAMES and len(stored.shape) == 2 and limited and any(key in arrays for key in TARGET_NAMES)
 
 
-def _matrix_index(name: str, stored: Stored, index: Any) -> tuple[tuple, tuple[int, ...]]:
-    """The index to read, and the shape of what it selects without spare axes of length 1."""
-    if stored.shape == ():
-        # Reading first lets a pickled object be named as such.
-        stored.read(())
-    parts, shape = resolve_index(index, stored.shape)
-    if len(shape) > 2:
-        shape = tuple(size for size in shape if size != 1) or (1,)
-    if len(shape) > 2:
-        example = ",".join(["0"] * (len(stored.shape) - 2) + [":", ":"])
-        raise InputError(f"{name} has shape {shape}, which is not a matrix. Choose one, as in index='{example}'.")
-    if not 0 < math.prod(shape) <= MAX_WHOLE_ENTRIES or not shape:
-        if len(shape) == 2:
-            check_size(max(shape), min(shape))
-        raise InputError(f"{name} has shape {shape} here, which is no channel matrix. Check variable and index.")
-    return parts, shape
+def _size_and_kind(channel: Channel) -> str:
+    antennas, users = channel.matrix.shape
+    whole = channel.all_antennas, channel.all_users
+    out_of = "" if whole == (antennas, users) else " out of {} x {}".format(*whole)
+    return f"{antennas} antennas x {users} users{out_of}, {'complex' if channel.matrix.imag.any() else 'real'}"
 
 
-def _is_transposed(orientation: str | None, shape: tuple[int, ...], target: Target, users: Any) -> bool:
-    if orientation is not None:
-        if orientation not in ORIENTATIONS:
-            raise unknown_name("orientation", orientation, ORIENTATIONS)
-        return orientation == ORIENTATIONS[1]
-    # The target has one symbol per user, which settles it if just one axis has that length.
-    if users is None and shape.count(target.length or 0) == 1:
-        return shape[0] == target.length
-    if shape == (1, 1):
-        return False
-    check_size(max(shape) if users is None else 1, 1)
-    if users is None and target.length not in (None, *shape):
-        raise InputError(f"target has {target.length} symbols, but the channel is {shape}. Give one per user.")
-    raise InputError(
-        f"The channel is {shape[0]} x {shape[1]}, and nothing says which axis holds the antennas. "
-        f"Pass orientation='{ORIENTATIONS[0]}' if its rows are antennas, or '{ORIENTATIONS[1]}' if they are users."
-    )
-
-
-def _refuse_non_finite(name: str, channel: np.ndarray, rows: np.ndarray, columns: np.ndarray, transposed: bool) -> None:
-    for antenna, user in np.argwhere(~np.isfinite(channel))[:1]:
-        row, column = (rows[antenna] + 1, columns[user] + 1)[:: -1 if transposed else 1]
-        raise InputError(f"The channel {name} has NaN or infinity in row {row}, column {column}. Correct that entry.")
-
-
-def _scalar(arrays: dict[str, Stored], name: str, default: Any) -> Any:
-    if name not in arrays:
-        return default
-    if math.prod(arrays[name].shape) != 1:
-        raise InputError(f"{name} must be one number, but has shape {arrays[name].shape}.")
-    value = arrays[name].read(()).item()
-    return value.real if value.imag == 0 else value
-
-
-def _limit(
-    arrays: dict[str, Stored], max_error: Any, delta: Any, evm: Any, target: np.ndarray, path: PathLike
-) -> dict[str, Any]:
-    given = sum(limit is not None for limit in (max_error, delta, evm))
-    if given > 1:
-        raise InputError("Give the error limit once: as max_error, delta or evm.")
-    if evm is not None:
-        if not target.any():
-            raise InputError("evm is relative to the target, which is zero. Give max_error instead.")
-        return {"max_error": evm_ratio(evm) * math.hypot(*abs(target))}
-    if not given:
-        max_error, delta = (_scalar(arrays, name, None) for name in LIMIT_NAMES)
-        if max_error is None and delta is None:
-            raise InputError(f"{path} states no error limit. Pass max_error, delta, or evm such as '10%'.")
-        if max_error is not None and delta is not None and np.isclose(max_error**2, delta, rtol=1e-9, atol=0):
-            delta = None
-    return {"max_error": max_error, "delta": delta}
-
-
-def _geometry(arrays: dict[str, Stored], name: str, length: int, chosen: np.ndarray) -> np.ndarray | None:
+def _geometry(arrays: dict[str, Stored], name: str, chosen: np.ndarray, length: int) -> np.ndarray | None:
     return arrays[name].read(())[chosen] if name in arrays and arrays[name].shape == (length, 2) else None
+
+
+def format_version(problem: Problem) -> int:
+    return LIMITS_VERSION if problem.has_limits else FORMAT_VERSION
 
 
 def problem_fields(problem: Problem) -> dict[str, Any]:
     """What a saved problem holds, under the names that `load` looks for."""
     fields = vars(problem) | {"H": problem.channel, "s": problem.target, "channel": None, "target": None}
-    return {"format_version": FORMAT_VERSION} | {name: value for name, value in fields.items() if value is not None}
+    return {"format_version": format_version(problem)} | {k: value for k, value in fields.items() if value is not None}
 
 
 def plain(fields: dict[str, Any]) -> dict[str, Any]:
-    """`fields` with their arrays as lists, for JSON."""
-    return {
-        name: (to_pairs(v) if np.iscomplexobj(v) else v.tolist()) if isinstance(v, np.ndarray) else v
-        for name, v in fields.items()
-    }
+    """`fields` with their arrays as lists, for JSON. An infinite limit or a free phase becomes None."""
+
+    def listed(array: np.ndarray) -> list:
+        if np.iscomplexobj(array):
+            return to_pairs(array)
+        return array.tolist() if array.ndim > 1 else [v if math.isfinite(v) else None for v in array.tolist()]
+
+    return {name: listed(value) if isinstance(value, np.ndarray) else value for name, value in fields.items()}
 
 
 def write_fields(path: PathLike, fields: dict[str, Any]) -> None:

@@ -14,10 +14,10 @@ from phasebeam.files.arrays import damage_reported, open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, write_text
 from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.formats.matlab import check_v5_tags
-from phasebeam.files.problems import PROBLEM_SUFFIXES, load, problem_fields, write_fields
+from phasebeam.files.problems import PROBLEM_SUFFIXES, format_version, load, problem_fields, write_fields
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
-from phasebeam.files.versions import FORMAT_VERSION, check_version
+from phasebeam.files.versions import LIMITS_VERSION, check_version
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
@@ -31,7 +31,7 @@ SETTINGS_HEADER = "antenna_from_0,on,phase_deg"
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(result.problem),
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
         "count": result.count,
@@ -97,7 +97,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
     record = parse_json(text, path)
     if not isinstance(record, dict) or not {"status", "x", "format_version"} <= record.keys():
         raise InputError(f"{path} is not a phasebeam result. Give a file that `solve --out` wrote.")
-    check_version(record["format_version"], path)
+    check_version(record["format_version"], path, LIMITS_VERSION)
     return record
 
 

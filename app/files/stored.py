@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,43 @@ from phasebeam.model.errors import InputError
 # For formats that cannot read a slice alone: 2 GiB of complex numbers.
 MAX_WHOLE_ENTRIES = 2**27
 MAX_NESTING = 16
+ORIENTATIONS = ("antennas-users", "users-antennas")
+# The name of an array to which its file gives none.
+UNNAMED = "data"
+# The keys with one number for each user or antenna, and the number that asks for nothing.
+NO_LIMIT = {"user_min": 0.0, "user_max": math.inf, "fixed_phases": math.nan}
 
 
 class Stored(NamedTuple):
-    """`read(index)` returns array[index] for a tuple of integers and slices."""
+    """`read(index)` returns array[index] for a tuple of integers and slices.
+
+    Attributes:
+        may_be_pairs: JSON has no complex numbers, so a vector of them arrives as (length, 2).
+        notes: what was joined, dropped or reordered to make this array.
+        refusal: why the array cannot be read at all.
+        vet: for a table, raises if the given rows and columns include one that may not be data.
+        describe_cell: for a table, the place and the fault of an entry that is not finite.
+        with_parts: this array under another meaning of its pairs, if the format has a way of its own to join them.
+        orientations: if the file itself says that the array is antennas x users, the arguments that agree with it.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[tuple], np.ndarray]
-    # JSON has no complex numbers, so a vector of them arrives as (length, 2).
     may_be_pairs: bool = False
+    notes: tuple[str, ...] = ()
+    refusal: str = ""
+    vet: Callable[[np.ndarray, np.ndarray], None] | None = None
+    describe_cell: Callable[[int, int], str] | None = None
+    with_parts: Callable[[str], "Stored"] | None = None
+    orientations: tuple[str, ...] = ()
+
+    def read_all(self) -> np.ndarray:
+        if self.vet:
+            self.vet(*map(np.arange, self.shape))
+        return self.read(())
+
+
+Named = Iterator[tuple[str, Stored]]
 
 
 def in_memory(array: np.ndarray) -> Stored:
@@ -34,7 +62,7 @@ def read_whole(name: str, shape: tuple[int, ...], read: Callable[[], Any]) -> St
         if math.prod(shape) > MAX_WHOLE_ENTRIES:
             raise InputError(
                 f"{name} has {math.prod(shape):,} entries, and at most {MAX_WHOLE_ENTRIES:,} are read at once. "
-                "Save a part of it, or use .npy or .mat v7.3, which are read slice by slice."
+                "Save a part of it, or use .npy, HDF5 or .mat v7.3, which are read slice by slice."
             )
         array = read()
         return (array.toarray() if hasattr(array, "toarray") else array)[index]
@@ -48,26 +76,24 @@ def refused(shape: tuple[int, ...], why: str) -> Stored:
     def refuse(index: tuple) -> np.ndarray:
         raise InputError(why)
 
-    return Stored(shape, refuse)
+    return Stored(shape, refuse, refusal=why)
 
 
-def with_parts_joined(arrays: dict[str, Stored]) -> dict[str, Stored]:
-    """The arrays, with each pair such as H_re and H_im replaced by one complex array H."""
-
-    def joined(real: Stored, imaginary: Stored) -> Stored:
-        return Stored(real.shape, lambda index: real.read(index) + 1j * imaginary.read(index))
-
-    result = dict(arrays)
-    for name, imaginary in arrays.items():
-        if match := re.fullmatch(r"(.+?)([_.]?)(im|imag|Im|Imag)", name):
-            real = match[1] + match[2] + {"im": "re", "imag": "real", "Im": "Re", "Imag": "Real"}[match[3]]
-            # The real part may go by the bare name, unless that array is complex already.
-            bare = real not in arrays and match[2] and match[1] in arrays and _is_real(arrays[match[1]])
-            real = match[1] if bare else real
-            if real in result and (bare or match[1] not in result) and arrays[real].shape == imaginary.shape:
-                result[match[1]] = joined(result.pop(real), result.pop(name))
-    return result
+def not_numbers(name: str) -> Named:
+    """Text is passed over, unless its name makes it a limit, which must not be lost."""
+    if re.split("[./]", name)[-1] in NO_LIMIT:
+        yield name, refused((), f"{name} in the file holds no numbers. Save it as numbers.")
 
 
-def _is_real(stored: Stored) -> bool:
-    return not np.iscomplexobj(stored.read((slice(0, 1),) * len(stored.shape)))
+def numeric_fields(name: str, dtype: np.dtype, stored: Stored) -> Named:
+    """The array if it holds numbers, or each numeric field of a compound type as name.field."""
+
+    def field_of(field: str) -> Stored:
+        return Stored(stored.shape, lambda index: stored.read(index)[field])
+
+    if dtype.kind in "biufc":
+        yield name, stored
+    elif not dtype.names:
+        yield from not_numbers(name)
+    for field in dtype.names or ():
+        yield from numeric_fields(f"{name}.{field}", dtype[field], field_of(field))

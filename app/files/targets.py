@@ -1,4 +1,4 @@
-"""Where the target and the error limit of a loaded problem come from."""
+"""Where the target of a loaded problem comes from, and what is stated relative to it."""
 
 import math
 import os
@@ -11,7 +11,7 @@ from phasebeam.files.arrays import open_arrays
 from phasebeam.files.numbers import is_number, parse_complex
 from phasebeam.files.stored import Stored
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.model.instances import qpsk, whole_number
+from phasebeam.model.instances import SYMBOL_MAGNITUDE, qpsk, whole_number
 from phasebeam.model.problem import MAX_USERS, finite_array
 
 TARGET_NAMES = ("s", "target")
@@ -79,6 +79,8 @@ def _from_second_file(text: str, own_arrays: dict[str, Stored]) -> np.ndarray:
 
 def read_vector(name: str, stored: Stored, most: int) -> np.ndarray:
     """A stored row, column or list of [re, im] pairs as a vector; a single number has no axis."""
+    if stored.refusal:
+        raise InputError(stored.refusal)
     pairs = stored.may_be_pairs and len(stored.shape) == 2
     length = stored.shape[0] if pairs else math.prod(stored.shape)
     if length > most or (not pairs and sum(size != 1 for size in stored.shape) > 1):
@@ -86,8 +88,22 @@ def read_vector(name: str, stored: Stored, most: int) -> np.ndarray:
             f"{name} has shape {stored.shape}, not that of a vector of at most {most:,} entries. "
             "If its two columns are real and imaginary parts, head them re and im."
         )
-    values = finite_array(name, stored.read(()))
+    values = stored.read_all()
+    if stored.describe_cell and not np.isfinite(values).all():
+        raise InputError(f"In {name}, {stored.describe_cell(*np.argwhere(~np.isfinite(values))[0])}. Correct it.")
+    values = finite_array(name, values)
     return (values @ [1, 1j] if pairs else values).squeeze()
+
+
+def normalised_modulus(channel: np.ndarray, target: np.ndarray) -> float:
+    """The modulus c at which the target's RMS is 1.414 times that of c H, as in the paper's instances."""
+
+    def rms(values: np.ndarray) -> float:
+        return float(np.hypot.reduce(abs(values.astype(complex)), axis=None)) / math.sqrt(values.size)
+
+    if not (channel.any() and target.any()):
+        raise InputError("normalise compares the target with the channel, and one is zero. Give modulus instead.")
+    return rms(target) / (SYMBOL_MAGNITUDE * rms(channel))
 
 
 def evm_ratio(evm: Any) -> float:

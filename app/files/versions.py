@@ -5,11 +5,12 @@ from typing import Any
 from phasebeam.model.errors import InputError
 
 FORMAT_VERSION = 1
+# A release that would drop a limit for each user, or a fixed phase, refuses this version.
+LIMITS_VERSION = 2
 
 
-def check_version(version: Any, name: object) -> None:
-    if version != FORMAT_VERSION:
+def check_version(version: Any, name: object, newest: int = FORMAT_VERSION) -> None:
+    if version not in range(1, newest + 1):
         raise InputError(
-            f"{name} has format version {version!r}, and this release reads version {FORMAT_VERSION}. "
-            "Upgrade phasebeam."
+            f"{name} has format version {version!r}, and this release reads up to version {newest}. Upgrade phasebeam."
         )

@@ -1,13 +1,17 @@
 """Arrays in JSON, where a complex number is [re, im], {"re": ..., "im": ...} or a string like "1+2i"."""
 
 import re
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phasebeam.files.numbers import is_number, parse_complex
-from phasebeam.files.stored import MAX_NESTING, Stored, refused
+from phasebeam.files.numbers import is_number, non_finite, parse_complex
+from phasebeam.files.parts import paired
+from phasebeam.files.stored import MAX_NESTING, NO_LIMIT, UNNAMED, Named, in_memory, not_numbers, refused
+from phasebeam.files.tables.grid import Row
+from phasebeam.files.tables.names import axis_named
+from phasebeam.files.tables.table import table_array
 from phasebeam.model.errors import InputError
 
 PART_KEYS = (("re", "im"), ("real", "imag"), ("real", "imaginary"))
@@ -18,27 +22,44 @@ def to_pairs(array: np.ndarray) -> list:
     return np.stack([array.real, array.imag], axis=-1).tolist()
 
 
-def json_arrays(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, Stored]]:
+def json_arrays(value: Any, name: str = "", depth: int = 0) -> Named:
     """Every numeric array in a parsed document, named by its path."""
-    if depth > MAX_NESTING or value is None or isinstance(value, bool):
+    if depth > MAX_NESTING or value is None:
         return
     if isinstance(value, dict) and _parts(value) is None:
         for key, member in value.items():
             yield from json_arrays(member, f"{name}.{key}" if name else key, depth + 1)
+    elif _lists_entries(value):
+        rows = [list(value[0]), *([str(record[key]) for key in value[0]] for record in value)]
+        yield name or UNNAMED, table_array(name or UNNAMED, [Row(n, cells) for n, cells in enumerate(rows)])
     elif isinstance(value, list) and value and all(isinstance(v, dict) and _parts(v) is None for v in value):
         for number, member in enumerate(value):
             yield from json_arrays(member, f"{name}[{number}]", depth + 1)
-    elif not isinstance(value, str) or is_number(value):
-        name = name or "data"
+    elif isinstance(value, bool) or (isinstance(value, str) and not is_number(value)):
+        yield from not_numbers(name)
+    else:
+        name = name or UNNAMED
+        if isinstance(value, list) and (null := NO_LIMIT.get(name.rpartition(".")[2])) is not None:
+            value = [null if entry is None else entry for entry in value]
         try:
             array = _array(value, ())
         except InputError as fault:
             yield name, refused(_apparent_shape(value), f"{name}: {fault}. Correct that entry.")
             return
-        pairs = _ends_in_pairs(array)
-        if pairs and array.ndim > 2:
-            array, pairs = _joined(array), False
-        yield name, Stored(array.shape, array.__getitem__, may_be_pairs=pairs)
+        stored = in_memory(array)
+        if _ends_in_pairs(array) and array.ndim > 2:
+            yield name, paired(name, stored, "re-im")._replace(with_parts=partial(paired, name, stored))
+        else:
+            yield name, stored._replace(may_be_pairs=_ends_in_pairs(array))
+
+
+def _lists_entries(value: Any) -> bool:
+    """Whether this is a list of records such as {"antenna": 0, "user": 1, "re": 0.5, "im": -2}."""
+    if not (isinstance(value, list) and value and isinstance(value[0], dict)):
+        return False
+    flat = all(isinstance(v, dict) and v.keys() == value[0].keys() for v in value)
+    flat = flat and not any(isinstance(member, list | dict) for member in value[0].values())
+    return flat and sum(bool(axis_named(key)) for key in value[0]) >= 2
 
 
 def _ends_in_pairs(array: np.ndarray) -> bool:
@@ -88,7 +109,9 @@ def _array(value: Any, place: tuple[int, ...]) -> np.ndarray:
     try:
         number = parse_complex("" if value is None else str(value))
     except ValueError as error:
-        raise fault(str(error)) from None
+        if (special := non_finite(str(value))) is None:
+            raise fault(str(error)) from None
+        return np.array(special)
     return np.array(number if re.search("[ijIJ(]", str(value)) else number.real)
 
 

@@ -1,20 +1,22 @@
-"""MATLAB files. Nested arrays get MATLAB's own names: cells{1}, record.field, records(2).field."""
+"""MATLAB files of formats 4 to 7. Nested arrays get MATLAB's own names: cells{1}, record.field, records(2).field."""
 
+import io
 import mmap
 import struct
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phasebeam.files.stored import MAX_NESTING, Stored, in_memory, read_whole
+from phasebeam.files.stored import Named, Stored, in_memory, not_numbers, read_whole, refused
 
-Named = Iterator[tuple[str, Stored]]
 CONTAINERS, NOT_NUMBERS = ("cell", "struct"), ("char", "function", "object", "opaque", "unknown")
 # Element types and array classes of format 5.
 MATRIX, COMPRESSED, DATA_TYPES = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-CHAR, SPARSE, LAST_NUMERIC, COMPLEX_FLAG = 4, 5, 15, 0x800
+CHAR, SPARSE, LAST_NUMERIC, OPAQUE, COMPLEX_FLAG = 4, 5, 15, 17, 0x800
+HEADER_BYTES = 128
 
 
 def check_v5_tags(path: str) -> None:
@@ -46,114 +48,93 @@ def _element_types(data: mmap.mmap, order: str, start: int, end: int) -> list[in
 
 
 def v5_arrays(path: str) -> Named:
-    """Formats 4 to 7."""
+    check_v5_tags(path)
+    with open(path, "rb") as file:
+        header = file.read(HEADER_BYTES)
+        if header[126:] not in (b"IM", b"MI") or 0 in header[:4]:
+            yield from _variables(lambda: path)
+            return
+        # SciPy cannot list a file that holds an object, so it is given one variable at a time.
+        order = "<" if header[126:] == b"IM" else ">"
+        while tag := file.read(8):
+            kind, length = struct.unpack(order + "II", tag)
+            start, head = file.tell() - 8, file.read(min(length, 4096))
+            head = zlib.decompressobj().decompress(head, 1024)[8:] if kind == COMPRESSED else head
+            if len(head) >= 16 and struct.unpack_from(order + "I", head, 8)[0] & 0xFF == OPAQUE:
+                name, _, class_name = _strings(head[16:], order, 3)
+                yield name, matlab_object(name, class_name)
+            else:
+                yield from _variables(partial(_OneVariable, path, start, 8 + length))
+            file.seek(start + 8 + length)
+
+
+def matlab_object(name: str, class_name: str) -> Stored:
+    return refused((), f"{name} is a MATLAB {class_name}, which is not read. Save its numbers as a plain matrix.")
+
+
+def _strings(data: bytes, order: str, count: int) -> list[str]:
+    strings = []
+    for _ in range(count):
+        kind, length = struct.unpack_from(order + "II", data)
+        start, length = (4, kind >> 16) if kind >> 16 else (8, length)
+        strings.append(data[start : start + length].decode("latin1"))
+        data = data[start + length + -(start + length) % 8 :]
+    return strings
+
+
+class _OneVariable(io.RawIOBase):
+    """The file as if it held only the `length` bytes from `start` after its header."""
+
+    def __init__(self, path: str, start: int, length: int) -> None:
+        self._path, self._shift, self._end, self._place = path, start - HEADER_BYTES, HEADER_BYTES + length, 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._place = offset + (0, self._place, self._end)[whence]
+        return self._place
+
+    def read(self, size: int = -1) -> bytes:
+        stop = self._end if size < 0 else min(self._place + size, self._end)
+        with open(self._path, "rb") as file:
+            data = file.read(min(stop, HEADER_BYTES))[self._place :] if self._place < HEADER_BYTES else b""
+            first = file.seek(max(self._place, HEADER_BYTES) + self._shift) - self._shift
+            data += file.read(max(stop - first, 0))
+        self._place += len(data)
+        return data
+
+
+def _variables(source: Callable[[], Any]) -> Named:
     from scipy.io import loadmat, whosmat
 
     def variable(name: str) -> Any:
         # Without mat_dtype, which would drop imaginary parts.
-        return loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name]
+        return loadmat(source(), variable_names=[name], appendmat=False, spmatrix=False)[name]
 
-    check_v5_tags(path)
-    for name, shape, kind in whosmat(path, appendmat=False):
+    for name, shape, kind in whosmat(source(), appendmat=False):
         if kind in CONTAINERS:
             yield from _v5_nested(name, variable(name))
         elif kind not in NOT_NUMBERS and not name.startswith("__"):
             yield name, read_whole(name, shape, partial(variable, name))
+        else:
+            yield from not_numbers(name)
 
 
 def _v5_nested(name: str, value: Any) -> Named:
     if hasattr(value, "toarray"):
         yield name, read_whole(name, value.shape, lambda: value)
-    elif not isinstance(value, np.ndarray):
+    elif not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         return
     elif value.dtype.names:
         for number, record in enumerate(value.ravel(order="F"), 1):
             for field in value.dtype.names:
-                yield from _v5_nested(_field_name(name, number, value.size, field), record[field])
+                yield from _v5_nested(field_name(name, number, value.size, field), record[field])
     elif value.dtype.kind == "O":
         for number, cell in enumerate(value.ravel(order="F"), 1):
             yield from _v5_nested(f"{name}{{{number}}}", cell)
     elif value.dtype.kind in "biufc":
         yield name, in_memory(value)
+    else:
+        yield from not_numbers(name)
 
 
-def _field_name(name: str, number: int, records: int, field: str) -> str:
+def field_name(name: str, number: int, records: int, field: str) -> str:
     return f"{name}.{field}" if records == 1 else f"{name}({number}).{field}"
-
-
-def v73_arrays(file: Any) -> Named:
-    """Format 7.3, from an open h5py file. HDF5 holds MATLAB's arrays with their axes reversed."""
-    for name, node in _members(file):
-        if not name.startswith("#"):
-            yield from _v73_nested(name, node, 0)
-
-
-def _members(group: Any) -> Iterator[tuple[str, Any]]:
-    """A group's own members. Links could lead into other files."""
-    import h5py
-
-    return ((name, group[name]) for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
-
-
-def _v73_nested(name: str, node: Any, depth: int) -> Named:
-    import h5py
-
-    if depth > MAX_NESTING:
-        raise ValueError("its cells or structs are nested too deeply")
-    kind = node.attrs.get("MATLAB_class", b"")
-    if (kind.decode() if isinstance(kind, bytes) else kind) == "char" or any(
-        flag in node.attrs for flag in ("MATLAB_empty", "MATLAB_object_decode")
-    ):
-        return
-    if "MATLAB_sparse" in node.attrs:
-        shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
-        yield name, read_whole(name, shape, lambda: _sparse(node, shape))
-    elif isinstance(node, h5py.Group):
-        for field, member in _members(node):
-            # In an array of structs, each field is a list of references without a class of its own.
-            if _holds_references(member) and "MATLAB_class" not in member.attrs:
-                for number, reference in enumerate(member[()].ravel(), 1):
-                    part = _field_name(name, number, member.size, field)
-                    yield from _v73_nested(part, node.file[reference], depth + 1)
-            else:
-                yield from _v73_nested(f"{name}.{field}", member, depth + 1)
-    elif _holds_references(node):
-        for number, reference in enumerate(node[()].ravel(), 1):
-            yield from _v73_nested(f"{name}{{{number}}}", node.file[reference], depth + 1)
-    elif (node.dtype.kind in "biufc" or node.dtype.names == ("real", "imag")) and not node.external:
-        yield name, Stored(node.shape[::-1], lambda index: _slice(node, index))
-
-
-def _holds_references(node: Any) -> bool:
-    import h5py
-
-    return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is not None
-
-
-def _complex(values: Any) -> np.ndarray:
-    values = np.asarray(values)
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
-
-
-def _slice(dataset: Any, index: tuple) -> np.ndarray:
-    padded = [*index, *[slice(None)] * (dataset.ndim - len(index))]
-    # HDF5 reads forwards only, so a backward slice is read forwards and then flipped.
-    forwards, flips = [], []
-    for part, length in zip(padded, dataset.shape[::-1], strict=True):
-        if isinstance(part, slice):
-            chosen = range(length)[part]
-            flips.append(slice(None, None, -1 if chosen.step < 0 else 1))
-            chosen = chosen[flips[-1]]
-            part = slice(chosen.start, chosen.stop, chosen.step) if chosen else slice(0, 0)
-        forwards.append(part)
-    return _complex(dataset[tuple(forwards[::-1])]).T[tuple(flips)]
-
-
-def _sparse(group: Any, shape: tuple[int, int]) -> np.ndarray:
-    """Compressed columns: column j has rows ir[jc[j]:jc[j + 1]]. An all-zero matrix has no data."""
-    dense = np.zeros(shape, complex)
-    if "data" in group:
-        counts = np.diff(group["jc"][()].ravel().astype(np.int64))
-        rows, values = (group[part][()].ravel()[: counts.sum()] for part in ("ir", "data"))
-        dense[rows.astype(np.int64), np.repeat(np.arange(shape[1]), counts)] = _complex(values)
-    return dense

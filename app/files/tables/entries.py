@@ -1,0 +1,85 @@
+"""Tables with one row per entry, such as antenna,user,re,im."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from phasebeam.files.stored import ORIENTATIONS, Stored, in_memory
+from phasebeam.files.tables.grid import Grid
+from phasebeam.files.tables.names import axis_named, is_coordinate
+from phasebeam.model.errors import InputError
+
+AXIS_ORDER = ("antenna", "row", "user", "column")
+
+
+def key_columns(grid: Grid, labels: Sequence[str], free: Sequence[int], pairs: int) -> list[int]:
+    """Those of the unpaired columns `free` that place each entry, rows first; none if this is no such table."""
+    axes = {column: axis for column in free if (axis := axis_named(labels[column]))}
+    if len(axes) == 2 == len(set(axes.values())) and not grid.values[:, list(axes)].imag.any():
+        keys = list(axes)
+        if set(axes.values()) in ({"antenna", "user"}, {"row", "column"}):
+            keys.sort(key=lambda column: AXIS_ORDER.index(axes[column]))
+        rest = [column for column in free if column not in axes]
+        further = [column for column in rest if is_coordinate(labels[column]) and not grid.values[:, column].imag.any()]
+        return keys + further if pairs + (len(rest) - len(further) + 1) // 2 == 1 else []
+    # Without such names, the first two columns must run through a grid, or nearly so.
+    if list(free[:2]) != [0, 1] or len(free) + 2 * pairs not in (3, 4) or len(grid.rows) < 4:
+        return []
+    # The first row may be a size line, and a few may be mistyped; those are refused later.
+    values = grid.values[1:][np.isfinite(grid.values[1:, :2]).all(axis=1)]
+    places, entries = values[:, :2], np.nan_to_num(values[:, 2:])
+    if not places.size or (places != abs(places).round()).any() or (entries == entries.round()).all():
+        return []
+    sides, distinct = np.ptp(places.real, axis=0) + 1, len(np.unique(places.real, axis=0))
+    from_the_start = places.real.min(axis=0).max() <= 1 and sides.min() > 1
+    return [0, 1] if from_the_start and distinct >= 0.75 * max(sides.prod(), len(places)) else []
+
+
+def _numbers(grid: Grid, column: int) -> np.ndarray | None:
+    """The column's whole numbers, which may follow a word, as in "ant3"."""
+    values = grid.values[:, column]
+    if grid.wordy[:, column].all():
+        found = [re.fullmatch(r"[^\d.,-]+(\d{1,9})", cell) for cell in grid.cells(column)]
+        values = np.array([int(match[1]) if match else math.nan for match in found])
+    whole = (values == values.real.round()) & (values.real >= 0) & (values.real < 2**31)
+    return values.real.astype(int) if whole.all() else None
+
+
+def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np.ndarray) -> Stored:
+    """The array with one axis for each key column, in which every entry must be given once."""
+    names = [labels[column][:40] or f"column {column + 1} =" for column in keys]
+    ticks, places = [], []
+    for axis, column in enumerate(keys):
+        numbers = _numbers(grid, column) if axis < 2 else grid.values[:, column].real
+        if numbers is None or not np.isfinite(numbers).all():
+            raise InputError(
+                f"{grid.name}: column {column + 1} places the entries, and needs a whole number in every row. Correct it."
+            )
+        found, place = np.unique(numbers, return_inverse=True)
+        counted = np.arange(len(found)) + min(found[0], 1)
+        if axis < 2 and (found != counted).any():
+            absent = counted[(found != counted).argmax()]
+            raise InputError(f"{grid.name}: every entry of {names[axis]} {absent} is missing. Count from 0 or 1.")
+        ticks.append(found)
+        places.append(place)
+
+    def entry(position: Sequence[int]) -> str:
+        return ", ".join(f"{name} {tick[i]:g}" for name, tick, i in zip(names, ticks, position, strict=True))
+
+    shape, order = tuple(map(len, ticks)), np.lexsort(places[::-1])
+    listed = np.array(places).T[order]
+    for at in np.flatnonzero((listed[1:] == listed[:-1]).all(axis=1))[:1]:
+        lines = f"rows {grid.rows[order[at]].line} and {grid.rows[order[at + 1]].line}"
+        raise InputError(f"{grid.name}: the entry for {entry(listed[at])} is repeated, in {lines}. Keep one of them.")
+    if len(listed) < math.prod(shape):
+        expected = np.array(np.unravel_index(np.arange(len(listed) + 1), shape)).T
+        gap = np.append((listed != expected[:-1]).any(axis=1), True).argmax()
+        raise InputError(f"{grid.name}: the entry for {entry(expected[gap])} is missing. Add it, as 0 if it is zero.")
+    axes = " x ".join(f"{name.removesuffix(' =')} from {tick[0]:g}" for name, tick in zip(names, ticks, strict=True))
+    stored = in_memory(entries[order].reshape(shape))._replace(notes=(f"one row per entry: {axes}",))
+    if [axis_named(labels[column]) for column in keys[:2]] == ["antenna", "user"]:
+        # With the users' column first, either orientation is a fair description of the file.
+        return stored._replace(orientations=ORIENTATIONS[: 1 + (keys[1] < keys[0])])
+    return stored

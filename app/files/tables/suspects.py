@@ -1,0 +1,117 @@
+"""Rows and columns that hold numbers, but perhaps not those of the channel."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from phasebeam.files.numbers import is_number
+from phasebeam.files.tables.grid import Grid
+from phasebeam.files.tables.names import is_coordinate, names_a_part, pattern, speaks_of_pairs, words
+
+SUMMARY = re.compile(r"(?i)(grand )?(total|sum|mean|average|avg|std|min|max|rms|s|target|noise)\W*")
+
+
+def counts_up(values: np.ndarray) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def coordinate_like(values: np.ndarray) -> np.ndarray:
+    """For each column, whether it looks like an index, an angle or a frequency beside columns of measured values."""
+    length = len(values)
+    if length < 2 or values.shape[1] < 2:
+        return np.zeros(values.shape[1], bool)
+    real, x = ~values.imag.any(axis=0) & np.isfinite(values).all(axis=0), np.nan_to_num(values.real, posinf=0, neginf=0)
+    with np.errstate(all="ignore"):
+        steps = np.diff(x, axis=0)
+        even = real & (np.ptp(steps, axis=0) < 0.02 * abs(steps.mean(axis=0)))
+        fractions = (x % 1 > 0).sum(axis=0) + (values.imag % 1 > 0).sum(axis=0)
+    monotone = real & ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)) & (length >= 4)
+    # A column of 0 and +-1 is an ordinary part of a steering or a code matrix.
+    whole = real & (fractions == 0) & ((abs(x) > 1).any(axis=0) | (even & (x[0] == 0)))
+    measured = (2 * fractions > length) & ~(even & (length > 2))
+    complex_ = (2 * np.count_nonzero(np.nan_to_num(values.imag), axis=0) > length).any()
+    huge = x.min(axis=0) / 1e3 > abs(x[:, ~monotone]).max(initial=0) if not monotone.all() else False
+    return (
+        (whole & (fractions[measured].sum() >= 6))
+        | (even & (length >= 4) & (measured.any() or (length >= 5 and not even.all())))
+        | (monotone & (complex_ | huge))
+        | (real & complex_ & (length >= 3) & ~steps.any(axis=0) & (x[0] > 1))
+    )
+
+
+def leading(flags: Sequence[bool] | np.ndarray) -> int:
+    """How many flags are set before the first that is not."""
+    return len(list(itertools.takewhile(bool, flags)))
+
+
+def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence[int]) -> dict[int, str]:
+    """The real columns whose names say, or stand out enough to suggest, that they are something else."""
+    patterns = Counter(pattern(labels[column]) for column in columns)
+    usual = [shape for shape, count in patterns.items() if "#" in shape and count >= 2]
+    doubts = {}
+    for column in columns:
+        label = labels[column]
+        if values[:, column].imag.any() or not label:
+            continue
+        if is_coordinate(label) and len(columns) > 1:
+            doubts[column] = "is named as a coordinate, as in a sweep or a far-field pattern"
+        elif names_a_part(label):
+            doubts[column] = "is named as one part of a complex number, but has no partner"
+        elif len(usual) == 1 and patterns[pattern(label)] == 1:
+            doubts[column] = "is named unlike the others"
+    return doubts
+
+
+def size_lines(grid: Grid) -> dict[int, str]:
+    """The first rows, if they give the size of the rest."""
+    doubts: dict[int, str] = {}
+    width = grid.values.shape[1]
+    # Among whole numbers, a short first row can match the size by chance.
+    fewest = 2 if (grid.values[1:].real % 1 > 0).any() else 4
+    for place, (line, cells) in enumerate(grid.rows[:3]):
+        filled, rest = [cell for cell in cells if cell], len(grid.rows) - place - 1
+        if not (0 < len(filled) <= 3 and all(re.fullmatch(r"[1-9]\d{0,8}", cell) for cell in filled) and rest):
+            break
+        sizes = [int(cell) for cell in filled]
+        fits = math.prod(sizes) in (rest, rest * width, rest * width / 2) or (len(sizes) != 2 and rest in sizes)
+        if not (len(cells) < width or (fits and rest >= fewest) or (doubts and len(sizes) == 1)):
+            break
+        doubts[place] = f"row {line} holds {' '.join(filled)}, which looks like the size of the matrix"
+        if len(sizes) == 2 and min(sizes) > 1 and math.prod(sizes) == rest:
+            doubts[place] += ". The rest lists its entries in an unknown order, and would be read as one user"
+        elif sorted(sizes) == sorted([rest, width / 2]) and not grid.values.imag.any():
+            doubts[place] += ", if its columns are pairs as in parts='re-im'"
+    return doubts
+
+
+def summary_rows(grid: Grid, labels: Sequence[str]) -> dict[int, str]:
+    """A last row named Total, or the like, below rows that are numbered."""
+    last = len(labels) - 1
+    if SUMMARY.fullmatch(labels[last]) and (len(labels[last]) > 1 or len(labels[0]) > 1):
+        return {last: f"row {grid.rows[last].line} is named {labels[last]!r}, unlike an antenna or a user"}
+    return {}
+
+
+def block_starts(grid: Grid, labels: Sequence[str] | None) -> list[int]:
+    """Where further matrices seem to begin, from the comments, the blank lines and the rows' own labels."""
+    count = len(grid.rows)
+    if labels and 1 < len(set(labels)) < count:
+        first_places = np.unique(labels, return_index=True)[1]
+        return [int(np.setdiff1d(np.arange(count), first_places)[0])]
+    # A row that was commented out is no heading.
+    headings = {at: text for at, text in grid.headings.items() if not (text and is_number(text.split()[0]))}
+    starts = sorted(headings.keys() - {0})
+    if not starts or (len(starts) == count - 1 and not any(map(speaks_of_pairs, headings.values()))):
+        return []
+    top = headings.get(0, "")
+
+    def names_a_matrix(text: str) -> bool:
+        like_the_first = top and text and (len(words(text)) <= 2 or pattern(text) == pattern(top))
+        return bool(like_the_first or speaks_of_pairs(text) or SUMMARY.fullmatch(text))
+
+    equal = len(set(np.diff([0, *starts, count]))) == 1
+    return starts if equal else [start for start in starts if names_a_matrix(headings[start])]

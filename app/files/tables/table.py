@@ -1,0 +1,272 @@
+"""The matrix in a grid. A doubtful row or column stays in it, and is refused if a choice of entries includes it."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from phasebeam.files.numbers import resembles_number
+from phasebeam.files.parts import ANY_PARTS, PLAIN, combine
+from phasebeam.files.stored import Stored, in_memory, refused
+from phasebeam.files.tables import names, suspects
+from phasebeam.files.tables.entries import gathered, key_columns
+from phasebeam.files.tables.grid import Grid, Row
+from phasebeam.files.tables.marks import signed_values
+from phasebeam.files.tables.names import Pair
+from phasebeam.model.errors import InputError
+
+
+def table_array(name: str, rows: list[Row], comments: Sequence[Row] = ()) -> Stored:
+    """The matrix as the table itself describes it. `with_parts` reads it with the user's help."""
+    grid = Grid(name, rows, comments)
+    try:
+        stored = _read(grid, None)
+    except InputError as error:
+        stored = refused(grid.values.shape, str(error))
+    return stored._replace(with_parts=partial(_read, grid))
+
+
+def _read(grid: Grid, parts: str | None) -> Stored:
+    return _Reading(grid, parts).array()
+
+
+class _Reading:
+    """One reading of a grid, for one value of `parts`.
+
+    Attributes:
+        labels: each column's name and unit.
+        free: the columns that are neither paired nor dropped.
+        doubtful_columns, doubtful_rows: why each may be no part of the channel.
+    """
+
+    def __init__(self, grid: Grid, parts: str | None) -> None:
+        self.grid, self.parts, self.plain = grid, parts, parts == PLAIN
+        width = grid.values.shape[1]
+        header = grid.header or [[""] * width]
+        self.labels = [" ".join(filter(None, cells)) for cells in zip(*header, strict=True)]
+        self.last_labels = header[-1]
+        real = set(np.flatnonzero(~grid.values.imag.any(axis=0) & ~grid.wordy.all(axis=0)).tolist())
+        found = [] if self.plain else max(map(names.find_pairs, header), key=len)
+        self.pairs = [pair for pair in found if {*pair[:2]} <= real]
+        taken = {column for pair in self.pairs for column in pair[:2]}
+        empty = suspects.leading([not any(grid.cells(column)) for column in range(min(width - 1, 99))])
+        self.free = [column for column in range(empty, width) if column not in taken]
+        self.size_lines = {} if self.plain else suspects.size_lines(grid)
+        numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0)
+        self.text = set(np.flatnonzero(numberless & grid.wordy.any(axis=0)).tolist())
+        self.values, self.notes = signed_values(grid, sorted({*self.free, *taken} - self.text), self.plain)
+        self.doubtful_columns: dict[int, str] = {}
+        self.doubtful_rows: dict[int, str] = {}
+
+    def array(self) -> Stored:
+        if keys := self._keys():
+            return self._entries(keys)
+        row_labels = self._drop_row_labels()
+        self._doubt_rows(row_labels)
+        across = self._paired_rows(row_labels)
+        if not across:
+            self._doubt_columns()
+        matrix, sources = self._joined_columns()
+        if across:
+            return self._stored(self._joined_rows(matrix, *across), sources, [pair.first for pair in across[0]], [])
+        starts = [] if self.plain else suspects.block_starts(self.grid, row_labels)
+        order = list(range(len(matrix))) if starts or self.doubtful_rows else self._order(row_labels)
+        return self._stored(matrix[order], sources, order, starts)
+
+    def _keys(self) -> list[int]:
+        """The columns that place each entry, if there is one row per entry."""
+        labels = self.last_labels
+        # pandas writes its own count of the rows before an antenna's and a user's number.
+        counted = labels[0].lower() in ("", "index", "unnamed: 0", "row names") and len(self.free) > 2
+        if counted and suspects.counts_up(self.values[:, 0]) and all(map(names.axis_named, labels[1:3])):
+            self.notes.append(f"dropped {self._column(self.free.pop(0))}, which counts the rows")
+        if self.plain and not (len(self.free) == 3 and any(map(names.axis_named, labels))):
+            return []
+        return key_columns(self.grid, labels, self.free, len(self.pairs))
+
+    def _entries(self, keys: list[int]) -> Stored:
+        self.free = [column for column in self.free if column not in keys]
+        for fault in self.size_lines.values():
+            raise InputError(f"{self.grid.name}: {fault}. Delete it, or make it a comment with #.")
+        for fault in self.grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]).values():
+            raise InputError(f"{self.grid.name}: {fault}. Correct that row.")
+        if self.free and self.parts not in (None, PLAIN):
+            self._pair_neighbours(self.free)
+        if len(self.free) > 1 or any(names.names_a_part(self.labels[c]) and not self.plain for c in self.free):
+            raise InputError(
+                f"{self.grid.name} has one row per entry, but does not say how its values make a complex number. "
+                f"Pass {ANY_PARTS}; or parts='plain' to take the table as it stands."
+            )
+        stored = gathered(self.grid, self.last_labels, keys, self._joined_columns()[0][:, 0])
+        return stored._replace(notes=(*stored.notes, *self.notes))
+
+    def _drop_row_labels(self) -> list[str] | None:
+        """Take out a first column of words, or of numbers that the header names as those of the rows."""
+        if not self.free or len(self.free) + len(self.pairs) < 2 or any(min(p[:2]) < self.free[0] for p in self.pairs):
+            return None
+        column = self.free[0]
+        cells, label = self.grid.cells(column), self.last_labels[column]
+        named = self.grid.header and names.ROW_NUMBER.fullmatch(label.lower())
+        counts = self.pairs and suspects.counts_up(self.values[:, column]) and not names.is_coordinate(label)
+        wordy = (named or len(cells) > 1) and all(cell and not resembles_number(cell) for cell in cells)
+        if not (wordy or counts or (named and all(map(str.isdigit, cells)))):
+            return None
+        self.notes.append(f"dropped {self._column(column)}, which labels the rows")
+        self.free.remove(column)
+        return cells
+
+    def _order(self, row_labels: list[str] | None) -> list[int]:
+        """The rows by their numbers, if those are a shuffled count."""
+        order = list(range(len(self.values)))
+        if row_labels and all(label.isdecimal() for label in row_labels):
+            numbers = np.array([float(label) for label in row_labels])
+            if suspects.counts_up(np.sort(numbers)) and not suspects.counts_up(numbers):
+                self.notes.append("sorted the rows by their numbers")
+                return np.argsort(numbers).tolist()
+        return order
+
+    def _doubt_rows(self, row_labels: list[str] | None) -> None:
+        columns = [c for c in self.free if c not in self.text] + [c for pair in self.pairs for c in pair[:2]]
+        self.doubtful_rows = self.grid.broken_rows(columns)
+        if self.plain:
+            return
+        if not self.pairs and self.parts is None and suspects.coordinate_like(self.values[:, columns].T)[0]:
+            self.doubtful_rows[0] = f"row {self.grid.rows[0].line} looks like a header of indices, angles or sizes"
+        self.doubtful_rows |= self.size_lines
+        if row_labels:
+            self.doubtful_rows |= suspects.summary_rows(self.grid, row_labels)
+
+    def _doubt_columns(self) -> None:
+        grid, numeric = self.grid, [column for column in self.free if column not in self.text]
+        doubts = self.doubtful_columns
+        for column in self.text.intersection(self.free):
+            doubts[column] = f"holds text: {grid.fault(int(grid.wordy[:, column].argmax()), column)}"
+        if self.pairs:
+            doubts |= dict.fromkeys(numeric, "is left over: the header pairs only some columns")
+        if self.pairs or self.plain:
+            return
+        values = np.delete(self.values, list(self.doubtful_rows), axis=0)[:, numeric]
+        looks = suspects.coordinate_like(values)
+        if self.parts:
+            named = [names.is_coordinate(self.labels[column]) for column in numeric]
+            before = suspects.leading(looks | named)
+            # Magnitudes and phases are often whole or evenly spaced, so here looks count only where pairs allow.
+            if (len(numeric) - before) % 2 and before and not (named[0] or suspects.counts_up(values[:, 0])):
+                before -= 1
+            before = 0 if before == len(numeric) else before
+            after = (len(numeric) - before) % 2
+            if after and not before and not (looks[-1] or named[-1]):
+                before, after = 1, 0
+            lone = numeric[:before] + numeric[len(numeric) - after :]
+            doubts |= dict.fromkeys(lone, "seems to belong to no pair")
+            self._pair_neighbours([column for column in numeric if column not in lone])
+            return
+        ends = numeric[: suspects.leading(looks)] + numeric[len(numeric) - suspects.leading(looks[::-1]) :]
+        doubts |= dict.fromkeys(ends, "looks like an index, an angle or a frequency")
+        doubts |= suspects.columns_by_name(self.labels, self.values, numeric)
+        if not values.imag.any():
+            kept = [self.labels[column] for column in numeric if column not in ends]
+            names.check_no_unnamed_pairs(kept, grid.remarks if len(kept) > 1 else [], grid.name)
+
+    def _pair_neighbours(self, columns: list[int]) -> None:
+        if len(columns) % 2 or not columns:
+            raise InputError(f"{self.grid.name} has no pairs of columns for parts={self.parts!r}. Leave out parts.")
+        self.pairs = [Pair(*pair, self.parts != "re-im") for pair in zip(columns[::2], columns[1::2], strict=True)]
+        self.free = sorted(set(self.free) - set(columns))
+
+    def _joined_columns(self) -> tuple[np.ndarray, list[tuple[int, ...]]]:
+        """The matrix, and the grid's columns behind each of its own."""
+        columns: dict[tuple[int, ...], np.ndarray] = {(column,): self.values[:, column] for column in self.free}
+        usable = ~np.isin(np.arange(len(self.values)), list(self.doubtful_rows))
+        meanings = [names.meaning(pair, self.labels, self.parts, self.grid.name) for pair in self.pairs]
+        for pair, meaning in zip(self.pairs, meanings, strict=True):
+            first, second = (np.where(usable, self.values[:, column], np.nan) for column in pair[:2])
+            columns[pair[:2]] = combine(first, second, meaning)
+        if self.pairs:
+            listed = ", ".join(f"{pair.first + 1}+{pair.second + 1}" for pair in self.pairs[:3])
+            more = ", ..." * (len(self.pairs) > 3)
+            self.notes.append(f"joined columns {listed}{more} as {' and '.join(sorted(set(meanings)))}")
+        sources = sorted(columns)
+        matrix = np.array([columns[source] for source in sources]).T
+        return matrix if matrix.imag.any() else matrix.real, sources
+
+    def _paired_rows(self, row_labels: list[str] | None) -> tuple[list[Pair], list[str]] | None:
+        """Rows whose labels, or two blocks whose headings, name them as parts; and those names."""
+        count, headings = len(self.values), self.grid.headings
+        if self.plain or self.pairs or self.doubtful_rows or self.values.imag.any():
+            return None
+        pairs = names.find_pairs(row_labels or [])
+        if row_labels and 2 * len(pairs) == count:
+            return pairs, row_labels
+        if row_labels and any(map(names.names_a_part, row_labels)):
+            raise InputError(f"{self.grid.name}: only some rows pair as parts. Correct them, or pass parts='plain'.")
+        half = count // 2
+        if (
+            headings.keys() == {0, half}
+            and count == 2 * half
+            and (found := names.find_pairs([headings[0], headings[half]]))
+        ):
+            first, second, polar = found[0]
+            pairs = [Pair(first * half + i, second * half + i, polar) for i in range(half)]
+            self.notes.append("took the two blocks as parts")
+            return pairs, [headings[0]] * half + [headings[half]] * half
+        return None
+
+    def _joined_rows(self, matrix: np.ndarray, pairs: list[Pair], labels: list[str]) -> np.ndarray:
+        meanings = [names.meaning(pair, labels, self.parts, self.grid.name) for pair in pairs]
+        self.notes.append(f"joined pairs of rows as {' and '.join(sorted(set(meanings)))}")
+        return np.array([combine(matrix[p.first], matrix[p.second], m) for p, m in zip(pairs, meanings, strict=True)])
+
+    def _column(self, column: int) -> str:
+        return f"column {column + 1}" + (f" ({self.labels[column][:40]!r})" if self.labels[column] else "")
+
+    def _stored(self, matrix: np.ndarray, sources: list[tuple[int, ...]], rows: list[int], starts: list[int]) -> Stored:
+        """`rows` and `sources` give the grid's rows and columns behind those of the matrix."""
+        grid = self.grid
+        bad_rows = self.doubtful_rows
+        bad_columns = {
+            place: f"{self._column(source[0])} {self.doubtful_columns[source[0]]}"
+            for place, source in enumerate(sources)
+            if source[0] in self.doubtful_columns
+        }
+
+        def vet(chosen_rows: np.ndarray, chosen_columns: np.ndarray) -> None:
+            faults = [bad_rows[row] for row in sorted(bad_rows.keys() & set(chosen_rows.tolist()))[:1]]
+            faults += [bad_columns[column] for column in chosen_columns.tolist() if column in bad_columns][:1]
+            blocks = np.searchsorted(starts, chosen_rows, side="right")
+            if np.ptp(blocks):
+                faults.append(f"a second matrix seems to begin in row {grid.rows[starts[blocks.min()]].line}")
+            if faults:
+                kept_rows = [row for row in range(starts[0] if starts else len(matrix)) if row not in bad_rows]
+                kept_columns = [column for column in range(len(sources)) if column not in bad_columns]
+                all_numbers = np.isfinite(grid.values[:, [source[0] for source in sources]]).all()
+                may_be_plain = bool(all_numbers) and not (self.parts or grid.broken_rows([]))
+                remedy = _remedy(kept_rows, kept_columns, matrix.shape, may_be_plain)
+                )
+                remedy = _remedy(kept_rows, kept_columns, matrix.shape, bool(numeric) and not self.parts)
+                raise InputError(f"{grid.name}: {'; '.join(faults)}. {remedy}")
+
+        def describe_cell(row: int, column: int) -> str:
+            faulty = [source for source in sources[column] if not np.isfinite(grid.values[rows[row], source])]
+            return grid.fault(rows[row], (faulty or sources[column])[0])
+
+        return in_memory(matrix)._replace(notes=tuple(self.notes), vet=vet, describe_cell=describe_cell)
+
+
+def _remedy(rows: list[int], columns: list[int], shape: tuple[int, ...], may_be_plain: bool) -> str:
+    """The arguments that keep just these rows and columns, and the one that keeps all."""
+    keep_all = " If all of it is channel, pass parts='plain'." * may_be_plain
+    if not rows or not columns:
+        return (f"If its columns are pairs, pass {ANY_PARTS}." if rows else "Correct it.") + keep_all
+    down, across = _ranges(rows, shape[0]), _ranges(columns, shape[1])
+    if "," not in down + across:
+        return f"Correct it, or leave it out with index='{down},{across}'.{keep_all}"
+    subsets = " and ".join(f"{name}='{text}'" for name, text in (("antennas", down), ("users", across)) if text != ":")
+    if len(subsets) > 200:
+        return f"Correct it.{keep_all}"
+    return f"Correct it, or leave it out with {subsets} (swap antennas and users if rows are users).{keep_all}"
+
+
+def _ranges(kept: list[int], length: int) -> str:
+    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    return ",".join(f"{run[0] or ''}:{run[-1] + 1 if run[-1] + 1 < length else ''}" for run in runs)
