@@ -62,7 +62,7 @@ def _draw_phases(ax: Any, x: np.ndarray) -> None:
     ax.plot(off, np.zeros(len(off)), ".", color=GREY, label="off")
     ax.vlines(on, 0, degrees, color=BLUE)
     ax.plot(on, degrees, "o", color=BLUE, label="on")
-    ax.set(title="Elements", xlabel="antenna, from 0", ylabel="phase (degrees)", ylim=(-195, 240))
+    ax.set(title="Elements", xlabel="antenna, from 0", ylabel="phase (degrees, -180 to 180)", ylim=(-195, 240))
     ax.set_yticks(range(-180, 181, 90))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(ncols=2, loc="upper center", frameon=False)
@@ -73,7 +73,7 @@ def _draw_plane(ax: Any, positions: np.ndarray, x: np.ndarray) -> None:
     ax.plot(*positions[~on].T, ".", color=GREY)
     degrees = np.degrees(np.angle(x[on]))
     dots = ax.scatter(*positions[on].T, c=degrees, cmap="twilight", vmin=-180, vmax=180, s=90, edgecolors="black")
-    ax.figure.colorbar(dots, ax=ax, label="phase (degrees)", ticks=range(-180, 181, 90))
+    ax.figure.colorbar(dots, ax=ax, label="phase (degrees, -180 to 180)", ticks=range(-180, 181, 90))
     ax.set(title="Elements", xlabel="x (wavelengths)", ylabel="y (wavelengths)")
     ax.set_aspect("equal", adjustable="datalim")
 
