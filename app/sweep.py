@@ -1,7 +1,7 @@
 """The trade-off between the error limit and the number of antennas."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from phasebeam.api import solve
@@ -11,10 +11,18 @@ from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result, Stop
 
 
-def tradeoff(problem: Problem, limits: Iterable[float], options: Options | None = None, **changes: Any) -> list[Result]:
+def tradeoff(
+    problem: Problem,
+    limits: Iterable[float],
+    options: Options | None = None,
+    *,
+    on_result: Callable[[Result], None] | None = None,
+    **changes: Any,
+) -> list[Result]:
     """One result per value of max_error, from the tightest to the loosest.
 
     Takes the arguments of `solve`; a time limit applies to each value. Ctrl-C returns those done so far.
+    `on_result` is called as each is done. The problem's user_min, user_max and fixed_phases hold throughout.
     """
     ordered = sorted({positive_number("each limit", limit) for limit in limits})
     if not ordered:
@@ -28,6 +36,8 @@ def tradeoff(problem: Problem, limits: Iterable[float], options: Options | None 
             results.append(solve(problem.replace(max_error=limit), options, **changes))
         except KeyboardInterrupt:
             break
+        if on_result:
+            on_result(results[-1])
         if results[-1].stopped_by == Stop.INTERRUPTED:
             break
     # Likewise, a bound for one limit holds for every tighter one.

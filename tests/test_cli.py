@@ -1,6 +1,10 @@
+import dataclasses
+import io
 import json
 import os
 import pty
+import queue
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +13,8 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
+from phasebeam.cli import progress
+from phasebeam.cli.summary import headline
 
 from support import CASES, ROOT, python
 
@@ -18,8 +24,8 @@ UNIT = CASES / "edge" / "unit-scale.npz"
 def test_generate_solve_verify_plot(cli):
     assert cli("generate", "--antennas", 12, "--users", 2, "--out", "p.npz")[0] == 0
     code, out, err = cli("solve", "p.npz", "--out", "r.json", "--out", "r.csv")
-    assert (code, err) == (0, "")
-    assert all(word in out for word in ("optimal", "phase (degrees)", "received"))
+    assert (code, err) == (0, "Read p.npz: NumPy .npz, variable H, 12 antennas x 2 users, complex\n")
+    assert all(word in out for word in ("optimal", "phase (degrees, 0 to 360)", "received"))
     assert cli("verify", "r.json")[1].startswith("valid")
     assert cli("verify", "r.csv", "p.npz")[1].startswith("valid")
     assert cli("plot", "r.json", "--out", "r.png")[0] == 0
@@ -73,7 +79,7 @@ def test_exit_codes_and_the_reason_for_infeasibility(cli):
 )
 def test_bad_input_is_one_line(cli, arguments, message):
     code, out, err = cli(*arguments)
-    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert (code, out, err.count("\n") - err.startswith("Read ")) == (2, "", 1)
     assert message in err
 
 
@@ -130,3 +136,74 @@ def test_a_result_without_a_point_does_not_replace_its_start(cli):
     cli("solve", UNIT, "--out", "r.json")
     assert cli("solve", UNIT, "--modulus", 1e-6, "--warm-start", "r.json", "--out", "r.json")[0] == 3
     assert pb.load_result("r.json").count == 4
+
+
+def test_it_says_what_it_read_beside_json(cli):
+    Path("h.csv").write_text("antenna,mag1,phase1_deg,mag2,phase2_deg\n0,1,0,1,90\n1,1,45,2,0\n2,1,9,1,3\n")
+    flags = ["--orientation", "antennas-users", "--users", 1, "--target", 1, "--evm", "10%", "--json"]
+    _, out, err = cli("solve", "h.csv", *flags)
+    assert json.loads(out)["count"] == 1
+    assert err.startswith(
+        "Read h.csv: text table, variable data, 3 antennas x 1 users out of 3 x 2, complex; "
+        "dropped column 1 ('antenna'), which labels the rows; joined columns 2+3, 4+5 as mag-deg\n"
+    )
+
+
+def test_path_loss_gets_the_advice_to_normalise(cli):
+    problem = pb.generate(12, 2)
+    pb.save_problem(problem.replace(channel=1e-6 * problem.channel), "p.npz")
+    assert "--normalise" in cli("solve", "p.npz")[1]
+    assert "--normalise" in cli("solve", "p.npz", "--json")[2]
+    code, _, err = cli("solve", "p.npz", "--normalise")
+    scaled = pb.load("p.npz", normalise=True)
+    assert (code, f"normalised to modulus {scaled.modulus:.6g}" in err) == (0, True)
+    assert np.mean(abs(scaled.modulus * scaled.channel) ** 2) == pytest.approx(1)
+    assert "one of the two" in cli("solve", "p.npz", "--normalise", "--modulus", 2)[2]
+    assert "--normalise" not in cli("solve", CASES / "edge" / "unreachable-user.npz")[1]
+
+
+def test_tradeoff_tells_each_limit_as_it_is_done(cli):
+    _, out, err = cli("tradeoff", UNIT, "--limits", "50%,200%", "--json")
+    assert len(json.loads(out)) == 2
+    assert re.findall(r"limit (\d) of 2, .*: optimal", err) == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("bound", "best", "text"),
+    [
+        (0, None, "no point yet"),
+        (3, None, "no point yet, at least 3 needed"),
+        (0, 5, "best 5, still to rule out 1 to 4"),
+        (4, 5, "best 5, still to rule out 4"),
+        (5, 5, "best 5, proven"),
+    ],
+)
+def test_how_far_the_proof_is(bound, best, text):
+    assert progress.standing(pb.Event(1.0, bound, best, "search")) == text
+
+
+def test_a_long_solve_says_in_a_log_what_ctrl_c_does(monkeypatch):
+    lines, live = queue.Queue(), progress.LiveBounds()
+    monkeypatch.setattr(live, "say", lines.put)
+    live(pb.Event(60.0, 3, 5, "search"))
+    with live.shown():
+        assert "Ctrl-C" in lines.get(timeout=60)
+        assert "still to rule out 3 to 4" in lines.get(timeout=60)
+
+
+def test_a_bound_of_zero_is_not_stated():
+    unproven = dataclasses.replace(pb.solve(pb.load(UNIT)), lower_bound=0)
+    assert headline(unproven).endswith("antennas; no lower bound was proved")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_console_without_the_letters_gets_no_traceback(encoding, cli, monkeypatch):
+    np.savez("named.npz", **{"канал": np.ones((4, 2))})
+    commands = [["generate", "--out", "канал.npz"], ["inspect", "named.npz"], ["verify", "нет.json"]]
+    for command, code in zip(commands, (0, 0, 2), strict=True):
+        console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", console)
+            patch.setattr(sys, "stderr", console)
+            assert cli(*command)[0] == code
+        assert b"\\u043" in console.buffer.getvalue()

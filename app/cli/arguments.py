@@ -2,13 +2,16 @@
 
 import argparse
 import dataclasses
+import logging
 import os
+import sys
 from collections.abc import Collection
 from typing import Any
 
+from phasebeam.cli.summary import printable
 from phasebeam.config import load_options
 from phasebeam.files.atomic import check_writable
-from phasebeam.files.problems import load
+from phasebeam.files.problems import LOG, load
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import Options
@@ -17,6 +20,7 @@ from phasebeam.solvers.options import Options
 LOAD_FLAGS: dict[str, tuple[type, str]] = {
     "variable": (str, "the channel's name, as `inspect` lists it"),
     "index": (str, "the matrix within a larger array, counted from 0, such as 769,:,:"),
+    "parts": (str, "what pairs of columns or a last axis of 2 mean: re-im, mag-deg, mag-rad, db-deg, db-rad or plain"),
     "orientation": (str, "antennas-users or users-antennas: what the rows and columns are"),
     "conjugate": (bool, "conjugate the channel, if your convention is y = H^H x"),
     "antennas": (str, "a subset, counted from 0, such as 0:16,20"),
@@ -27,7 +31,11 @@ LOAD_FLAGS: dict[str, tuple[type, str]] = {
     "delta": (float, "limit on the squared error"),
     "evm": (str, "limit relative to the target, such as 10%% or -20dB"),
     "modulus": (float, "magnitude of an antenna that is on"),
+    "normalise": (bool, "set the modulus that brings a channel with path loss to the level of the target"),
     "phase_bits": (int, "restrict phases to 2^bits steps, 1 to 8"),
+    "user_min": (str, "least |wanted - received| of each user: a number, a list such as 0.5,none, or a variable"),
+    "user_max": (str, "greatest |wanted - received| of each user, likewise"),
+    "fixed_phases": (str, "degrees of antennas that are only switched: a number, a list such as 0,free, or a variable"),
 }
 SOLVE_FLAGS: dict[str, tuple[type, str]] = {
     field.name: (field.metadata["kind"], field.metadata["help"])
@@ -47,7 +55,9 @@ def _given(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
 
 
 def add_problem_flags(parser: argparse.ArgumentParser, optional: bool = False) -> None:
-    parser.add_argument("problem", nargs="?" if optional else None, help=".npz, .npy, .mat, JSON, CSV or text")
+    parser.add_argument(
+        "problem", nargs="?" if optional else None, help="NumPy, MATLAB, Octave, HDF5, Excel, JSON or text"
+    )
     _add_flags(parser.add_argument_group("reading the problem"), LOAD_FLAGS)
 
 
@@ -57,14 +67,31 @@ def add_solve_flags(parser: argparse.ArgumentParser) -> None:
     _add_flags(group, SOLVE_FLAGS)
 
 
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def _load_and_tell(path: str, **settings: Any) -> Problem:
+    """Say what was read on stderr, so that stdout stays the result alone."""
+    teller, level = _Teller(), LOG.level
+    LOG.addHandler(teller)
+    LOG.setLevel(logging.INFO)
+    try:
+        return load(path, **settings)
+    finally:
+        LOG.removeHandler(teller)
+        LOG.setLevel(level)
+
+
 def problem_from(args: argparse.Namespace, **overrides: Any) -> Problem:
-    return load(args.problem, **_given(args, LOAD_FLAGS) | overrides)
+    return _load_and_tell(args.problem, **_given(args, LOAD_FLAGS) | overrides)
 
 
 def stated_problem(args: argparse.Namespace) -> Problem | None:
     """The problem for checking a result, if the command line gives or alters one."""
     flags = _given(args, LOAD_FLAGS)
-    return load(args.problem or args.result, **flags) if args.problem or flags else None
+    return _load_and_tell(args.problem or args.result, **flags) if args.problem or flags else None
 
 
 def options_from(args: argparse.Namespace) -> Options:

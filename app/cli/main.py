@@ -1,6 +1,7 @@
 """The entry point: parse, run one command, and turn errors into one line and an exit code."""
 
 import argparse
+import io
 import os
 import re
 import sys
@@ -56,6 +57,10 @@ def _in_flags(message: str) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console may lack the letters of a file's name.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         return args.run(args)

@@ -1,6 +1,7 @@
 """The commands that solve or check: solve, tradeoff, verify, solvers."""
 
 import argparse
+import itertools
 import json
 import math
 import os
@@ -12,7 +13,8 @@ import numpy as np
 import phasebeam as pb
 from phasebeam.cli import arguments
 from phasebeam.cli.exits import FAILED, INTERRUPTED, OK, exit_code
-from phasebeam.cli.summary import LiveBounds, headline, summary, table
+from phasebeam.cli.progress import LiveBounds
+from phasebeam.cli.summary import error_and_limit, headline, summary, table, user_table
 from phasebeam.files.atomic import write_text
 from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
 from phasebeam.files.targets import evm_ratio
@@ -49,11 +51,11 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
 
 def solve(args: argparse.Namespace) -> int:
-    problem, options = arguments.problem_from(args), arguments.options_from(args)
+    options = arguments.options_from(args)
     for path in args.out:
         arguments.check_output(args, path, RESULT_SUFFIXES)
-    live = LiveBounds()
-    with live.shown() if sys.stderr.isatty() and not options.verbose else nullcontext():
+    problem, live = arguments.problem_from(args), LiveBounds()
+    with nullcontext() if options.verbose else live.shown():
         result = pb.solve(problem, options, progress=live)
     try:
         for path in args.out:
@@ -65,14 +67,18 @@ def solve(args: argparse.Namespace) -> int:
                 pb.save_result(result, path)
     finally:
         print(json.dumps(pb.result_to_dict(result)) if args.json else summary(result), flush=True)
-    if result.status == pb.Status.INFEASIBLE and not args.json:
-        _explain(problem, (options.time_limit or math.inf) - result.seconds)
+    if result.x is None:
+        _explain(result, 0 if args.json else (options.time_limit or math.inf) - result.seconds)
     return exit_code(result)
 
 
-def _explain(problem: pb.Problem, seconds: float) -> None:
-    if seconds > 0:
-        print(f"\n{pb.explain(problem, min(seconds, EXPLAIN_SECONDS))}")
+def _explain(result: pb.Result, seconds: float) -> None:
+    from phasebeam.diagnosis import scale_advice
+
+    if seconds > 0 and result.status == pb.Status.INFEASIBLE:
+        print(f"\n{pb.explain(result.problem, min(seconds, EXPLAIN_SECONDS))}")
+    elif advice := scale_advice(result.problem):
+        print(advice, file=sys.stderr)
 
 
 def tradeoff(args: argparse.Namespace) -> int:
@@ -87,7 +93,13 @@ def tradeoff(args: argparse.Namespace) -> int:
         from phasebeam.plots import PICTURE_SUFFIXES, save_figure
 
         arguments.check_output(args, args.plot, PICTURE_SUFFIXES)
-    results = pb.tradeoff(problem, limits, options)
+    live, numbers = LiveBounds(), itertools.count(1)
+
+    def tell(result: pb.Result) -> None:
+        live.say(f"limit {next(numbers)} of {len(set(limits))}, {result.problem.max_error:.4g}: {headline(result)}")
+
+    with nullcontext() if options.verbose else live.shown():
+        results = pb.tradeoff(problem, limits, options, progress=live, on_result=tell)
     if not results:
         return INTERRUPTED
     header = ("max_error", "evm_percent", "antennas", "lower_bound", "status")
@@ -107,9 +119,8 @@ def tradeoff(args: argparse.Namespace) -> int:
         write_text(args.out, "".join(",".join(row) + "\n" for row in (header, *rows)))
     if args.plot:
         save_figure(pb.plot_tradeoff(results), args.plot)
-    infeasible = [r.problem for r in results if r.status == pb.Status.INFEASIBLE]
-    if infeasible and not args.json:
-        _explain(infeasible[-1], options.time_limit or math.inf)
+    if infeasible := [r for r in results if r.status == pb.Status.INFEASIBLE]:
+        _explain(infeasible[-1], 0 if args.json else options.time_limit or math.inf)
     return exit_code(results[-1])
 
 
@@ -119,6 +130,8 @@ def _limits(text: str, steps: int, target_size: float) -> list[float]:
             value = float(cell)
         except ValueError:
             value = evm_ratio(cell) * target_size
+            if not target_size:
+                raise pb.InputError("The target is zero, so give --limits as plain numbers, such as 0.1:2.") from None
         return positive_number("each limit", value)
 
     if text.count(":") == 1:
@@ -134,7 +147,7 @@ def verify(args: argparse.Namespace) -> int:
             raise pb.InputError(f"{args.result} holds settings only. Give the problem's file after it.")
         x = np.asarray(read_point(args.result, problem))
         fault = pb.violation(problem, x)
-        print(f"INVALID: {fault}" if fault else f"valid: {np.count_nonzero(x)} antennas, error {problem.error(x):.6g}")
+        print(f"INVALID: {fault}" if fault else _valid(problem, x))
         return FAILED if fault else OK
     result, faults = recheck(args.result, problem)
     if faults:
@@ -143,9 +156,14 @@ def verify(args: argparse.Namespace) -> int:
     if result.x is None:
         print("The file is consistent, but holds no point to check.")
     else:
-        print(f"valid: {result.count} antennas, error {result.error:.6g} of at most {result.problem.max_error:.6g}")
+        print(_valid(result.problem, result.x))
     print(f"It says {headline(result)}. Checking a bound takes a new solve.")
     return OK
+
+
+def _valid(problem: pb.Problem, x: np.ndarray) -> str:
+    each = f"\n{user_table(problem, x)}" if problem.has_limits else ""
+    return f"valid: {np.count_nonzero(x)} antennas, error {error_and_limit(problem, x)}{each}"
 
 
 def solvers(args: argparse.Namespace) -> int:

@@ -1,33 +1,66 @@
 """Results as text for a terminal."""
 
-import math
-import sys
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 
 from phasebeam.files.results import phases_in_degrees
-from phasebeam.solvers.result import Event, Fate, Result, Status
+from phasebeam.model.problem import Problem
+from phasebeam.solvers.result import Fate, Result, Status
+
+MOST_USERS_SHOWN = 32
+
+
+def printable(text: str) -> str:
+    """Control characters in a file's own names are shown, not sent to the terminal."""
+    return text if text.isprintable() else repr(text)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """Left-aligned columns. Control characters in a file's own names are shown, not sent to the terminal."""
-    cells = [[c if c.isprintable() else repr(c) for c in map(str, row)] for row in (header, *rows)]
+    """Left-aligned columns."""
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def headline(result: Result) -> str:
-    antennas = result.problem.antennas
+    antennas, bound = result.problem.antennas, result.lower_bound
+    needed = f"at least {bound:g} {'is' if bound == 1 else 'are'} needed" if bound > 0 else "no lower bound was proved"
+    limits = "limits" if result.problem.has_limits else "error limit"
     return {
         Status.OPTIMAL: f"optimal: {result.count} of {antennas} antennas, and no fewer will do",
-        Status.FEASIBLE: f"feasible: {result.count} of {antennas} antennas; at least {result.lower_bound:g} are needed",
-        Status.INFEASIBLE: f"infeasible: no setting of the {antennas} antennas meets the error limit",
-        Status.UNKNOWN: f"unknown: no solution was found; one would need at least {result.lower_bound:g} antennas",
+        Status.FEASIBLE: f"feasible: {result.count} of {antennas} antennas; {needed}",
+        Status.INFEASIBLE: f"infeasible: no setting of the {antennas} antennas meets the {limits}",
+        Status.UNKNOWN: f"unknown: no solution was found; {needed}",
     }[result.status]
+
+
+def error_and_limit(problem: Problem, x: np.ndarray) -> str:
+    return f"{problem.error(x):.6g}" + (f" of at most {problem.max_error:.6g}" if problem.max_error else "")
+
+
+def user_table(problem: Problem, x: np.ndarray) -> str:
+    """What each user receives, beside its own limits. Of very many, those nearest to a limit."""
+    received, errors, (low, high) = x @ problem.channel, abs(problem.residual(x)), problem.user_bounds
+    limits = {name: values for name in ("user_min", "user_max") if (values := getattr(problem, name)) is not None}
+    shown = np.arange(problem.users)
+    if limits and problem.users > MOST_USERS_SHOWN:
+        tightness = np.maximum(errors / high, np.divide(low, errors, out=1.0 * (low > 0), where=errors > 0))
+        shown = np.sort(np.argsort(-tightness, kind="stable")[:MOST_USERS_SHOWN])
+    rows = [
+        (
+            k,
+            f"{problem.target[k]:+.4g}",
+            f"{received[k]:+.4g}",
+            f"{errors[k]:.4g}",
+            *(f"{values[k]:.4g}" if 0 < values[k] < np.inf else "none" for values in limits.values()),
+        )
+        for k in shown
+    ]
+    hidden = f"\n{problem.users - len(shown):,} more users are further from their limits." * (
+        len(shown) < problem.users
+    )
+    return table(("user", "wanted", "received", "error", *limits), rows) + hidden
 
 
 def summary(result: Result) -> str:
@@ -40,57 +73,13 @@ def summary(result: Result) -> str:
         and f"{start.source}{'' if start.count is None else f', {start.count} antennas'}: "
         f"{start.fate.replace('_', ' ')} ({start.evidence})",
         "actions": ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counters.items() if count),
-        "error": result.x is not None and f"{result.error:.6g} of at most {problem.max_error:.6g}",
+        "error": result.x is not None and error_and_limit(problem, result.x),
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]
     lines += [f"  note    {note}" for note in result.notes]
     if result.x is not None:
-        degrees, received = phases_in_degrees(result.x), result.x @ problem.channel
+        degrees = phases_in_degrees(result.x)
         antennas = [(n, f"{degrees[n]:8.3f}") for n in np.flatnonzero(result.x)]
-        users = [
-            (k, f"{wanted:+.4g}", f"{got:+.4g}", f"{abs(wanted - got):.4g}")
-            for k, (wanted, got) in enumerate(zip(problem.target, received, strict=True))
-        ]
-        lines += ["", table(("antenna (from 0)", "phase (degrees)"), antennas)]
-        lines += ["", table(("user", "wanted", "received", "error"), users)]
+        lines += ["", table(("antenna (from 0)", "phase (degrees, 0 to 360)"), antennas)]
+        lines += ["", user_table(problem, result.x)]
     return "\n".join(lines)
-
-
-class LiveBounds:
-    """One line on a terminal that follows both bounds, and ticks while nothing moves."""
-
-    def __init__(self) -> None:
-        self._text, self._began = (
-            "loading kernels; the first run compiles them for about a minute",
-            time.monotonic(),
-        )
-
-    def __call__(self, event: Event) -> None:
-        best = "none" if event.objective is None else f"{event.objective:g}"
-        bound = "infeasible" if event.lower_bound == math.inf else f"{event.lower_bound:g}"
-        self._text, self._began = (
-            f"best {best}, bound {bound}  [{event.stage}]",
-            time.monotonic() - event.seconds,
-        )
-
-    @contextmanager
-    def shown(self) -> Iterator[None]:
-        done = threading.Event()
-
-        def tick() -> None:
-            while not done.wait(0.2):
-                print(
-                    f"\r\x1b[K{time.monotonic() - self._began:5.1f} s  {self._text}"[:83],
-                    end="",
-                    file=sys.stderr,
-                )
-                sys.stderr.flush()
-
-        ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
-        try:
-            yield
-        finally:
-            done.set()
-            ticker.join()
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
