@@ -242,8 +242,6 @@ class _Reading:
                 all_numbers = np.isfinite(grid.values[:, [source[0] for source in sources]]).all()
                 may_be_plain = bool(all_numbers) and not (self.parts or grid.broken_rows([]))
                 remedy = _remedy(kept_rows, kept_columns, matrix.shape, may_be_plain)
-                )
-                remedy = _remedy(kept_rows, kept_columns, matrix.shape, bool(numeric) and not self.parts)
                 raise InputError(f"{grid.name}: {'; '.join(faults)}. {remedy}")
 
         def describe_cell(row: int, column: int) -> str:
