@@ -15,7 +15,8 @@ from pyomo.core.expr.visitor import identify_variables
 
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.working import Mip, load_kernels, solve_mip
+from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Stop
 
 HANDLINGS = ("plain", "support")

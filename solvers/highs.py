@@ -7,8 +7,9 @@ import numpy as np
 
 from phasebeam.model.errors import InputError, SolverError, unknown_name
 from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.mip.loop import load_kernels, solve_mip
 from phasebeam.solvers.mip.pyomo_private import translate
-from phasebeam.solvers.mip.working import STRICT_TOLERANCE, Mip, load_kernels, solve_mip
+from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
 from phasebeam.solvers.result import Fate, Stop
 
 HANDLINGS = ("support",)

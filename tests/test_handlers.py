@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
+from phasebeam.model.selection import selection_model
 from phasebeam.solvers import registry
 from phasebeam.solvers.cuts import support as support_cuts
 from phasebeam.solvers.exact.settle import UNSETTLED
-from phasebeam.solvers.mip import working as mip
+from phasebeam.solvers.mip import loop as mip
 from phasebeam.solvers.mip.pyomo_private import translate
 
 from support import ROOT, assert_proves, case, case_names, require, solve
@@ -112,7 +113,7 @@ def test_a_model_beyond_the_licence_gets_one_sentence():
 )
 def test_pyomos_private_names_still_exist(solver, interface):
     require(solver)
-    model = mip.selection_model(3)
+    model = selection_model(3)
     translation = translate(interface, model)
     assert {var.name for var in translation.columns} == {"b[0]", "b[1]", "b[2]"}
     assert type(translation.native).__name__ in ("Model", "Highs")

@@ -11,7 +11,7 @@ from gurobipy import GRB
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, arc_of, mismatches
 from phasebeam.solvers.cuts.circle import EPSILON, violations
 from phasebeam.solvers.cuts.support import Cut, selection_vector
-from phasebeam.solvers.mip.working import Mip
+from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Fate
 
 Where = GRB.Callback

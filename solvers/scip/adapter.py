@@ -6,8 +6,9 @@ from typing import Any
 
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.mip.loop import load_kernels, solve_mip
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
-from phasebeam.solvers.mip.working import Mip, load_kernels, solve_mip
+from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Fate, Stop
 
 HANDLINGS = ("support", "orthant", "plain")

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr
 
 from phasebeam.solvers.mip.pyomo_private import Translation
+from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.mip.user_model import UNDEFINED
-from phasebeam.solvers.mip.working import Mip
 
 EVENTS = (
     SCIP_EVENTTYPE.BESTSOLFOUND
