@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from phasebeam.api import solve, solve_model, warm_up
+    from phasebeam.api import solve, solve_model, solve_relaxation, warm_up
     from phasebeam.config import load_options, options_from_table
     from phasebeam.diagnosis import Explanation, explain
     from phasebeam.export import export_model
@@ -20,15 +20,19 @@ if TYPE_CHECKING:
     from phasebeam.model.errors import InputError, PhasebeamError, SolverError
     from phasebeam.model.instances import generate
     from phasebeam.model.problem import Problem
+    from phasebeam.model.scaling import Scaled, rescale
     from phasebeam.plots import plot_result, plot_tradeoff
     from phasebeam.solvers.backend import Backend
+    from phasebeam.solvers.mip.user_cuts import Node
     from phasebeam.solvers.options import Options
     from phasebeam.solvers.registry import list_solvers, register_backend
+    from phasebeam.solvers.relaxing import Relaxed
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
+    from phasebeam.solvers.run import Run
     from phasebeam.sweep import tradeoff
 
 _EXPORTS = {
-    "api": "solve solve_model warm_up",
+    "api": "solve solve_model solve_relaxation warm_up",
     "config": "load_options options_from_table",
     "diagnosis": "Explanation explain",
     "export": "export_model",
@@ -41,11 +45,15 @@ _EXPORTS = {
     "model.errors": "InputError PhasebeamError SolverError",
     "model.instances": "generate",
     "model.problem": "Problem",
+    "model.scaling": "Scaled rescale",
     "plots": "plot_result plot_tradeoff",
+    "solvers.mip.user_cuts": "Node",
     "solvers.options": "Options",
     "solvers.backend": "Backend",
     "solvers.registry": "list_solvers register_backend",
     "solvers.result": "Event Fate Result Start Status Stop",
+    "solvers.relaxing": "Relaxed",
+    "solvers.run": "Run",
     "sweep": "tradeoff",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}

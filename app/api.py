@@ -1,15 +1,20 @@
 """The functions that solve."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from phasebeam.files.results import load_start
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
+from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.options import NAMED_STARTS, Options
+from phasebeam.solvers.parts import is_part
 from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
+
+if TYPE_CHECKING:
+    from phasebeam.solvers.relaxing import Relaxed
 
 
 def solve(
@@ -29,34 +34,59 @@ def solve(
 
 
 def solve_model(
-    model: Any, options: Options | None = None, *, progress: Progress | None = None, **changes: Any
+    model: Any,
+    options: Options | None = None,
+    *,
+    problem: Problem | None = None,
+    progress: Progress | None = None,
+    **changes: Any,
 ) -> Result:
-    """Solve a model from `build_model`, with any constraints or objective that were added to it.
+    """Solve a model from `build_model` with whatever was added to it, or one written by hand for `problem`.
 
     Takes the arguments of `solve`. The solution is also loaded into the model's variables.
     """
     from phasebeam.model.build import point_values
-    from phasebeam.model.extension import inspect_model
+    from phasebeam.model.extension import inspect_model, inspect_own_model
 
-    extension, merged = inspect_model(model), _merged(options, changes)
-    built_as = model.origin.formulation
-    if merged.formulation not in (None, built_as):
-        raise InputError(f"The model was built as {built_as!r}. Pass formulation to build_model instead.")
-    if pipeline.get_backend(merged.solver).handlings:
-        eight = hasattr(model, "linear_inequalities") and model.linear_inequalities.active
-        merged = merged.replace(formulation=built_as, linear_inequalities=eight)
-    run = _run(model.origin.problem, merged, Extended(model, extension) if extension.changed else None, progress)
+    if not isinstance(problem, Problem | None):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use Problem or load.")
+    extension = inspect_model(model) if problem is None else inspect_own_model(model, problem)
+    merged, notes = _with_formulation_of(model, extension.hand_written, _merged(options, changes))
+    extended = Extended(model, extension)
+    run = _run(problem or model.origin.problem, merged, extended, progress)
+    run.notes += notes
     if run.x is not None:
-        values = [(model.find_component(name), value) for name, value in run.user_values.items()]
-        for var, value in [*values, *point_values(model, run.scaled, run.x).items()]:
+        named = [(model.find_component(name), value) for name, value in run.user_values.items()]
+        for var, value in named or point_values(model, rescale(run.problem), run.x).items():
             if var is not None and not var.fixed:
                 var.set_value(value, skip_validation=True)
     return run.result(pipeline.versions())
 
 
+def _with_formulation_of(model: Any, hand_written: bool, options: Options) -> tuple[Options, list[str]]:
+    """The options without a formulation other than the model's own, and a note if they named one."""
+    if options.formulation in (None, None if hand_written else model.origin.formulation):
+        return options, []
+    if "formulation" not in options.inherited:
+        what = "your own" if hand_written else f"built as {model.origin.formulation!r}"
+        raise InputError(f"The model was {what}. Pass formulation to build_model or solve instead.")
+    return options.replace(formulation=None), ["The option formulation was set aside: the model was given."]
+
+
+def solve_relaxation(model: Any, options: Options | None = None, **changes: Any) -> "Relaxed":
+    """Solve the convex relaxation of any Pyomo model, and load its fractional point into the model.
+
+    Integer variables become continuous, nonconvex rows are dropped, and a quadratic equality keeps its
+    convex side. Of the options, solver, time_limit, threads, verbose and native apply.
+    """
+    from phasebeam.solvers.relaxing import solve_relaxed
+
+    return solve_relaxed(model, _merged(options, changes))
+
+
 def warm_up(options: Options | None = None, **changes: Any) -> None:
-    """Check the options, and compile or load all that a solve with them needs."""
-    pipeline.prepare(*pipeline.resolve(_merged(options, changes)))
+    """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
+    pipeline.prepare(*pipeline.resolve(_merged(options, changes))[:2])
 
 
 def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
@@ -67,6 +97,6 @@ def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
 
 def _run(problem: Problem, options: Options, extended: Extended | None, progress: Progress | None) -> Run:
     start = options.warm_start
-    if isinstance(start, str | os.PathLike) and start not in NAMED_STARTS:
+    if isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_part(start):
         start = load_start(start, problem)
     return pipeline.execute(problem, options, start, extended, progress)

@@ -1,5 +1,6 @@
 """Options from TOML. Keys are the fields of `Options`; a table named after a solver holds its own options."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,12 @@ from phasebeam.files.atomic import PathLike
 from phasebeam.files.text import read_toml
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.options import NAMED_STARTS, Options
+from phasebeam.solvers.parts import reference, references
 from phasebeam.solvers.registry import check_solver_name
 
 
 def load_options(path: PathLike) -> Options:
-    """The options in a TOML file. A start's file is found relative to it."""
+    """The options in a TOML file. The files that it names are found relative to it, and are not run yet."""
     table = read_toml(path)
     try:
         return options_from_table(table, Path(path).parent)
@@ -33,6 +35,10 @@ def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options
         else:
             values[name] = value
     start = values.get("warm_start")
-    if isinstance(start, str) and start not in NAMED_STARTS and Path(start).suffix:
+    if isinstance(start, str) and start not in NAMED_STARTS and Path(start).suffix and not reference(start):
         values["warm_start"] = str(Path(folder) / start)
-    return Options().replace(**values).replace(native=native)
+    options = Options().replace(**values).replace(native=native)
+    files: dict[str, Any] = {
+        name: f"{Path(folder) / at.path}:{at.function}" for name, at in references(options).items() if at.path
+    }
+    return dataclasses.replace(options, **files, inherited=frozenset(values))

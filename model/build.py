@@ -64,14 +64,21 @@ def make_algebraic(m: Any) -> None:
             ) from error
 
 
-def point_values(m: Any, scaled: Scaled, x: np.ndarray) -> pyo.ComponentMap:
-    """The value of every variable of the formulation at the (antennas,) unit-modulus point x."""
+def antenna_values(m: Any, x: np.ndarray) -> pyo.ComponentMap:
+    """The values of b, w and z at the (antennas,) unit-modulus point x."""
     values = pyo.ComponentMap()
+    for n, x_n in enumerate(x.tolist()):
+        values[m.b[n]], values[m.w[n]], values[m.z[n]] = float(x_n != 0), x_n.real, x_n.imag
+    return values
+
+
+def point_values(m: Any, scaled: Scaled, x: np.ndarray) -> pyo.ComponentMap:
+    """The value of every variable of a built formulation at x."""
+    values = antenna_values(m, x)
     residual = scaled.target - x @ scaled.channel
     for k, r_k in enumerate(residual.tolist()):
         values[m.r_re[k]], values[m.r_im[k]] = r_k.real, r_k.imag
     for n, x_n in enumerate(x.tolist()):
-        values[m.b[n]], values[m.w[n]], values[m.z[n]] = float(x_n != 0), x_n.real, x_n.imag
         if m.origin.formulation == "l0":
             values[m.off[n].binary_indicator_var] = float(x_n == 0)
         chosen = round(np.angle(x_n) * scaled.steps / (2 * np.pi))

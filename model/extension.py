@@ -1,15 +1,20 @@
 """What a user changed in a built model, so that shortcuts know whether they still apply."""
 
+import dataclasses
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
 from phasebeam.model.build import Origin, build_model
 from phasebeam.model.errors import InputError
+from phasebeam.model.problem import Problem
 
 ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint, Disjunction)
 
@@ -22,31 +27,72 @@ class Extension:
         changed: the model no longer states just its problem.
         binds_phases: some change involves the phases, so a support cannot be judged by the problem alone.
         own_rows: names of the formulation's own constraints.
+        own: it was given as the user's own, so by default the solver gets it whole.
+        hand_written: its rows are not known to state the problem, so no cut of ours is known to hold for it.
     """
 
     changed: bool
     binds_phases: bool
     own_rows: frozenset[str]
+    own: bool = False
+    hand_written: bool = False
+
+
+class Loosened(InputError):
+    """A built model has lost one of the problem's own rules."""
+
+
+def is_model(m: Any) -> bool:
+    return isinstance(m, BlockData) and m.is_constructed()
+
+
+def inspect_own_model(m: Any, problem: Problem) -> Extension:
+    """The account of a model that the user wrote for `problem`, from nothing or from `build_model`."""
+    for name in "bwz":
+        variable: Any = m.component(name) if is_model(m) else None
+        if getattr(variable, "ctype", None) is not pyo.Var or set(variable) != set(range(problem.antennas)):
+            raise InputError(
+                f"Your model needs the variables b[n], w[n] and z[n] for n from 0 to {problem.antennas - 1}, "
+                f"where w + iz is x over the modulus; {name} is missing or indexed otherwise."
+            )
+    _require_binaries(m)
+    if is_built_for(m, problem):
+        with suppress(Loosened):
+            return dataclasses.replace(inspect_model(m), changed=True, own=True)
+    the_objective(m)
+    return Extension(changed=True, binds_phases=True, own_rows=frozenset(), own=True, hand_written=True)
+
+
+def is_built_for(m: Any, problem: Problem) -> bool:
+    origin = getattr(m, "origin", None)
+    return isinstance(origin, Origin) and all(
+        np.array_equal(ours, theirs, equal_nan=ours is not None and theirs is not None)
+        for ours, theirs in zip(vars(origin.problem).values(), vars(problem).values(), strict=True)
+    )
+
+
+def _require_binaries(m: Any) -> None:
+    if not all(b.is_integer() and b.has_lb() and b.has_ub() and 0 <= b.lb <= b.ub <= 1 for b in m.b.values()):
+        raise InputError("b must be binary. For a bound with fractional b, use solve_relaxation.")
 
 
 def inspect_model(m: Any) -> Extension:
     """Compare `m` with a fresh build, and refuse it if the problem's own rules were loosened."""
     if not isinstance(getattr(m, "origin", None), Origin):
-        raise InputError("solve_model needs a model from build_model, which may then be extended.")
+        raise InputError("This model is not from build_model. For one written by hand, pass its Problem as problem=.")
     fresh = build_model(m.origin.problem, m.origin.formulation)
     own = {row.name: _text(row) for row in _rows(fresh)}
     present = {row.name: row for row in _rows(m)}
     kept = {name for name, row in present.items() if name in own and own[name] == _text(row)}
     for name in sorted(own.keys() - kept):
         if not name.startswith("linear_inequalities") and not _was_transformed(m, name):
-            raise InputError(
+            raise Loosened(
                 f"The model's constraint {name} was changed or switched off, so its solutions need not solve "
-                "the problem. Change the Problem and build again, or give this model to a Pyomo solver directly."
+                "the problem. To solve it as your own model pass problem=, or use solve_relaxation."
             )
-    if not all(b.is_binary() for b in m.b.values()):
-        raise InputError("b must stay binary. To solve a relaxation, give the model to a Pyomo solver directly.")
+    _require_binaries(m)
 
-    objective = _objective(m)
+    objective = the_objective(m)
     added = [row for name, row in present.items() if name not in kept]
     restricted = [
         var
@@ -83,7 +129,8 @@ def _was_transformed(m: Any, name: str) -> bool:
     )
 
 
-def _objective(m: Any) -> Any:
+def the_objective(m: Any) -> Any:
+    """The one active objective, which must be minimised."""
     objectives = list(m.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(

@@ -7,6 +7,7 @@ from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.options import HANDLINGS
+from phasebeam.solvers.parts import raised_by_user
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.search import Search, take_start
@@ -32,32 +33,41 @@ def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
 
 
 def _solve(run: Run) -> None:
-    if not run.extended:
+    if not run.needs_model:
         run.stage = "search"
         take_start(run)
         Search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
         run.start = run.start if run.x is None else run.x
     refusals = []
-    no_time_to_load = not run.extended and "pyomo.environ" not in sys.modules and run.budget.remaining < LOAD_SECONDS
+    no_time_to_load = not run.needs_model and "pyomo.environ" not in sys.modules and run.budget.remaining < LOAD_SECONDS
     for name in () if no_time_to_load else MIP_SOLVERS:
         if run.closed or run.budget.spent:
             return
         backend = get_backend(name)
-        if run.options.handling in (None, *backend.handlings):
+        if run.options.handling in (None, *backend.handlings) and (backend.takes_cuts or not run.cuts):
             try:
                 backend.require()
                 run.stage, run.stopped_by = name, None
                 backend.solve(run)
                 return
             except SolverError as error:
+                if raised_by_user(error):
+                    raise
                 refusals.append(str(error))
                 run.notes.append(f"{name} was passed over: {error}")
-    if run.extended:
+    if run.needs_model:
         raise SolverError("No installed solver can take this model. " + " ".join(refusals))
     run.stage = "search"
     Search(run).raise_bound(lambda size, seconds: run.budget)
 
 
 AUTO = Backend(
-    "auto", _solve, proves=True, handlings=HANDLINGS, default_start="local-search", prepare=load_exact, brief_start=True
+    "auto",
+    _solve,
+    proves=True,
+    handlings=HANDLINGS,
+    default_start="local-search",
+    prepare=load_exact,
+    brief_start=True,
+    takes_cuts=True,
 )

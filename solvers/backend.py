@@ -3,12 +3,9 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from phasebeam.model.errors import SolverError
-
-if TYPE_CHECKING:
-    from phasebeam.solvers.run import Run
 
 
 @dataclass(frozen=True)
@@ -26,10 +23,11 @@ class Backend:
         brief_start: it goes back to the heuristic by itself, so its start need be little more than a first point.
         wants_polish: the phases of its final point are improved. Off for a method that is to be seen as published.
         honours_limits: it takes user_min, user_max and fixed_phases into account. If not, they are refused.
+        takes_cuts: it calls a user's `cuts` function at node relaxations.
     """
 
     name: str
-    solve: Callable[["Run"], None]
+    solve: Callable[[Any], None]
     proves: bool = False
     handlings: tuple[str, ...] = ()
     default_start: str = "none"
@@ -39,6 +37,7 @@ class Backend:
     brief_start: bool = False
     wants_polish: bool = True
     honours_limits: bool = False
+    takes_cuts: bool = False
 
     @property
     def installed(self) -> bool:

@@ -12,6 +12,7 @@ from phasebeam.solvers.run import Run
 
 def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
     options = run.options
+    run.use("max_iter", "max_count", "start_size")
     x = swap(run.scaled, budget, options.max_iter, options.max_count, options.start_size, options.seed, run.threads)
     if x is not None:
         run.offer(x)
@@ -19,6 +20,7 @@ def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
 
 
 def run_local_search(run: Run, budget: Budget, default_iterations: int = DEFAULT_ITERATIONS) -> np.ndarray | None:
+    run.use("iterations")
     iterations = default_iterations if run.options.iterations is None else run.options.iterations
     return improve(run, budget, iterations)
 

@@ -1,15 +1,17 @@
-"""HiGHS, which is linear only. The loop in mip.py turns its MILP solves into outer approximation."""
+"""HiGHS, which is linear only. The loop in mip/loop.py turns its MILP solves into outer approximation."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from phasebeam.model.errors import InputError, SolverError, unknown_name
+from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
+from phasebeam.solvers.mip.through_pyomo import free_highs_threads
 from phasebeam.solvers.result import Fate, Stop
 
 HANDLINGS = ("support",)
@@ -24,6 +26,7 @@ def _optimise(mip: Mip) -> bool:
     native, columns = translation.native, translation.columns
     if native.getHessianNumNz():
         raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
+    mip.take_size(native.getNumCol(), 0)
     _set_options(native, mip)
     start = {columns[var]: value for var, value in mip.values_at(mip.start_point).items() if var in columns}
     if start:
@@ -49,7 +52,7 @@ def _optimise(mip: Mip) -> bool:
         mip.take_bound(math.inf)
     elif ended in (status.kOptimal, status.kTimeLimit, status.kInterrupt, status.kSolutionLimit):
         mip.take_bound(info.mip_dual_bound)
-    finished = ended in (status.kOptimal, status.kInfeasible)
+    finished = ended in (status.kOptimal, status.kInfeasible, status.kUnbounded, status.kUnboundedOrInfeasible)
     if finished:
         run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
     return finished
@@ -84,8 +87,7 @@ def _set_options(native: Any, mip: Mip) -> None:
     import highspy
 
     run = mip.run
-    # The thread count belongs to a scheduler that outlives a model.
-    highspy.Highs.resetGlobalScheduler(True)
+    free_highs_threads()
     options = {
         "log_to_console": False,
         "threads": run.threads,
@@ -93,14 +95,17 @@ def _set_options(native: Any, mip: Mip) -> None:
         "mip_rel_gap": mip.gap,
         "mip_feasibility_tolerance": STRICT_TOLERANCE if mip.strict else 1e-7,
     }
-    known = [name for name in dir(native.getOptions()) if not name.startswith("_")]
-    for name, value in {**options, **run.options.native.get("highs", {})}.items():
-        if name == "objective_bound":
-            raise InputError("HiGHS's objective_bound would make a feasible problem look infeasible. Use warm_start.")
+
+    def put(name: str, value: Any) -> None:
         if native.getOptionType(name)[0] != highspy.HighsStatus.kOk:
-            raise unknown_name("HiGHS option", name, known)
+            raise LookupError
         if native.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise InputError(f"HiGHS refuses {name} = {value!r}. Correct that value.")
+            raise ValueError
+
+    def known() -> list[str]:
+        return [name for name in dir(native.getOptions()) if not name.startswith("_")]
+
+    set_options("HiGHS", options | dict(mip.native), known, put)
     native.setOptionValue("time_limit", min(run.budget.remaining, native.getOptions().time_limit))
 
 

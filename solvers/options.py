@@ -12,9 +12,11 @@ import numpy as np
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
+from phasebeam.solvers.parts import HOW_TO_NAME, PART_OPTIONS, is_part, label
 
 FORMULATIONS = ("l0", "binary", "real")
-HANDLINGS = ("plain", "orthant", "support")
+HANDLINGS = ("plain", "orthant", "support", "combined")
+CUT_SWITCHES = ("modulus_cuts", "support_cuts", "chord_cuts")
 HEURISTICS = ("swap", "local-search")
 NAMED_STARTS = ("none", *HEURISTICS)
 MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
@@ -27,12 +29,16 @@ def _option(default: Any, kind: type, text: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """How to solve. An option left at None takes the best value for the chosen solver."""
+    """How to solve. An option left at None takes the best value for the chosen solver.
 
-    solver: str = _option("auto", str, "auto, gurobi, scip, highs, search, pyomo:NAME, swap or local-search")
-    formulation: str | None = _option(None, str, "l0, binary or real")
-    handling: str | None = _option(None, str, "how the modulus is enforced: plain, orthant or support")
-    warm_start: Any = _option(None, str, "none, swap, local-search, or the file of an earlier result")  # noqa: RUF009
+    `inherited` names the options that come from a config, or from before the solver was changed. If the
+    solver lacks one of those, it is set aside with a note, where any other would be refused.
+    """
+
+    solver: Any = _option("auto", str, "auto, gurobi, scip, highs, search, pyomo:NAME, a heuristic or FILE.py:FUNCTION")
+    formulation: Any = _option(None, str, "l0, binary, real, or your own as FILE.py:FUNCTION")
+    handling: str | None = _option(None, str, "how the modulus is enforced: combined, plain, orthant or support")
+    warm_start: Any = _option(None, str, "none, swap, local-search, an earlier result's file, or FILE.py:FUNCTION")
     repair_start: bool = _option(False, bool, "turn an infeasible start into a solution instead of rejecting it")
     search_bound: bool = _option(False, bool, "give a named solver the exact search's cheap lower bound")
     linear_inequalities: bool = _option(True, bool, "add the paper's eight inequalities to the real formulation")
@@ -45,15 +51,25 @@ class Options:
     start_size: int = _option(1, int, "swap: the first count to try (the paper's M guess)")
     iterations: int | None = _option(None, int, "local-search: swaps to make in all")
     native: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    cuts: Any = _option(None, str, "your own cuts, as FILE.py:FUNCTION")
+    modulus_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
+    support_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
+    chord_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
+    inherited: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checked = vars(self)
-        if not isinstance(self.solver, str):
+        if not (isinstance(self.solver, str) or is_part(self.solver)):
             raise InputError(f"solver must be a name such as 'auto', not {self.solver!r}.")
         for name, valid in (("formulation", FORMULATIONS), ("handling", HANDLINGS)):
-            if checked[name] is not None and not (isinstance(checked[name], str) and checked[name] in valid):
-                raise unknown_name(name, checked[name], valid)
-        for name in ("repair_start", "search_bound", "linear_inequalities", "verbose"):
+            value = checked[name]
+            known = value is None or (isinstance(value, str) and value in valid)
+            if not known and not (name in PART_OPTIONS and is_part(value)):
+                raise unknown_name(name, value, [*valid, "file.py:function"] if name in PART_OPTIONS else valid)
+        if self.cuts is not None and not is_part(self.cuts):
+            raise InputError(f"cuts cannot be {self.cuts!r}. {HOW_TO_NAME}")
+        switches = [name for name in CUT_SWITCHES if checked[name] is not None]
+        for name in ("repair_start", "search_bound", "linear_inequalities", "verbose", *switches):
             if not isinstance(checked[name], bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {checked[name]!r}.")
             checked[name] = bool(checked[name])
@@ -72,21 +88,24 @@ class Options:
 
     def replace(self, **changes: Any) -> "Options":
         """A copy with some options changed. Native tables are merged."""
-        for name in changes.keys() - vars(self).keys():
-            raise unknown_name("option", name, vars(self))
+        for name in changes.keys() - DEFAULTS.keys():
+            raise unknown_name("option", name, DEFAULTS)
         tables = _native_tables(changes.pop("native", {}))
         merged = {name: {**self.native.get(name, {}), **table} for name, table in tables.items()}
-        return dataclasses.replace(self, **changes, native={**self.native, **merged})
+        swapped = changes.get("solver", self.solver) != self.solver
+        inherited = frozenset(DEFAULTS if swapped else self.inherited) - changes.keys()
+        return dataclasses.replace(self, **changes, native={**self.native, **merged}, inherited=inherited)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as a result records them."""
-        return vars(self) | {"warm_start": start_label(self.warm_start)}
+        values = {name: value for name, value in vars(self).items() if name != "inherited"}
+        return values | {name: start_label(values[name]) for name in PART_OPTIONS}
 
 
 def start_label(start: Any) -> str | None:
-    """A start's name or path, or else what kind of object it is."""
-    if start is None or isinstance(start, str | os.PathLike):
-        return None if start is None else os.fspath(start)
+    """A start's name, path or function, or else what kind of object it is."""
+    if start is None or isinstance(start, str | os.PathLike) or callable(start):
+        return None if start is None else label(start)
     return "result" if hasattr(start, "x") else "vector"
 
 
@@ -98,3 +117,6 @@ def _native_tables(tables: Any) -> dict[str, dict[str, Any]]:
             if not isinstance(value, str | int | float):
                 raise InputError(f"The {solver} option {name} must be a number, text or boolean, not {value!r}.")
     return {solver: dict(table) for solver, table in tables.items()}
+
+
+DEFAULTS = Options().to_dict()

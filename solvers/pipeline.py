@@ -1,49 +1,45 @@
 """One solve from end to end: options, start, bound, backend, result."""
 
 import platform
+import threading
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import Any
 
+from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact import warm_up
+from phasebeam.solvers.fitting import fit
 from phasebeam.solvers.options import Options
+from phasebeam.solvers.parts import PART_OPTIONS, Part, is_part
 from phasebeam.solvers.registry import check_solver_name, get_backend
 from phasebeam.solvers.run import Extended, Progress, Run
-from phasebeam.solvers.starts import prepare_start
+from phasebeam.solvers.starts import own_heuristic, prepare_start
 
 PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "highspy", "xpress")
+# Two threads that import Pyomo at once can each meet a half-loaded module.
+_LOADING = threading.RLock()
 
 
-def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options]:
-    """The backend and the options with its default start. Combinations that cannot work are refused."""
-    backend = get_backend(options.solver)
+def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options, list[str]]:
+    """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused."""
+    backend = own_heuristic(options.solver) if is_part(options.solver) else get_backend(options.solver)
     for name in options.native:
         check_solver_name(name)
-    if not backend.handlings:
-        remedy = "choose gurobi, scip or highs"
-        if extended:
-            raise InputError(f"solver={backend.name!r} cannot see your changes to the Pyomo model; {remedy}.")
-        for name in ("formulation", "handling"):
-            if getattr(options, name) is not None:
-                raise InputError(
-                    f"solver={backend.name!r} builds no Pyomo model, so it has no {name}. Leave it out, or {remedy}."
-                )
-    elif options.handling not in (None, *backend.handlings):
-        why = "takes linear models only, so it " if backend.handlings == ("support",) else ""
+    if extended and not backend.handlings:
         raise InputError(
-            f"solver={backend.name!r} {why}has no handling={options.handling!r}. "
-            f"Leave handling out, or choose {' or '.join(backend.handlings)}."
+            f"solver={backend.name!r} cannot see your changes to the Pyomo model; choose gurobi, scip or highs."
         )
-    if extended and options.search_bound:
-        raise InputError("search_bound bounds the plain count, so leave it out for a model that you changed.")
+    options, notes = fit(backend, options)
+    if options.search_bound and (extended or is_part(options.formulation)):
+        raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()
-    return backend, options.replace(warm_start=backend.default_start) if options.warm_start is None else options
+    return backend, options.replace(warm_start=backend.default_start) if options.warm_start is None else options, notes
 
 
 def prepare(backend: Backend, options: Options) -> None:
@@ -62,16 +58,23 @@ def execute(
     problem: Problem, options: Options, start: Any, extended: Extended | None, progress: Progress | None
 ) -> Run:
     """Run all stages. `start` is options.warm_start with any file already read."""
-    backend, options = resolve(options, extended is not None)
+    with _LOADING:
+        backend, options, notes = resolve(options, extended is not None and extended.extension.changed)
+        prepare(backend, options)
     if problem.has_limits and not backend.honours_limits:
         raise InputError(
             f"solver={backend.name!r} works on max_error alone, and would ignore user_min, user_max and "
             "fixed_phases. Choose another, such as 'auto'."
         )
-    prepare(backend, options)
-    run = Run(problem, options, extended, progress)
-    with run.budget.catching_ctrl_c():
-        prepare_start(run, options.warm_start if start is None else start, backend.brief_start and not extended)
+    parts = {name: Part(name, value) for name in PART_OPTIONS if is_part(value := getattr(options, name))}
+    budget = Budget(options.time_limit)
+    with budget.catching_ctrl_c():
+        if "formulation" in parts:
+            extended = _own_model(parts["formulation"], problem)
+        run = Run(problem, options, extended, progress, budget)
+        run.notes, run.cuts = notes, parts.get("cuts")
+        start = parts.get("warm_start", options.warm_start if start is None else start)
+        prepare_start(run, start, backend.brief_start and not run.needs_model)
         if options.search_bound:
             raise_cheap_bound(run)
         run.may_prove = backend.proves
@@ -80,6 +83,15 @@ def execute(
         if backend.wants_polish:
             _polish(run)
     return run
+
+
+def _own_model(formulation: Part, problem: Problem) -> Extended:
+    from phasebeam.model.extension import inspect_own_model, is_model
+
+    model = formulation(problem)
+    if not is_model(model):
+        raise formulation.wrong_return(model, "a Pyomo ConcreteModel with the variables b[n], w[n] and z[n]")
+    return Extended(model, inspect_own_model(model, problem))
 
 
 def _polish(run: Run) -> None:

@@ -16,14 +16,16 @@ from phasebeam.kernels.relaxation import Relaxation, relax
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
+from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
+from phasebeam.solvers.parts import Part, label
 from phasebeam.solvers.result import Event, Fate, Result, Start, Stop
 
 Progress = Callable[[Event], None]
 
 
 class Extended(NamedTuple):
-    """A model that the user changed, and `inspect_model`'s account of how."""
+    """A model that the user gave, and `inspect_model`'s account of what they changed."""
 
     model: Any
     extension: Any
@@ -42,17 +44,21 @@ class Run:
         options: Options,
         extended: Extended | None = None,
         progress: Progress | None = None,
+        budget: Budget | None = None,
     ) -> None:
-        self.budget = Budget(options.time_limit)
-        self.problem, self.options, self.extended = problem, options, extended
+        self.budget = budget or Budget(options.time_limit)
+        self.problem, self.options, self.given = problem, options, extended
+        self.extended = extended if extended and extended.extension.changed else None
         self.scaled = rescale(problem)
         self.threads = options.threads or available_cores()
-        self.stage = options.solver
+        self.stage = label(options.solver)
+        self.cuts: Part | None = None
+        self.used: dict[str, Any] = {}
         self.start: np.ndarray | None = None
         self.start_report = Start()
         self.x: np.ndarray | None = None
         self.objective = math.inf
-        self.lower_bound: float = -math.inf if extended else 0
+        self.lower_bound: float = -math.inf if self.extended else 0
         self.user_values: dict[str, float] = {}
         self.nodes = 0
         self.counters: Counter[str] = Counter()
@@ -77,18 +83,30 @@ class Run:
         """Whether the bounds have met: optimal or infeasible."""
         return self.lower_bound >= self.objective
 
+    @property
+    def needs_model(self) -> bool:
+        """Whether the user's model or cuts must take part, which only a MIP solver allows."""
+        return bool(self.extended or self.cuts)
+
+    def use(self, *names: str, **chosen: Any) -> None:
+        """Record that options came into play: as they were given, or with the value chosen for them."""
+        self.used |= {name: getattr(self.options, name) for name in names} | chosen
+
     def is_solution(self, x: np.ndarray) -> bool:
         return violation(self.problem, x * self.problem.modulus) is None
 
-    def offer(self, x: np.ndarray, objective: float | None = None) -> bool:
+    def offer(self, x: np.ndarray, objective: float | None = None, tolerance: float = 0.0) -> bool:
         """Keep x if it is a solution and the best so far. Returns whether it was kept.
 
         For an extended model the caller must have checked the user's rows, and gives the objective.
+        A point within `tolerance` below the bound corrects that bound, and does not refute it.
         """
         if objective is None and not self.extended:
             objective = int(np.count_nonzero(x))
         if objective is None or objective >= self.objective or not self.is_solution(x):
             return False
+        if 0 < self.lower_bound - objective <= tolerance:
+            self.lower_bound = objective
         self.x, self.objective, self._found_by = x.copy(), objective, self.stage
         self._record()
         return True
@@ -119,6 +137,7 @@ class Run:
     def result(self, versions: dict[str, str]) -> Result:
         if self.lower_bound > self.objective:
             self._withdraw_refuted_bounds()
+        options, set_aside = as_used(self.options, self.used)
         return Result(
             problem=self.problem,
             x=None if self.x is None else self.x * self.problem.modulus,
@@ -132,19 +151,19 @@ class Run:
             start=self.start_report,
             counters={name: int(count) for name, count in sorted(self.counters.items())},
             history=tuple(self._history),
-            options=self.options.to_dict(),
+            options=options,
             versions=versions,
-            notes=tuple(self.notes),
-            extended=self.extended is not None,
+            notes=tuple(dict.fromkeys([*self.notes, *set_aside])),
+            extended=self.extended is not None or self.counters["user_cuts"] > 0,
         )
 
-    def distrust_stage(self, why: str) -> None:
+    def distrust_stage(self, why: str, stop: Stop | None = Stop.NUMERICS) -> None:
         """Withdraw every bound of the current stage, and take no more."""
         trusted = [event for event in self._history if event.stage != self.stage]
         self.lower_bound = trusted[-1].lower_bound if trusted else -math.inf if self.extended else 0
         self._history = [e._replace(lower_bound=min(e.lower_bound, self.lower_bound)) for e in self._history]
         self._proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
-        self.may_prove, self.stopped_by = False, Stop.NUMERICS
+        self.may_prove, self.stopped_by = False, stop
         self.notes.append(why)
 
     def _withdraw_refuted_bounds(self) -> None:

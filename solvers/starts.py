@@ -1,34 +1,43 @@
 """The first stage of a solve: turning `warm_start` into a point for the solver."""
 
+import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.kernels.refine import polish
-from phasebeam.model.check import nearest_phase, violation
+from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import finite_array
+from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.exact.settle import FEASIBLE, settle
+from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
-from phasebeam.solvers.result import Fate, Start
+from phasebeam.solvers.parts import Part, label
+from phasebeam.solvers.result import Fate, Result, Start
 from phasebeam.solvers.run import Run
 
 # The most that a heuristic may take of the time limit, so that the solver gets its turn.
 START_SHARE = 0.5
 # A start written with a few digits is still meant to be on the circle.
 MODULUS_SLACK = 1e-3
+SELECTION_NODES = 10**6
 # A brief start is hardly more than a first point, which may take all the time there is.
 BRIEF_START_ITERATIONS = 30
 
 
 def prepare_start(run: Run, given: Any, brief: bool) -> None:
-    """Set run.start from a name, a vector, a boolean selection or a result, and offer it to the run."""
+    """Set run.start from a name, a function, a vector, a boolean selection or a result, and offer it to the run."""
     source = start_label(run.options.warm_start) or "none"
     if source == "none":
         return
     began, fate, evidence = run.budget.elapsed, Fate.NOT_FOUND, "there was no point to start from"
-    run.stage = source if isinstance(given, str) else "start"
+    stage, run.stage = run.stage, source if isinstance(given, str | Part) else "start"
+    if isinstance(given, Part):
+        given = _call_heuristic(run, given, START_SHARE)
     if not isinstance(given, str):
         values = getattr(given, "x", given)
         if values is not None:
@@ -43,12 +52,47 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
     if run.start is not None:
         count, fate, evidence = int(np.count_nonzero(run.start)), Fate.UNUSED, "no solver reported on it"
     run.start_report = Start(source, fate, count, run.budget.elapsed - began, evidence)
-    run.stage = run.options.solver
+    run.stage = stage
+
+
+def own_heuristic(function: Any) -> Backend:
+    """A user's start as a solver of its own."""
+
+    def solve(run: Run) -> None:
+        values = _call_heuristic(run, Part("solver", function), 1.0)
+        x, fault = (None, "") if values is None else _from_vector(run, values)
+        if x is not None and x.dtype == bool:
+            verdict, x = settle(run.scaled, np.flatnonzero(x), run.budget, SELECTION_NODES)
+            x, fault = (x, "") if verdict == FEASIBLE else (None, "no phases were found for its selection")
+        if x is not None:
+            run.offer(x)
+        elif fault:
+            run.notes.append(f"The point of {run.stage} was rejected: {fault}.")
+
+    return Backend(label(function), solve, prepare=load_exact, wants_polish=False)
+
+
+def _call_heuristic(run: Run, heuristic: Part, share: float) -> np.ndarray | None:
+    """The (antennas,) vector or selection that a user's function finds, if any."""
+    offered: dict[str, float] = {"seed": run.options.seed}
+    if run.budget.remaining < math.inf or not heuristic.has_default("time_limit"):
+        # A limit of 0 would be refused if the function passed it on to a solve.
+        offered["time_limit"] = max(share * run.budget.remaining, 1e-9)
+    returned, antennas = heuristic(run.problem, **offered), run.problem.antennas
+    values = returned.x if isinstance(returned, Result) else returned
+    if values is None:
+        return None
+    with suppress(InputError):
+        if (vector := finite_array("", values)).size == antennas and vector.squeeze().ndim <= 1:
+            return np.asarray(values)
+    expected = f"{antennas} finite complex numbers, {antennas} booleans, a Result or None"
+    raise heuristic.wrong_return(returned, expected)
 
 
 def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
     """The start in unit phases, or None and the reason."""
     problem = run.problem
+    run.use("repair_start")
     given = finite_array("warm_start", values)
     if given.size != problem.antennas or given.squeeze().ndim > 1:
         raise InputError(f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas.")
@@ -56,7 +100,7 @@ def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
     on = x != 0
     if np.asarray(values).dtype == bool:
         return on, ""
-    tidy = np.where(on, nearest_phase(x, run.scaled.steps), 0)
+    tidy = np.where(on, nearest_setting(problem, x), 0)
     if abs(tidy - x).max() <= MODULUS_SLACK:
         x = tidy
     fault = violation(problem, x * problem.modulus)

@@ -22,7 +22,7 @@ with (CASES / "expected.csv").open() as table:
 MIP_METHODS = [
     {"solver": solver, "handling": handling}
     for solver in ("gurobi", "scip")
-    for handling in ("plain", "orthant", "support")
+    for handling in ("plain", "orthant", "support", "combined")
 ] + [{"solver": "highs"}]
 EXACT_METHODS = [*MIP_METHODS, {"solver": "search"}, {"solver": "auto"}]
 

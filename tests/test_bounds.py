@@ -119,12 +119,12 @@ def test_support_cuts_keep_every_feasible_selection_and_remove_their_own(seed):
         problem = pb.generate(7, 2, 0.3, seed, phase_bits=2)
         feasible = np.unique(stepped_solutions(problem) != 0, axis=0)
     oracle = SupportCuts(Run(problem, pb.Options()))
-    cuts = [oracle.first_cut(), *(cut for _ in range(20) for cut in oracle.separate(rng.random(7) ** 3))]
+    cuts = [oracle.first_cut(), *(cut for _ in range(20) for cut in oracle.reach_cuts(rng.random(7) ** 3))]
     for on in map(np.array, itertools.product([False, True], repeat=7)):
-        against = oracle.cuts_against(on)
+        against = oracle.against(on)
         if any((feasible == on).all(axis=1)):
             assert against == []
-            assert_solution(problem, oracle.solution(on))
+            assert_solution(problem, oracle.verdicts.solution(on))
         else:
             assert any(cut.coefficients @ selection_vector(on)[cut.indices] < cut.lower - 1e-4 for cut in against)
         cuts += against

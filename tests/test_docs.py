@@ -56,7 +56,7 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_and_option_exists_and_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     assert all(getattr(pb, name) for name in pb.__all__)
-    assert [name for name in [*pb.__all__, *vars(pb.Options())] if not re.search(rf"`{name}\b", manual)] == []
+    assert [name for name in [*pb.__all__, *pb.Options().to_dict()] if not re.search(rf"`{name}\b", manual)] == []
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.stem)

@@ -10,7 +10,9 @@ import pytest
 import phasebeam as pb
 from phasebeam.model.selection import selection_model
 from phasebeam.solvers import registry
-from phasebeam.solvers.cuts import support as support_cuts
+from phasebeam.solvers.cuts.verdicts import Verdicts
+from phasebeam.solvers.exact.enumeration import Outcome
+from phasebeam.solvers.exact.judge import Judge
 from phasebeam.solvers.exact.settle import UNSETTLED
 from phasebeam.solvers.mip import loop as mip
 from phasebeam.solvers.mip.pyomo_private import translate
@@ -62,7 +64,8 @@ def test_the_support_handling_proves_known_optima(solver, name):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_unsettled_supports_prove_nothing(solver, monkeypatch):
-    monkeypatch.setattr(support_cuts, "settle", lambda *_: (UNSETTLED, None))
+    monkeypatch.setattr(Judge, "settle", lambda *_: (UNSETTLED, None))
+    monkeypatch.setattr(Judge, "decide", lambda *_: Outcome(UNSETTLED, None, 0, 0))
     result = solve(pb.Problem([[1], [1], [1]], 2, 0.1), solver=solver, warm_start="none")
     assert result.status != "infeasible"
     assert result.lower_bound <= 2
@@ -71,7 +74,7 @@ def test_unsettled_supports_prove_nothing(solver, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_an_exception_while_cutting_surfaces(solver, monkeypatch):
-    monkeypatch.setattr(support_cuts.SupportCuts, "solution", lambda *_: 1 / 0)
+    monkeypatch.setattr(Verdicts, "solution", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         solve(case(SMALL)[0], solver=solver, warm_start="none")
 
@@ -138,8 +141,8 @@ def test_a_linear_solver_through_pyomo_says_what_to_do_instead():
     require("highs")
     problem, optimum = case("edge/two-must-cancel")
     with pytest.raises(pb.SolverError, match="try handling='support'"):
-        solve(problem, solver="pyomo:highs")
-    assert_proves(solve(problem, solver="pyomo:highs", handling="support", warm_start="none"), optimum)
+        solve(problem, solver="pyomo:highs", handling="plain")
+    assert_proves(solve(problem, solver="pyomo:highs", warm_start="none"), optimum)
 
 
 @pytest.mark.parametrize(("name", "status"), [("two-must-cancel", "feasible"), ("too-weak", "unknown")])

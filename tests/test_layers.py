@@ -10,7 +10,7 @@ LAYERS = [
     "model",
     "kernels",
     "heuristics",
-    "solvers.options solvers.parts solvers.run solvers.result solvers.backend",
+    "solvers.options solvers.parts solvers.fitting solvers.run solvers.result solvers.backend",
     "solvers.exact",
     "solvers.cuts",
     "solvers.mip",

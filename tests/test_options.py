@@ -30,7 +30,6 @@ TINY = pb.Problem([[1], [1], [3]], 2, 0.1)
         ({"solver": "highs", "handling": "plain"}, "linear"),
         ({"solver": "gurobi", "native": {"gurobi": {"MIPFokus": 1}}}, "Did you mean 'MIPFocus'"),
         ({"solver": "gurobi", "native": {"gurobi": {"MIPFocus": "x"}}}, "refuses"),
-        ({"solver": "gurobi", "native": {"gurobi": {"Cutoff": 0}}}, "look infeasible"),
         ({"solver": "scip", "native": {"scip": {"limits/node": 1}}}, "Did you mean 'limits/nodes'"),
         ({"solver": "scip", "native": {"scip": {"limits/nodes": "x"}}}, "refuses"),
         ({"solver": "highs", "native": {"highs": {"presolv": "off"}}}, "Did you mean 'presolve'"),

@@ -1,12 +1,12 @@
-"""The `support` handling, free of any solver: judge a selection, and cut it off if it fails.
+"""Cuts on b: what orthant branching on the phases of a selection proves about it and its neighbours.
 
-Cuts are over the vector (b_0, ..., b_{N-1}, at_least_1, ..., at_least_N). Every one is globally
-valid: it keeps every feasible selection, whatever the objective.
+Each keeps every feasible selection, whatever the objective and whatever rows a user added, with two
+exceptions that `ceiling` accounts for: the cut for a better count, and the cut of a postponed selection.
 """
 
 import math
+from collections.abc import Iterable
 from itertools import combinations, islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,24 +14,15 @@ from phasebeam.kernels.compiling import kernel
 from phasebeam.kernels.primitives import abs2, copy, inner, norm2, subtract, times
 from phasebeam.kernels.relaxation import Reach, reach_along
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.exact.enumeration import decide_size
-from phasebeam.solvers.exact.settle import FEASIBLE, QUICK_NODES, REFUTED, settle
+from phasebeam.solvers.cuts.cut import WORTHWHILE_VIOLATION, Cut
+from phasebeam.solvers.cuts.verdicts import Support, Verdicts, support_of
 from phasebeam.solvers.run import Run
 
-# A failed support is also tried with any two of its antennas replaced.
-REPLACED, MOST_CORES = 2, 10
+MOST_CORES = 10
 SWEEPS = 40
 # Solvers drop smaller coefficients, which would tighten a cut. Raising them only loosens it.
 LEAST_COEFFICIENT = 1e-7
-WORTHWHILE_VIOLATION = 1e-3
-
-
-class Cut(NamedTuple):
-    """coefficients . v[indices] >= lower"""
-
-    indices: np.ndarray
-    coefficients: np.ndarray
-    lower: float
+INTEGRALITY = 1e-5
 
 
 def reach_cut(reach: Reach) -> Cut:
@@ -42,11 +33,26 @@ def reach_cut(reach: Reach) -> Cut:
     return Cut(indices, np.maximum(np.minimum(reach.weights, reach.need) / reach.need, LEAST_COEFFICIENT), 1.0)
 
 
-def growth_cut(core: tuple[int, ...], least: int, antennas: int) -> Cut:
-    """If all of `core` is on, at least `least` antennas are:  at_least - sum_core b >= 1 - |core|."""
-    indicator = [antennas + least - 1] if least <= antennas else []
-    coefficients = [-1.0] * len(core) + [1.0] * len(indicator)
-    return Cut(np.array([*core, *indicator]), np.array(coefficients), 1.0 - len(core))
+def growth_cut(core: Support, least: int, antennas: int) -> Cut:
+    """If all of C is on, at least L are:  sum_{n not in C} b_n >= (L - |C|) (1 - |C| + sum_{n in C} b_n).
+
+    The last factor is 1 if all of C is on, and at most 0 otherwise.
+    """
+    more, coefficients = least - len(core), np.ones(antennas)
+    coefficients[list(core)] = -more
+    return Cut(np.arange(antennas), coefficients, float(more * (1 - len(core))))
+
+
+def indicator_cut(core: Support, least: int, antennas: int) -> Cut:
+    """The same in a model with count indicators:  at_least_L - sum_C b >= 1 - |C|."""
+    if least > antennas:
+        return not_all_cut(core)
+    return Cut(np.array([*core, antennas + least - 1]), np.array([-1.0] * len(core) + [1.0]), 1.0 - len(core))
+
+
+def not_all_cut(core: Support) -> Cut:
+    """sum_C b <= |C| - 1, for a core that is in no selection that is still sought."""
+    return Cut(np.array(core, int), -np.ones(len(core)), 1.0 - len(core))
 
 
 def selection_vector(on: np.ndarray) -> np.ndarray:
@@ -55,17 +61,16 @@ def selection_vector(on: np.ndarray) -> np.ndarray:
 
 
 class SupportCuts:
-    """Settles the selections that a solver proposes, and remembers the answers."""
-
     def __init__(self, run: Run) -> None:
-        self._run, self._scaled = run, run.scaled
-        self._antennas = run.problem.antennas
-        self._solutions: dict[tuple[int, ...], np.ndarray] = {}
-        self._rejections: dict[tuple[int, ...], list[Cut]] = {}
-        self._least: dict[tuple[int, ...], int] = {}
-        self.suggestions: list[np.ndarray] = []
-        # A support that could not be settled is cut off too, so the solver's bound holds only up to here.
-        self.ceiling = math.inf
+        self._run, self._antennas = run, run.problem.antennas
+        self.verdicts = Verdicts(run)
+        self._rejections: dict[Support, list[Cut]] = {}
+        self._seeks_better = False
+
+    @property
+    def ceiling(self) -> float:
+        """The least objective of a feasible selection that may have been cut off. Bounds hold only up to it."""
+        return min(self.verdicts.ceiling, self._run.objective if self._seeks_better else math.inf)
 
     @property
     def relaxation_is_strong(self) -> bool:
@@ -76,83 +81,67 @@ class SupportCuts:
         """The cut of the convex relaxation's own optimum, which gives the model that bound."""
         return reach_cut(self._run.relaxation.reach)
 
-    def remember(self, x: np.ndarray) -> None:
-        self._solutions[_support(x)] = x
+    def reach_cuts(self, b: np.ndarray) -> list[Cut]:
+        """A reach cut that the (antennas,) point b violates, if the convex relaxation offers one."""
+        scaled = self._run.scaled
+        residual = np.empty(len(scaled.target), complex)
+        nearest_in_discs(scaled, b, np.zeros(len(b), complex), residual)
+        return self._violated([reach_cut(reach_along(scaled, residual))], b, "reach_cuts")
 
-    def solution(self, on: np.ndarray) -> np.ndarray | None:
-        """A solution with exactly the antennas of the boolean mask `on`, if there is one."""
-        support = _support(on)
-        if support not in self._solutions and support not in self._rejections:
-            self._run.counters["supports_settled"] += 1
-            verdict, x = settle(self._scaled, np.flatnonzero(on), self._run.budget)
-            if verdict == FEASIBLE and self._run.is_solution(x):
-                self.remember(x)
-            else:
-                self._rejections[support] = []
-                if verdict != REFUTED:
-                    self._run.counters["supports_unsettled"] += 1
-                    self.ceiling = min(self.ceiling, self._run.lower_bound if self._run.extended else len(support))
-        return self._solutions.get(support)
-
-    def cuts_against(self, on: np.ndarray) -> list[Cut]:
-        """Cuts of which at least one removes the selection `on`; none if it has a solution."""
-        if self.solution(on) is not None:
+    def against(self, on: np.ndarray) -> list[Cut]:
+        """For a model on b alone: cuts of which one removes the selection `on`; none if it has a solution."""
+        if self.verdicts.accepts(on):
             return []
-        support = _support(on)
-        if not self._rejections[support]:
-            self._rejections[support] = self.separate(on.astype(float)) + self._growth_cuts(support)
+        support = support_of(on)
+        if support in self.verdicts.postponed:
+            # Its smaller neighbours often hold a solution that makes settling it needless.
+            return [*self._around(support), indicator_cut(support, len(support) + 1, self._antennas)]
+        if support not in self._rejections:
+            cuts = self._around(support)
+            if not any(cut.violation(selection_vector(on)) > 0 for cut in cuts):
+                self._run.counters["support_cuts"] += 1
+                cuts.append(indicator_cut(support, len(support) + 1, self._antennas))
+            self._rejections[support] = self.reach_cuts(on.astype(float)) + cuts
         return self._rejections[support]
 
-    def separate(self, b: np.ndarray) -> list[Cut]:
-        """A reach cut that the (antennas,) point b violates, if the convex relaxation offers one."""
-        residual = np.empty(len(self._scaled.target), complex)
-        nearest_in_discs(self._scaled, b, np.zeros(len(b), complex), residual)
-        cut = reach_cut(reach_along(self._scaled, residual))
-        if not cut.coefficients @ b < cut.lower - WORTHWHILE_VIOLATION:
-            return []
-        self._run.counters["reach_cuts"] += 1
-        return [cut]
+    def _around(self, support: Support) -> list[Cut]:
+        """Cuts from the smallest parts of a support whose completions can be decided."""
+        size = self.verdicts.core_size(len(support))
+        cores = islice(combinations(support, size if size < len(support) else 1), MOST_CORES)
+        news = [core for core in cores if self.verdicts.known_size(core) < self.verdicts.least_size(core, len(support))]
+        self._run.counters["support_cuts"] += len(news)
+        return [indicator_cut(core, self.verdicts.known_size(core), self._antennas) for core in news]
 
-    def _growth_cuts(self, support: tuple[int, ...]) -> list[Cut]:
-        size = len(support)
-        cores = {}
-        # Beyond two antennas per user the screens are blind, and reach cuts do the work.
-        if 2 <= size <= 2 * len(self._scaled.target):
-            for core in islice(combinations(support, max(size - REPLACED, 1)), MOST_CORES):
-                known = self._least.get(core, 0)
-                if self._least_size(core, size) > max(known, len(core)):
-                    cores[core] = self._least[core]
-        if not any(least > size for least in cores.values()):
-            cores[support] = size + 1
-        self._run.counters["support_cuts"] += len(cores)
-        return [growth_cut(core, least, self._antennas) for core, least in cores.items()]
+    def at_node(self, b: np.ndarray) -> list[Cut]:
+        """For a whole model: cuts that the (antennas,) point b violates, from the smallest cores that give any."""
+        order = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)].tolist()
+        wanted = math.ceil(b.sum() - INTEGRALITY)
+        if not self._run.extended and self._run.objective < math.inf:
+            wanted = max(wanted, min(int(self._run.objective) - 1, self._run.problem.users + 1))
+        for size in range(1, min(self.verdicts.core_size(wanted), wanted - 1, len(order)) + 1):
+            # A cut is violated only if the core's b add up to more than its size less 1.
+            first = order[: size - 1]
+            missing = size - 1 - b[first].sum()
+            cores = [tuple(sorted([*first, n])) for n in order[size - 1 :] if b[n] > missing + WORTHWHILE_VIOLATION]
+            if cuts := self._violated((self._cut_for(core, wanted) for core in cores), b, "support_cuts"):
+                return cuts
+        on = b > 0.5
+        if (abs(b - on) <= INTEGRALITY).all() and self.verdicts.refutes(on):
+            return self._violated([growth_cut(support_of(on), int(on.sum()) + 1, self._antennas)], b, "support_cuts")
+        return []
 
-    def _least_size(self, core: tuple[int, ...], up_to: int) -> int:
-        """A proven least size of a feasible support that contains `core`, checked as far as `up_to`."""
-        run = self._run
-        size = max(self._least.get(core, 0), len(core), 0 if run.extended else int(min(run.lower_bound, up_to)))
-        while size <= up_to:
-            outcome = decide_size(
-                self._scaled,
-                run.relaxation.reach,
-                size,
-                run.budget,
-                forced=np.array(core),
-                max_nodes=QUICK_NODES,
-            )
-            if outcome.x is not None and _support(outcome.x) not in self._solutions:
-                self.remember(outcome.x)
-                self.suggestions.append(outcome.x)
-                run.offer(outcome.x)
-            if outcome.verdict != REFUTED:
-                break
-            size += 1
-        self._least[core] = size
-        return size
+    def _cut_for(self, core: Support, wanted: int) -> Cut:
+        least = self.verdicts.least_size(core, wanted)
+        if not self._run.extended and least >= self._run.objective:
+            # No better count has this core. The cut may remove the best point, which the run has kept.
+            self._seeks_better = True
+            return not_all_cut(core)
+        return not_all_cut(core) if least > self._antennas else growth_cut(core, least, self._antennas)
 
-
-def _support(x: np.ndarray) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(x).tolist())
+    def _violated(self, cuts: Iterable[Cut], b: np.ndarray, counter: str) -> list[Cut]:
+        violated = [cut for cut in cuts if cut.violation(b) > WORTHWHILE_VIOLATION]
+        self._run.counters[counter] += len(violated)
+        return violated
 
 
 @kernel

@@ -1,55 +1,85 @@
-"""Gurobi: the MIQCP as it is, or with the callbacks of gurobi_callback.py."""
+"""Gurobi: passing on the Pyomo model and the start, and reading back how the solve ended."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from phasebeam.model.errors import InputError, SolverError, unknown_name
+from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, add_arc_binaries, code_of
-from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
+from phasebeam.solvers.mip.loop import TooLarge, load_kernels, solve_mip
+from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
+from phasebeam.solvers.mip.working import used_variables
+from phasebeam.solvers.parts import raised_by_user
 from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.run import Run
 
-HANDLINGS = ("support", "orthant", "plain")
-SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10010, 200, 2000
+HANDLINGS = ("support", "combined", "orthant", "plain")
+LICENCE_ERROR, SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10009, 10010, 200, 2000
 # One halving beyond the orthants. A second one adds 32 rows per antenna.
 ARC_BITS = SIGN_BITS + 1
 
 
-def _optimise(mip: Mip) -> bool:
+def _solve(run: Run) -> None:
+    def arc_bits(model: Any) -> int:
+        """As many as the licence has room for. Only `orthant` insists on the two that make an orthant."""
+        room = (FREE_QUADRATIC_VARIABLES - len(used_variables(model))) // run.problem.antennas
+        if room >= ARC_BITS or not _is_size_limited():
+            return ARC_BITS
+        if room >= SIGN_BITS or run.options.handling == "orthant":
+            return SIGN_BITS
+        run.notes.append("The chord cuts stood aside, because the licence has no room for their binaries.")
+        return 0
+
+    solve_mip(run, HANDLINGS, _optimise, arc_bits=arc_bits)
+
+
+@contextmanager
+def _environment() -> Iterator[Any]:
+    """An environment holds a seat of a shared licence, so it lives for one solve."""
     import gurobipy as gp
 
     try:
-        return _run_gurobi(mip)
+        with gp.Env(params={"OutputFlag": 0}) as environment:
+            yield environment
     except gp.GurobiError as error:
-        if error.errno != SIZE_ERROR:
-            raise SolverError(f"Gurobi failed ({error}); check its licence, or use solver='scip'.") from error
-        smaller = "solver='search'" if mip.handling == "support" else "handling='support'"
-        raise SolverError(
-            "This model is too large for Gurobi's size-limited licence (200 variables with quadratic terms, "
-            f"2,000 without), so use {smaller} or solver='scip', or install a full licence."
-        ) from None
+        if raised_by_user(error):
+            raise
+        if error.errno == SIZE_ERROR:
+            raise TooLarge(
+                "This model is too large for Gurobi's size-limited licence (200 variables with quadratic terms, "
+                "2,000 without), so use handling='support', solver='search' or solver='scip', or get a full licence."
+            ) from None
+        if error.errno == LICENCE_ERROR:
+            raise SolverError(f"Gurobi has no usable licence ({error}). Install one, or use solver='scip'.") from error
+        raise SolverError(f"Gurobi failed with error {error.errno} ({error}). Try solver='scip'.") from error
 
 
-def _run_gurobi(mip: Mip) -> bool:
+def _optimise(mip: Mip) -> bool:
+    with _environment() as environment:
+        translation = translate("gurobi_persistent", mip.model, environment)
+        with translation.native as native:
+            return _run_gurobi(mip, native, translation.columns)
+
+
+def _run_gurobi(mip: Mip, native: Any, columns: Any) -> bool:
     from gurobipy import GRB
 
-    from phasebeam.solvers.gurobi.callback import Callback, OrthantCallback, SupportCallback
+    from phasebeam.solvers.gurobi.callback import Callback
 
-    run, m = mip.run, mip.model
-    start = mip.values_at(mip.start_point)
-    if mip.handling == "orthant":
-        _add_orthants(mip, start)
-    translation = translate("gurobi_persistent", m)
-    native, columns = translation.native, translation.columns
-    _set_parameters(native, mip)
+    run = mip.run
     native.update()
-    for var, value in start.items():
+    mip.take_size(native.NumVars, native.NumQConstrs)
+    _set_parameters(native, mip)
+    _set_branching_order(mip, columns)
+    for var, value in mip.values_at(mip.start_point).items():
         if var in columns:
             columns[var].Start = value
-    kind = {"plain": Callback, "orthant": OrthantCallback, "support": SupportCallback}[mip.handling]
-    callback = kind(mip, native, columns)
+    callback = Callback(mip, native, columns)
     native.optimize(callback, wheres=callback.wheres)
     if callback.error:
         raise callback.error
@@ -59,80 +89,84 @@ def _run_gurobi(mip: Mip) -> bool:
         run.budget.interrupt.set()
     if native.Status == GRB.TIME_LIMIT:
         run.stopped_by = Stop.TIME_LIMIT
-    if native.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
-        mip.take_no_optimum()
     if native.SolCount:
         mip.take_point(list(columns), native.getAttr("X", list(columns.values())))
-    infeasible = native.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
-    if infeasible or native.Status == GRB.OPTIMAL:
+    finished = native.Status in (GRB.OPTIMAL, GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.UNBOUNDED)
+    if finished:
         run.report_start(Fate.REJECTED, "Gurobi ended without taking the start")
-    if native.Status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
-        mip.take_bound(math.inf if infeasible else getattr(native, "ObjBound", -math.inf))
-    return infeasible or native.Status == GRB.OPTIMAL
+    if native.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+        mip.take_no_optimum()
+    elif native.Status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
+        mip.take_bound(math.inf if native.Status == GRB.INFEASIBLE else getattr(native, "ObjBound", -math.inf))
+    return finished
 
 
-def _add_orthants(mip: Mip, start: Any) -> None:
-    m, block = mip.model, mip.block
-    if not hasattr(block, "bit"):
-        # Halving arcs is given up where it alone would take the model past the free licence.
-        room = FREE_QUADRATIC_VARIABLES - m.nvariables()
-        only_signs_fit = SIGN_BITS * len(m.antennas) <= room < ARC_BITS * len(m.antennas)
-        add_arc_binaries(m, block, SIGN_BITS if only_signs_fit else ARC_BITS)
-    bits = len(block.bit) // len(m.antennas)
-    for n in m.antennas:
-        if m.w[n] in start:
-            for level, bit in enumerate(code_of(complex(start[m.w[n]], start[m.z[n]]), bits)):
-                start[block.bit[n, level]] = bit
+def _set_branching_order(mip: Mip, columns: Any) -> None:
+    working = mip.working
+    if mip.plan.handling == "support":
+        # Branching on the count first makes the tree go size by size, where support cuts are tight.
+        for var in working.block.at_least.values():
+            columns[var].BranchPriority = 1
+    elif working.bits:
+        # Binaries first, as in Algorithm 1; then orthants; then their halves.
+        for var in working.b:
+            columns[var].BranchPriority = working.bits
+        for (_, level), var in working.block.bit.items():
+            columns[var].BranchPriority = working.bits - max(level, SIGN_BITS - 1)
 
 
 def _set_parameters(native: Any, mip: Mip) -> None:
     import gurobipy as gp
 
-    run = mip.run
-    native.Params.OutputFlag = 0
-    native.Params.Seed = run.options.seed
-    native.Params.Threads = run.threads
-    native.Params.MIPGap = mip.gap
-    native.Params.NonConvex = 2
-    if mip.strict:
-        native.Params.FeasibilityTol = native.Params.IntFeasTol = STRICT_TOLERANCE
     known = {name.lower(): name for name in dir(gp.GRB.Param) if not name.startswith("_")}
-    for name, value in run.options.native.get("gurobi", {}).items():
-        if name.lower() not in known:
-            raise unknown_name("Gurobi parameter", name, known.values())
-        if name.lower() == "cutoff":
-            raise InputError("Gurobi's Cutoff would make a feasible problem look infeasible. Use warm_start.")
+
+    def put(name: str, value: Any) -> None:
         try:
-            native.setParam(name, value)
-        except (gp.GurobiError, TypeError, ValueError) as error:
-            raise InputError(f"Gurobi refuses {name} = {value!r} ({error}). Correct that value.") from None
+            native.setParam(known[name.lower()], value)
+        except gp.GurobiError as error:
+            raise ValueError from error
+
+    run = mip.run
+    ours = {"Seed": run.options.seed, "Threads": run.threads, "MIPGap": mip.gap, "NonConvex": 2}
+    if run.extended:
+        # With a start, dual reductions can end in "Problem adding SOS constraints".
+        ours["DualReductions"] = 0
+    if mip.strict:
+        ours |= {"FeasibilityTol": STRICT_TOLERANCE, "IntFeasTol": STRICT_TOLERANCE}
+    native.Params.LogToConsole = 0
+    set_options("Gurobi", ours | dict(mip.native), known.values, put)
     native.Params.TimeLimit = min(run.budget.remaining, native.Params.TimeLimit)
     # The log reaches the callback, which reads the start's fate from it, and never the console.
     native.Params.LogToConsole = 0
     native.Params.OutputFlag = 1
 
 
-def _licence() -> str:
+@cache
+def _is_size_limited() -> bool:
     import gurobipy as gp
 
     try:
-        with gp.Env(params={"OutputFlag": 0}) as environment, gp.Model(env=environment) as probe:
+        with _environment() as environment, gp.Model(env=environment) as probe:
             probe.addVars(FREE_ROWS + 1)
             probe.optimize()
-    except gp.GurobiError as error:
-        if error.errno != SIZE_ERROR:
-            raise SolverError(f"Gurobi has no usable licence ({error}).") from error
-        return "size-limited, not for production: 200 variables with quadratic terms, 2,000 without"
-    return "full; no size limit"
+    except TooLarge:
+        return True
+    return False
+
+
+def _licence() -> str:
+    limited = "size-limited, not for production: 200 variables with quadratic terms, 2,000 without"
+    return limited if _is_size_limited() else "full; no size limit"
 
 
 GUROBI = Backend(
     "gurobi",
-    lambda run: solve_mip(run, HANDLINGS, _optimise),
+    _solve,
     proves=True,
     handlings=HANDLINGS,
     default_start="local-search",
     package="gurobipy",
     licence=_licence,
     prepare=load_kernels,
+    takes_cuts=True,
 )

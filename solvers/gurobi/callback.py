@@ -1,4 +1,12 @@
-"""The Gurobi callbacks: one that only watches, and one for each handling that adds cuts."""
+"""Gurobi's callback: it adds the cuts, and passes points, bounds and the start's fate to the run.
+
+At each node the `combined` handling adds
+- modulus cuts, cos(t) w + sin(t) z <= b, at the angle t of the relaxation's point (cuts/modulus.py);
+- support cuts on b, which orthant branching on the phases of a selection proves (cuts/support.py);
+- chords of the arc that an antenna's binaries point to, if a user's rows bind phases (cuts/modulus.py).
+
+Gurobi applies a callback's cut to the whole tree, so none of them may rest on a node's own bounds.
+"""
 
 import signal
 import threading
@@ -8,30 +16,58 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, arc_of, mismatches
-from phasebeam.solvers.cuts.circle import EPSILON, violations
-from phasebeam.solvers.cuts.support import Cut, selection_vector
+from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Fate
 
 Where = GRB.Callback
-INTEGRALITY = 1e-5
 START_TAKEN = ("Loaded user MIP start", "User MIP start produced solution")
 START_REFUSED = ("User MIP start did not produce", "User MIP start violates")
 
 
 class Callback:
-    """Passes points, bounds and the start's fate to the run, and stops Gurobi when the run is over."""
-
-    wheres: tuple[int, ...] = (Where.POLLING, Where.MESSAGE, Where.MIP, Where.MIPSOL)
+    """`columns` maps each Pyomo variable to Gurobi's."""
 
     def __init__(self, mip: Mip, native: gp.Model, columns: Any) -> None:
         self.mip, self.native, self.columns = mip, native, columns
-        self.counters = mip.run.counters
+        self.wheres = [Where.POLLING, Where.MESSAGE, Where.MIP, Where.MIPSOL]
         self.error: BaseException | None = None
         self.terminated = False
         self._bound = -GRB.INFINITY
         self._reclaim_ctrl_c = threading.current_thread() is threading.main_thread()
+        if mip.separator.acts:
+            self.wheres.append(Where.MIPNODE)
+            self._variables = [columns[var] for var in mip.working.variables]
+            # Presolve must keep the variables that cuts refer to, and allow for rows that it has not seen.
+            native.Params.PreCrush = 1
+            native.Params.LazyConstraints = int(mip.separator.has_lazy_cuts)
+
+    def on_node(self) -> None:
+        """A node's relaxation is solved. A Compute Server never gets here, so no answer may depend on it."""
+        values = np.array(self.native.cbGetNodeRel(self._variables))
+        self._add(self.mip.separator.at_node(values, at_root=self.native.cbGet(Where.MIPNODE_NODCNT) == 0))
+        self._suggest()
+
+    def on_candidate(self) -> None:
+        """Gurobi has a point. In a model on b alone it is only a selection, which may have no phases."""
+        if self.mip.plan.handling == "support":
+            on = np.array(self.native.cbGetSolution(self._variables[: self.mip.run.problem.antennas])) > 0.5
+            self._add(cuts := self.mip.supports.against(on))
+            self._suggest()
+            if cuts:
+                return
+        self.mip.take_point(list(self.columns), self.native.cbGetSolution(list(self.columns.values())))
+
+    def _add(self, cuts: list[Cut]) -> None:
+        for cut in cuts:
+            row = gp.LinExpr(cut.coefficients.tolist(), [self._variables[i] for i in cut.indices.tolist()])
+            (self.native.cbLazy if cut.lazy else self.native.cbCut)(row, GRB.GREATER_EQUAL, cut.lower)
+
+    def _suggest(self) -> None:
+        """Settling selections finds solutions too."""
+        if (x := self.mip.suggestion()) is not None:
+            values = [(self.columns[var], value) for var, value in self.mip.values_at(x).items() if var in self.columns]
+            self.native.cbSetSolution(*map(list, zip(*values, strict=True)))
 
     def __call__(self, model: gp.Model, where: int) -> None:
         # Gurobi would swallow an exception, and could then report OPTIMAL without our cuts.
@@ -41,9 +77,16 @@ class Callback:
         except BaseException as error:
             self.error = error
         # Stopping at a message or a candidate could come before Gurobi's verdict on the start.
-        if self.error or (where in (Where.POLLING, Where.MIP) and self.mip.should_stop):
-            self.terminated = True
-            model.terminate()
+        if self.error or (where in (Where.POLLING, Where.MIP, Where.MIPNODE) and self.mip.should_stop):
+            self.terminated = self._may_stop(where)
+            if self.terminated:
+                model.terminate()
+
+    def _may_stop(self, where: int) -> bool:
+        """A run can be closed before Gurobi has read the start, which happens before its first node."""
+        run = self.mip.run
+        awaits_verdict = run.start_report.fate == Fate.UNUSED and where == Where.POLLING and not run.budget.spent
+        return self.terminated or self.error is not None or not awaits_verdict
 
     def _dispatch(self, where: int) -> None:
         if self._reclaim_ctrl_c:
@@ -52,111 +95,23 @@ class Callback:
             if callable(ours := signal.getsignal(signal.SIGINT)):
                 signal.signal(signal.SIGINT, ours)
         if where == Where.MIP:
-            bound = self.native.cbGet(Where.MIP_OBJBND)
-            if bound > self._bound:
-                self._bound = bound
-                self.mip.take_bound(bound)
+            self._on_bound(self.native.cbGet(Where.MIP_OBJBND))
         elif where == Where.MIPSOL:
             self.on_candidate()
         elif where == Where.MESSAGE:
             self._on_message(self.native.cbGet(Where.MSG_STRING))
         elif where == Where.MIPNODE and self.native.cbGet(Where.MIPNODE_STATUS) == GRB.OPTIMAL:
-            self.on_node()
+            self._on_bound(self.native.cbGet(Where.MIPNODE_OBJBND))
+            if not self.mip.should_stop:
+                self.on_node()
+
+    def _on_bound(self, bound: float) -> None:
+        if bound > self._bound:
+            self._bound = bound
+            self.mip.take_bound(bound)
 
     def _on_message(self, line: str) -> None:
         self.mip.run.log(line)
         if line.startswith(START_TAKEN + START_REFUSED):
             fate = Fate.ACCEPTED if line.startswith(START_TAKEN) else Fate.REJECTED
             self.mip.run.report_start(fate, f"Gurobi: {line.strip()}")
-
-    def on_candidate(self) -> None:
-        self.mip.take_point(list(self.columns), self.native.cbGetSolution(list(self.columns.values())))
-
-    def on_node(self) -> None:
-        """Called with a solved node relaxation, if MIPNODE is among `wheres`."""
-
-
-class OrthantCallback(Callback):
-    """The paper's modulus handling. Gurobi branches on the arc binaries, and this adds their chords."""
-
-    wheres = (*Callback.wheres, Where.MIPNODE)
-
-    def __init__(self, mip: Mip, native: gp.Model, columns: Any) -> None:
-        super().__init__(mip, native, columns)
-        m, bit = mip.model, mip.block.bit
-        levels = range(len(bit) // len(m.antennas))
-        self._antennas = [
-            [columns[var] for var in (m.w[n], m.z[n], m.b[n], *(bit[n, level] for level in levels))] for n in m.antennas
-        ]
-        self._flat = [column for antenna in self._antennas for column in antenna]
-        # Binaries first, as in Algorithm 1; then orthants; then their halves.
-        for _, _, b, *bits in self._antennas:
-            b.BranchPriority = len(bits)
-            for level, column in enumerate(bits):
-                column.BranchPriority = len(bits) - max(level, SIGN_BITS - 1)
-        native.Params.PreCrush = 1
-
-    def on_node(self) -> None:
-        values = np.reshape(self.native.cbGetNodeRel(self._flat), (len(self._antennas), -1))
-        w, z, b = values[:, :3].T
-        if abs(b - b.round()).max() > INTEGRALITY:
-            return
-        self.counters["modulus_checks"] += 1
-        rho = violations(w, z, b)
-        for n in np.argsort(-rho)[: np.count_nonzero(rho > EPSILON)]:
-            if self._cut_by_chord(int(n), values[n].tolist()):
-                return
-
-    def _cut_by_chord(self, n: int, values: list[float]) -> bool:
-        """Add the violated chord of the widest arc that the bits point to, in its globally valid form."""
-        code = [round(bit) for bit in values[3:]]
-        for depth in range(SIGN_BITS, len(code) + 1):
-            arc_code = code[:depth]
-            chord = arc_of(arc_code).chord()
-
-            def slack(w: Any, z: Any, b: Any, *bits: Any, chord: Any = chord, arc_code: Any = arc_code) -> Any:
-                return chord.slack(w, z, b, mismatches(arc_code, bits, b))
-
-            if slack(*values) < -EPSILON:
-                self.native.cbCut(slack(*self._antennas[n]) >= 0)
-                self.counters["chord_cuts" if depth == SIGN_BITS else "arc_cuts"] += 1
-                return True
-        return False
-
-
-class SupportCallback(Callback):
-    """Settles each selection that Gurobi proposes: it stands, or lazy cuts remove it."""
-
-    wheres = (*Callback.wheres, Where.MIPNODE)
-
-    def __init__(self, mip: Mip, native: gp.Model, columns: Any) -> None:
-        super().__init__(mip, native, columns)
-        self._selection = [columns[var] for var in mip.selection]
-        self._b = self._selection[: mip.run.problem.antennas]
-        # Branching on the count first makes the tree go size by size, where support cuts are tight.
-        for column in self._selection[len(self._b) :]:
-            column.BranchPriority = 1
-        native.Params.LazyConstraints = 1
-
-    def on_candidate(self) -> None:
-        cuts = self.mip.supports.cuts_against(np.array(self.native.cbGetSolution(self._b)) > 0.5)
-        self._add(cuts)
-        if not cuts:
-            super().on_candidate()
-        self._suggest()
-
-    def on_node(self) -> None:
-        if self.native.cbGet(Where.MIPNODE_NODCNT) == 0 or self.mip.supports.relaxation_is_strong:
-            self._add(self.mip.supports.separate(np.array(self.native.cbGetNodeRel(self._b))))
-
-    def _add(self, cuts: list[Cut]) -> None:
-        for cut in cuts:
-            row = gp.LinExpr(cut.coefficients.tolist(), [self._selection[i] for i in cut.indices])
-            self.native.cbLazy(row, GRB.GREATER_EQUAL, cut.lower)
-
-    def _suggest(self) -> None:
-        suggestions = self.mip.supports.suggestions
-        if suggestions:
-            best = min(suggestions, key=np.count_nonzero)
-            self.native.cbSetSolution(self._selection, selection_vector(best != 0).tolist())
-            suggestions.clear()

@@ -3,56 +3,125 @@
 For a solver without callbacks this loop is the whole of outer approximation.
 """
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
+from phasebeam.kernels.budget import POLL_SECONDS, Budget
+from phasebeam.model.errors import SolverError
+from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.support import nearest_in_discs
 from phasebeam.solvers.exact.warm_up import TINY, load_exact
+from phasebeam.solvers.mip.native import unsafe_options
+from phasebeam.solvers.mip.plan import Plan, binds_phases, make_plan
 from phasebeam.solvers.mip.session import Mip
+from phasebeam.solvers.options import CUT_SWITCHES
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
 
-# A solver that proves nothing gets this many tries at a point that passes the check.
-UNPROVEN_RUNS = 20
 # Building and translating a Pyomo model cannot be interrupted. This is a low estimate of its cost.
 SECONDS_PER_TERM = 1e-5
 # Past this ratio of a coefficient to the error limit, a solver's tolerances decide feasibility.
 TRUSTED_RANGE = 1e6
+_TURN = threading.RLock()
+
+# Runs the solver once, and returns whether it finished.
+Optimise = Callable[[Mip], bool]
 
 
-def choose_handling(run: Run, handlings: tuple[str, ...]) -> str:
-    """The handling asked for, unless it must stand aside."""
-    handling = run.options.handling or handlings[0]
-    if handling == "support" and run.extended and run.extended.extension.binds_phases:
-        why = "the model restricts phases, which settling a support would ignore"
-    elif handling == "orthant" and run.scaled.steps:
-        why = "phase steps leave no circle to branch on"
-    else:
-        return handling
-    run.notes.append(f"The {handling} handling stood aside, because {why}.")
-    return "plain"
+class TooLarge(SolverError):
+    """The model is past the solver's licence."""
 
 
-def solve_mip(run: Run, handlings: tuple[str, ...], optimise: Callable[[Mip], bool], linear_only: bool = False) -> None:
-    """Run `optimise`, which returns whether the solver finished, until the answer has passed the check."""
-    handling = choose_handling(run, handlings)
-    formulation = run.extended.model.origin.formulation if run.extended else run.options.formulation or "real"
-    run.options = run.options.replace(handling=handling, formulation=formulation)
-    antennas, users = run.scaled.channel.shape
-    terms = antennas * (20 if handling == "support" else 20 + 4 * users + 3 * run.scaled.steps)
-    if handling != "support" and abs(run.scaled.channel).max() > TRUSTED_RANGE * max(run.scaled.limit, 1e-3):
-        run.distrust_stage("The channel is too strong for the solver's tolerances; use handling='support'.")
-    if SECONDS_PER_TERM * terms > run.budget.remaining:
+@contextmanager
+def taking_turns(budget: Budget) -> Iterator[None]:
+    """Pyomo redirects the whole process's output, and solvers keep global state. Waiting is not on the clock."""
+    with budget.paused():
+        while not _TURN.acquire(timeout=POLL_SECONDS):
+            if budget.interrupt.is_set():
+                raise KeyboardInterrupt
+    try:
+        yield
+    finally:
+        _TURN.release()
+
+
+def solve_mip(
+    run: Run,
+    handlings: tuple[str, ...],
+    optimise: Optimise,
+    linear_only: bool = False,
+    arc_bits: Callable[[Any], int] = lambda model: 0,
+) -> None:
+    """Run `optimise` until the answer has passed the check. `arc_bits` says how many binaries make an arc."""
+
+    def attempt(plan: Plan) -> None:
+        used, may_prove = dict(run.used), run.may_prove
+        try:
+            _attempt(run, plan, optimise, lambda: Mip(run, plan, linear_only, arc_bits))
+        except SolverError:
+            # Nothing of this plan ran, and another plan or solver may follow.
+            run.used, run.may_prove = used, may_prove
+            for name in ("solver_runs", "model_variables", "model_quadratic_rows"):
+                del run.counters[name]
+            raise
+
+    with taking_turns(run.budget):
+        plan = make_plan(run, handlings)
+        try:
+            attempt(plan)
+        except TooLarge:
+            if plan.handling != "combined" or binds_phases(run) or run.cuts:
+                raise
+            run.notes.append("The whole model is past the solver's size-limited licence, so support stood in for it.")
+            attempt(Plan("support"))
+
+
+def _attempt(run: Run, plan: Plan, optimise: Optimise, new_mip: Callable[[], Mip]) -> None:
+    antennas, users, on_b_alone = run.problem.antennas, run.problem.users, plan.handling == "support"
+    if (
+        SECONDS_PER_TERM * antennas * (20 if on_b_alone else 20 + 4 * users + 3 * run.scaled.steps)
+        > run.budget.remaining
+    ):
         run.stopped_by = Stop.TIME_LIMIT
-    else:
-        _solve_until_checked(Mip(run, handling, linear_only), optimise)
-    if handling == "support" and not run.extended:
+    elif not run.budget.spent:
+        _withhold_unsafe_proofs(run, on_b_alone)
+        mip = new_mip()
+        _record_use(mip)
+        _solve_until_checked(mip, optimise)
+    if (on_b_alone or plan.support_cuts) and not run.extended:
         # The model's first cut proves this much, even if the solver never got as far as its root.
         run.prove(run.relaxation.reach.fewest_antennas())
 
 
-def _solve_until_checked(mip: Mip, optimise: Callable[[Mip], bool]) -> None:
+def _withhold_unsafe_proofs(run: Run, on_b_alone: bool) -> None:
+    scaled = rescale(run.problem)
+    if not on_b_alone and abs(scaled.channel).max() > TRUSTED_RANGE * max(min(scaled.limit, 1), 1e-3):
+        run.distrust_stage("The channel is too strong for the solver's tolerances; use handling='support'.")
+    if run.may_prove and (unsafe := unsafe_options(run.stage, run.options.native.get(run.stage, {}))):
+        why = f"The option {', '.join(unsafe)} is not known to leave a proof intact, so only the point was kept."
+        run.distrust_stage(why, stop=None)
+
+
+def _record_use(mip: Mip) -> None:
+    run, plan, m = mip.run, mip.plan, mip.model
+    run.use(handling=plan.handling, native={run.stage: mip.native} if mip.native else {})
+    if run.cuts:
+        run.use("cuts")
+    if plan.handling == "combined":
+        run.use(**{name: getattr(plan, name) for name in CUT_SWITCHES})
+    if plan.handling == "support":
+        return
+    built_as = None if mip.working.hand_written else m.origin.formulation
+    run.use(formulation=run.options.formulation or built_as or "own")
+    if built_as == "real":
+        run.use(linear_inequalities=hasattr(m, "linear_inequalities") and m.linear_inequalities.active)
+
+
+def _solve_until_checked(mip: Mip, optimise: Optimise) -> None:
     run = mip.run
     while not run.budget.spent:
         mip.prepare_round()
@@ -60,16 +129,26 @@ def _solve_until_checked(mip: Mip, optimise: Callable[[Mip], bool]) -> None:
         finished = optimise(mip)
         if mip.should_stop:
             return
-        # With sound points and an open gap, only a native option can have let the solver finish.
-        if not finished or (mip.has_answer and run.may_prove and run.options.native.get(run.stage)):
+        # With sound points and an open gap, an option can have let the solver finish.
+        if not finished or (mip.has_answer and run.may_prove and _loosens_gap(mip.native)):
             run.stopped_by = run.stopped_by or Stop.SOLVER_LIMIT
             return
-        if not run.may_prove and (mip.has_answer or run.counters["solver_runs"] >= UNPROVEN_RUNS):
+        if not run.may_prove and mip.has_answer:
             return
         if not mip.tighten():
             run.stopped_by = Stop.NUMERICS
-            run.notes.append("The solver's answer could not be confirmed within the tolerances.")
+            run.notes.append(_why_unconfirmed(mip))
             return
+
+
+def _loosens_gap(native: Any) -> bool:
+    return any(word in name.lower() for name in native for word in ("gap", "stop"))
+
+
+def _why_unconfirmed(mip: Mip) -> str:
+    if mip.working.hand_written and not mip.has_answer:
+        return "The optimum of your model is no solution of the problem. Check the model's rows and their scale."
+    return "The solver's answer could not be confirmed within the tolerances."
 
 
 def load_kernels() -> None:

@@ -22,9 +22,12 @@ class Translation(NamedTuple):
     objective_variable: Any  # SCIP only: Pyomo minimises a variable of its own
 
 
-def translate(interface_name: str, model: Any) -> Translation:
-    """Load `model` through "gurobi_persistent", "scip_persistent" or "highs"."""
+def translate(interface_name: str, model: Any, environment: Any = None) -> Translation:
+    """Load `model` through "gurobi_persistent", "scip_persistent" or "highs"; Gurobi's into `environment`."""
     interface = SolverFactory(interface_name)
+    if environment is not None:
+        # Pyomo's own is shared by the process, and holds its licence until it is collected.
+        interface.env = lambda: environment
     try:
         interface.set_instance(model)
     # Pyomo refuses a two-sided quadratic row for Gurobi by an assertion.

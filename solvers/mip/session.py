@@ -1,44 +1,56 @@
 """What an adapter sees: a model to pass to its solver, and a place to report points and bounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from phasebeam.kernels.refine import polish
-from phasebeam.model.check import nearest_phase
+from phasebeam.model.check import nearest_setting
 from phasebeam.model.errors import InputError
-from phasebeam.solvers.cuts.support import Cut, SupportCuts
-from phasebeam.solvers.mip.user_model import CLOSED_GAP
+from phasebeam.solvers.cuts.support import SupportCuts
+from phasebeam.solvers.cuts.verdicts import support_of
+from phasebeam.solvers.exact.judge import Judge
+from phasebeam.solvers.mip.objective import Objective
+from phasebeam.solvers.mip.plan import Plan, binds_phases
+from phasebeam.solvers.mip.separator import Separator
+from phasebeam.solvers.mip.user_model import UserModel
 from phasebeam.solvers.mip.working import WorkingModel
 from phasebeam.solvers.result import Fate
 from phasebeam.solvers.run import Run
 
-# The gap at which a solver may stop on an objective that is not a whole number.
-SOLVER_GAP = 1e-6
 STRICT_TOLERANCE = 1e-9
+# How many times points that are no better than the best are excluded, to get a bound clear of the tolerances.
+MOST_EXCLUSIONS = 20
 
 
 class Mip:
     """Nothing that a solver reports is believed before it has been checked here."""
 
-    def __init__(self, run: Run, handling: str, linear_only: bool) -> None:
-        self.run, self.handling = run, handling
+    def __init__(self, run: Run, plan: Plan, linear_only: bool, arc_bits: Callable[[Any], int]) -> None:
+        self.run, self.plan = run, plan
+        self.native: Mapping[str, Any] = run.options.native.get(run.stage, {})
         self.strict = False
+        self.working = working = WorkingModel(run, plan, linear_only, arc_bits)
+        self.model = working.model
         self.supports = SupportCuts(run)
-        self.working = working = WorkingModel(run, handling, linear_only)
-        self.model, self.block, self.selection = working.model, working.block, working.selection
-        self._user = working.user
+        self.verdicts = self.supports.verdicts
+        self.separator = Separator(working, self.supports)
+        self._objective = Objective(self.model)
+        self._user = UserModel(working, self._objective) if run.extended else None
+        self._passed: list[Any] = []
         self._failed: list[Any] = []
+        self._exclusions = 0
+        self._doubts_infeasibility = False
         self._bound_in_model = 0.0
-        if handling == "support":
+        if self.separator.has_lazy_cuts:
             working.add_cut(self.supports.first_cut())
+        self._take_start()
 
     @property
     def gap(self) -> float:
-        return 0.0 if self._user is None or self._user.integral else SOLVER_GAP
+        return self._objective.gap
 
     @property
     def should_stop(self) -> bool:
@@ -51,83 +63,150 @@ class Mip:
 
     @property
     def start_point(self) -> np.ndarray | None:
-        """The best point so far, or else the start: unit phases, or a boolean selection."""
+        """The start until a solver has seen it, then the best point: unit phases, or a boolean selection."""
         run = self.run
-        return run.start if run.x is None or run.start_report.fate == Fate.UNUSED else run.x
+        unseen = run.start is not None and run.start_report.fate == Fate.UNUSED and run.counters["solver_runs"] <= 1
+        return run.start if run.x is None or unseen else run.x
 
     def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
-        if x is not None and x.dtype != bool:
-            self.supports.remember(x)
-        return self.working.values_at(x)
+        """Values of the model's variables at a point, or of b alone at a boolean selection."""
+        if x is None:
+            return pyo.ComponentMap()
+        if x.dtype == bool or not self._user:
+            return self.working.values_at(x)
+        return self._user.complete(x, self._user.best_values if x is self.run.x else None)
+
+    def suggestion(self) -> np.ndarray | None:
+        """The best of the solutions that settling has found since the last call, for the solver to try."""
+        points, self.verdicts.suggestions = self.verdicts.suggestions, []
+        if self._user and self.plan.handling != "support":
+            before = self.run.objective
+            for x in points:
+                self._user.offer(x)
+            return self.run.x if self.run.objective < before else None
+        return min(points, key=np.count_nonzero, default=None)
 
     def take_point(self, variables: Sequence[Any], numbers: Sequence[float]) -> None:
-        """Polish and check a solver's point, and offer it to the run."""
+        """Make a solver's point exact, check it, and offer it to the run."""
         values = pyo.ComponentMap(zip(variables, numbers, strict=True))
-        x = self._exact_point(values)
-        if x is None or not (self._user.offer(x, values) if self._user else self.run.is_solution(x)):
-            self._failed.append(values)
-        elif not self._user:
-            self.run.offer(x)
+        passed = any(self._offer(x, values, nudge) for x, nudge in self._exact_points(values))
+        (self._passed if passed else self._failed).append(values)
 
     def take_bound(self, bound: float) -> None:
         """Record the solver's lower bound on its own objective; infinity if it found the model infeasible."""
-        run, user = self.run, self._user
-        if not bound > -1e20 or not run.may_prove:
+        run, objective = self.run, self._objective
+        if not bound > -1e20 or not run.may_prove or (objective.dropped and bound < 1e20):
             return
-        unit, offset = (user.unit, user.offset) if user else (1, 0.0)
-        # All in the solver's own units, in which its tolerances apply.
-        best, tolerance = (run.objective - offset) / unit, CLOSED_GAP * max(1.0, min(abs(bound), 1e20))
-        bound = math.inf if bound >= 1e20 else bound
-        if bound > best + tolerance:
+        if bound >= 1e20 and run.x is None and not objective.is_harmless:
+            self._doubts_infeasibility = True
+            return
+        proven = math.inf if bound >= 1e20 else objective.true_bound(bound, run.objective)
+        proven = min(proven, self.supports.ceiling, run.objective if self._exclusions else math.inf)
+        if run.x is not None and proven > run.objective + objective.tolerance(run.objective):
             run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
-            return
-        if self.gap == 0 and bound < math.inf:
-            bound = round(math.ceil(bound - min(10 * tolerance, 0.5)) * unit + offset)
         else:
-            bound = run.objective if bound >= best - tolerance else bound * unit + offset
-        run.prove(min(bound, self.supports.ceiling))
+            run.prove(proven)
 
     def take_no_optimum(self) -> None:
         """The solver found the model unbounded, or could not tell that from infeasible."""
-        if self._user and not self._user.bounded:
+        if not self._objective.bounded and (self.run.x is not None or self._objective.dropped):
             raise InputError("The model's objective may be unbounded. Give the variables in it bounds.")
-        self.take_bound(math.inf)
+        if self._objective.bounded:
+            self.take_bound(math.inf)
+        else:
+            self._doubts_infeasibility = True
+
+    def take_size(self, variables: int, quadratic_rows: int) -> None:
+        """Record the size of the model as the solver holds it."""
+        self.run.counters["model_variables"] = variables
+        self.run.counters["model_quadratic_rows"] = quadratic_rows
 
     def prepare_round(self) -> None:
-        """Bring the start and the run's bound into the model."""
+        """Bring the run's bound into the model."""
         run = self.run
-        if self._user and run.start is not None and run.start.dtype != bool:
-            self._user.offer(run.start)
+        self._passed, self._failed = [], []
         if not self._user and self._bound_in_model < run.lower_bound < math.inf:
             self._bound_in_model = run.lower_bound
-            self.block.cuts.add(pyo.quicksum(self.model.b.values()) >= run.lower_bound)
+            self.working.block.cuts.add(pyo.quicksum(self.working.b) >= run.lower_bound)
 
     def tighten(self) -> bool:
-        """Remove the points that failed the check. Returns False if nothing more can be done."""
-        failed, self._failed = self._failed, []
-        rows = len(self.block.cuts)
-        for values in failed:
-            on = self.working.selected(values)
-            if self.working.linearisation:
-                self.working.linearisation.refine(values)
-            if self.handling == "support":
-                for cut in self.supports.cuts_against(on):
-                    self.working.add_cut(cut)
-            elif self.supports.solution(on) is None:
-                self.run.counters["support_cuts"] += 1
-                self.working.add_cut(Cut(np.arange(len(on)), 1.0 - 2 * on, 1.0 - on.sum()))
-        if len(self.block.cuts) > rows:
+        """Change the model so that another run can get further. Returns False if nothing more can be done."""
+        objective = self._objective
+        if self._doubts_infeasibility and not objective.dropped:
+            # Whether a point exists must not depend on the objective, so the solver is asked again without it.
+            objective.drop()
+            return True
+        if objective.dropped and self.run.x is not None:
+            self.take_no_optimum() if not objective.bounded else None
+            return False
+        if sum([self._remove(values) for values in self._failed]) or objective.refit(self.run.objective):
+            return True
+        if self.verdicts.try_harder():
+            self.working.take_back_provisional_rows()
+            return True
+        if self.has_answer and self._exclude_no_better():
             return True
         was_strict, self.strict = self.strict, True
         return not was_strict
 
-    def _exact_point(self, values: Any) -> np.ndarray | None:
-        on, m, scaled = self.working.selected(values), self.model, self.run.scaled
-        if self.handling == "support":
-            return self.supports.solution(on)
-        rough = np.array([complex(values.get(m.w[n], 0), values.get(m.z[n], 0)) for n in m.antennas])
-        x = np.where(on, nearest_phase(rough, scaled.steps), 0)
-        if self.working.binds_phases:
-            return x
-        x = polish(scaled, x, scaled.limit)
-        return x if self.run.is_solution(x) else self.supports.solution(on)
+    def _take_start(self) -> None:
+        run = self.run
+        for x in (run.start, run.x):
+            if x is not None and x.dtype != bool:
+                self.verdicts.remember(x)
+                stage, run.stage = run.stage, run.start_report.source
+                self._offer(x)
+                run.stage = stage
+        if self._user:
+            run.prove(self._objective.floor)
+
+    def _offer(self, x: np.ndarray, solver_values: Any = None, nudge: bool = False) -> bool:
+        if self._user:
+            values = self._user.offer(x, solver_values, nudge)
+        else:
+            self.run.offer(x)
+            values = {} if self.run.is_solution(x) else None
+        if values is not None and self.separator.user_cuts:
+            self.separator.user_cuts.check_against(values or self.working.values_at(x))
+        return values is not None
+
+    def _exact_points(self, values: Any) -> Iterator[tuple[np.ndarray, bool]]:
+        """Ever less faithful readings of a solver's point, each with whether it may be nudged."""
+        on, m, run = self.working.selected(values), self.model, self.run
+        if self.plan.handling != "support":
+            rough = np.array([complex(values.get(m.w[n], 0), values.get(m.z[n], 0)) for n in range(len(on))])
+            x = np.where(on, nearest_setting(run.problem, rough), 0)
+            yield x, binds_phases(run)
+            if self.working.linearisation and binds_phases(run):
+                return
+            yield Judge(run).polish(x), False
+        if (settled := self.verdicts.solution(on)) is not None:
+            yield settled, False
+
+    def _remove(self, values: Any) -> bool:
+        """Add rows against a point that failed the check. Returns whether there were any."""
+        working, block, on = self.working, self.working.block, self.working.selected(values)
+        before = len(block.cuts) + len(block.provisional)
+        for binaries in self._user.broken_rows_on_binaries(values) if self._user else ():
+            working.exclude(binaries, values)
+        if working.linearisation:
+            working.linearisation.refine(values)
+        if self.plan.handling == "support":
+            for cut in self.supports.against(on):
+                working.add_cut(cut, support_of(on) in self.verdicts.postponed)
+        elif not working.hand_written and not self.verdicts.accepts(on):
+            self.run.counters["support_cuts"] += 1
+            working.exclude(working.b, values, support_of(on) in self.verdicts.postponed)
+        return len(block.cuts) + len(block.provisional) > before
+
+    def _exclude_no_better(self) -> bool:
+        """Remove assignments that cost no less than the best point. The next bound may then be clear of it."""
+        binaries = self._objective.variables
+        if not self._user or self._exclusions >= MOST_EXCLUSIONS or not all(var.is_binary() for var in binaries):
+            return False
+        candidates = [self._user.best_values, *self._passed] if self.run.x is not None and binaries else []
+        no_better = [values for values in candidates if self._user.value_at(values) >= self.run.objective]
+        for values in no_better:
+            self.working.exclude(binaries, values)
+        self._exclusions += bool(no_better)
+        return bool(no_better)

@@ -1,4 +1,4 @@
-"""Checking and scoring points of a model that the user extended."""
+"""Checking and scoring points of a model that the user extended or wrote."""
 
 import math
 from typing import Any
@@ -6,122 +6,130 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
-from pyomo.repn import generate_standard_repn
 
-from phasebeam.model.build import point_values
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.mip.objective import Objective
+from phasebeam.solvers.mip.user_rows import ROW_TOLERANCE
+from phasebeam.solvers.mip.working import WorkingModel
 
-# Projecting a solver's point onto the circle moves it by about the solver's own tolerance, 1e-6.
-ROW_TOLERANCE = 1e-5
-# Bounds this close, relative to the objective, count as equal.
-CLOSED_GAP = 1e-5
 # What evaluating a user's expression raises outside its domain, such as log(0).
 UNDEFINED = (ValueError, TypeError, ArithmeticError)
 
 
 class UserModel:
-    """The user's rows and objective, in the working copy `m` of their model."""
+    """`best_values` holds every variable at the run's best point."""
 
-    def __init__(self, run: Run, m: Any, own_rows: frozenset[str], binds_phases: bool) -> None:
-        self._run, self._model, self._binds_phases = run, m, binds_phases
-        rows = m.component_data_objects(pyo.Constraint, active=True)
-        self._rows = [row for row in rows if row.name not in own_rows]
+    def __init__(self, working: WorkingModel, objective: Objective) -> None:
+        assert working.user_rows
+        m, self._working, self._run, self._objective = working.model, working, working.run, objective
+        self._rows = working.user_rows.rows
         self._has_sos = any(True for _ in m.component_data_objects(pyo.SOSConstraint, active=True))
-        self._variables = list(m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
-        objective = next(m.component_data_objects(pyo.Objective, active=True))
-        self._cost = objective.expr
-        self._needed = ComponentSet(
-            var for expr in [self._cost, *(row.body for row in self._rows)] for var in identify_variables(expr)
-        )
-        terms = generate_standard_repn(self._cost)
-        self.integral = (
-            terms.is_linear()
-            and all(var.is_integer() for var in terms.linear_vars)
-            and all(float(number).is_integer() for number in (terms.constant, *terms.linear_coefs))
-        )
-        # The solver sees (cost - offset) / unit, since its tolerances would swallow costs of 1e-9.
-        self.unit = (math.gcd(*map(int, terms.linear_coefs)) or 1) if self.integral else _smallest_term(terms)
-        self.offset = float(terms.constant)
-        self.bounded = compute_bounds_on_expr(self._cost)[0] is not None
-        objective.set_value((self._cost - self.offset) / self.unit)
+        every = m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
+        self._variables = [var for var in every if var.parent_block() is not working.block]
+        self._needed = ComponentSet([*objective.variables, *(var for row in self._rows for var in row.variables)])
+        self._equations = [row for row in self._rows if row.lb == row.ub is not None and row.repn.is_linear()]
+        self._solver_values: Any = None
+        self.best_values = pyo.ComponentMap()
 
-    def offer(self, x: np.ndarray, solver_values: Any = None) -> bool:
-        """Offer x to the run if it, or a point very near it, meets the user's rows. Returns whether it does."""
-        self._load(x, solver_values or pyo.ComponentMap())
+    def complete(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap:
+        """The values at x of the variables that it or the user's equations determine; of others, the solver's."""
+        given = solver_values or pyo.ComponentMap()
+        values = pyo.ComponentMap((var, round(value)) for var, value in given.items() if var.is_integer())
+        values.update(self._working.values_at(x))
+        waiting, progress = self._equations, True
+        while progress:
+            left = [row for row in waiting if not _solve_for_last_unknown(row, values)]
+            waiting, progress = left, len(left) < len(waiting)
+        values.update((var, value) for var, value in given.items() if var not in values)
+        return values
+
+    def offer(self, x: np.ndarray, solver_values: Any = None, nudge: bool = False) -> pyo.ComponentMap | None:
+        """Offer x to the run if it meets the user's rows, and then return its values. `nudge` may turn it a little."""
+        self._solver_values = solver_values
+        self._load(x)
         # Only a solver can complete a point that lacks the user's own variables, or vouch for an SOS.
         if any(var.value is None for var in self._needed) or (self._has_sos and solver_values is None):
-            return False
+            return None
         try:
-            if self._binds_phases and solver_values is not None and x.any() and not self._holds(x):
-                x = self._nudge(x)
+            if nudge and not self._holds(x):
+                x = self._nudged(x)
             if not self._holds(x):
-                return False
-            cost = float(pyo.value(self._cost, exception=False))
+                return None
+            cost = self._objective.value()
         except UNDEFINED:
-            return False
-        if 0 < self._run.lower_bound - cost <= CLOSED_GAP * max(self.unit, abs(cost - self.offset)):
-            # Both are right to within the tolerances, so the point does not refute the bound.
-            self._run.lower_bound = cost
-        if self._run.offer(x, round(cost) if self.integral else cost):
-            self._run.user_values = {var.name: var.value for var in self._variables if var.value is not None}
-        return True
+            return None
+        values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
+        if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
+            self.best_values = values
+            self._run.user_values = {var.name: value for var, value in values.items()}
+        return values
 
-    def _load(self, x: np.ndarray, solver_values: Any) -> None:
+    def broken_rows_on_binaries(self, solver_values: Any) -> list[list[Any]]:
+        """The variables of each row that only binaries decide, and that the solver's values miss."""
+        self._set(pyo.ComponentMap((var, round(value)) for var, value in solver_values.items()))
+        rows = [row for row in self._rows if row.on_binaries and row.on_integers and row.variables]
+        return [row.variables for row in rows if all(var in solver_values for var in row.variables) and row.excess()]
+
+    def value_at(self, solver_values: Any) -> float:
+        """The true value of an objective on binaries."""
+        self._set(pyo.ComponentMap((var, round(value)) for var, value in solver_values.items()))
+        try:
+            return self._objective.value()
+        except UNDEFINED:
+            return math.inf
+
+    def _load(self, x: np.ndarray) -> None:
+        self._set(self.complete(x, self._solver_values))
+
+    def _set(self, values: Any) -> None:
         for var in self._variables:
             if not var.fixed:
-                value = solver_values.get(var)
-                whole = value is not None and var.is_integer()
-                var.set_value(round(value) if whole else value, skip_validation=True)
-        self._set_point(x)
-
-    def _set_point(self, x: np.ndarray) -> None:
-        for var, value in point_values(self._model, self._run.scaled, x).items():
-            var.set_value(value, skip_validation=True)
+                var.set_value(values.get(var), skip_validation=True)
 
     def _excesses(self) -> np.ndarray:
-        """By how much each row and bound is violated, relative to its size."""
-        levels = [(float(pyo.value(row.body, exception=False)), row.lb, row.ub) for row in self._rows]
-        levels += [(var.value, var.lb, var.ub) for var in self._variables if var.value is not None]
-        excesses = []
-        for value, low, high in levels:
-            over = max(0.0, -math.inf if low is None else low - value, -math.inf if high is None else value - high)
-            excesses.append(over / max(1.0, abs(value)))
+        """By how much each row and bound is missed, relative to its size."""
+        excesses = [row.excess() for row in self._rows]
+        for var in self._variables:
+            if (value := var.value) is not None:
+                low, high = var.bounds
+                over = max(0.0, 0.0 if low is None else low - value, 0.0 if high is None else value - high)
+                excesses.append(over if var.is_integer() else over / max(1.0, abs(value)))
         return np.array(excesses)
 
     def _holds(self, x: np.ndarray) -> bool:
-        self._set_point(x)
+        self._load(x)
         return self._run.is_solution(x) and bool(self._excesses().max() <= ROW_TOLERANCE)
 
-    def _nudge(self, x: np.ndarray) -> np.ndarray:
-        """Turn the phases just enough to meet the error limit and the user's rows together."""
+    def _nudged(self, x: np.ndarray) -> np.ndarray:
+        """Turn the phases just enough to meet the problem's limits and the user's rows together."""
         from scipy.optimize import least_squares
 
-        scaled, on = self._run.scaled, np.flatnonzero(x)
-        if scaled.steps:
+        problem = self._run.problem
+        free = np.flatnonzero((x != 0) & (True if problem.fixed_phases is None else np.isnan(problem.fixed_phases)))
+        if problem.phase_bits or not len(free):
             return x
+        low = problem.user_bounds[0]
 
         def turned(angles: np.ndarray) -> np.ndarray:
             point = x.copy()
-            point[on] *= np.exp(1j * angles)
+            point[free] *= np.exp(1j * angles)
             return point
 
         def faults(angles: np.ndarray) -> np.ndarray:
             point = turned(angles)
-            self._set_point(point)
-            error = float(np.linalg.norm(scaled.target - point @ scaled.channel))
-            return np.append(self._excesses(), max(0.0, error / scaled.limit - 1))
+            self._load(point)
+            short = 1 - abs(problem.residual(point * problem.modulus))[low > 0] / low[low > 0]
+            return np.maximum([*self._excesses(), problem.factor(point * problem.modulus) - 1, *short], 0.0)
 
-        return turned(least_squares(faults, np.zeros(len(on)), gtol=1e-14, max_nfev=30).x)
+        return turned(least_squares(faults, np.zeros(len(free)), gtol=1e-14, max_nfev=30).x)
 
 
-def _smallest_term(terms: Any) -> float:
-    """The scale at which the objective's terms start to matter."""
-    sizes = [abs(float(coefficient)) for coefficient in (*terms.linear_coefs, *terms.quadratic_coefs)]
-    if terms.nonlinear_expr is not None:
-        low, high = compute_bounds_on_expr(terms.nonlinear_expr)
-        sizes.append(1.0 if low is None or high is None else min(1.0, high - low))
-    # Anything 1e-14 times smaller than the largest is rounding, such as cos(pi / 2).
-    return min((size for size in sizes if size > 1e-14 * max(sizes)), default=1.0)
+def _solve_for_last_unknown(row: Any, values: Any) -> bool:
+    """Returns whether a linear equation has nothing more to give."""
+    unknown = [(var, c) for var, c in row.terms if var not in values]
+    if len(unknown) == 1:
+        [(var, own)] = unknown
+        rest = math.fsum(float(c) * values[other] for other, c in row.terms if other is not var)
+        value = (row.sides[0] - rest) / float(own)
+        values[var] = round(value) if var.is_integer() else value
+    return len(unknown) <= 1

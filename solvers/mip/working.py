@@ -4,70 +4,114 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 
-from phasebeam.model.build import build_model, make_algebraic, point_values
-from phasebeam.model.extension import phase_variables
+from phasebeam.model.build import antenna_values, build_model, make_algebraic, point_values
+from phasebeam.model.extension import is_built_for, phase_variables
+from phasebeam.model.scaling import rescale
 from phasebeam.model.selection import add_count_indicators, selection_model
-from phasebeam.solvers.cuts.support import Cut, selection_vector
+from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
+from phasebeam.solvers.cuts.cut import Cut
+from phasebeam.solvers.cuts.support import selection_vector
 from phasebeam.solvers.mip.linearise import Linearisation, drop_nonlinear_rows
-from phasebeam.solvers.mip.user_model import UserModel
+from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.mip.user_rows import UserRows
 from phasebeam.solvers.run import Run
 
 
 class WorkingModel:
-    def __init__(self, run: Run, handling: str, linear_only: bool) -> None:
-        self.run, self.handling = run, handling
-        self.user: UserModel | None = None
-        self.binds_phases = bool(run.extended and run.extended.extension.binds_phases)
-        self.model = m = self._built(linear_only)
+    """`variables` is the vector that a `Cut` refers to. `bits` counts each antenna's arc binaries."""
+
+    def __init__(self, run: Run, plan: Plan, linear_only: bool, arc_bits: Any) -> None:
+        self.run, self.plan = run, plan
+        self.hand_written = bool(run.extended and run.extended.extension.hand_written)
+        linear_only = linear_only and not self.hand_written
+        self.model = m = self._base(linear_only)
+        self._scaled = rescale(run.problem) if is_built_for(m, run.problem) else None
         self.block = pyo.Block()
         m.add_component("_phasebeam", self.block)
-        self.block.cuts = pyo.ConstraintList()
-        self.selection = list(m.b.values())
-        self.linearisation = Linearisation(m, self.block, run) if linear_only and handling != "support" else None
-        if handling == "support":
-            add_count_indicators(m, self.block)
-            self.selection += self.block.at_least.values()
-
-    def _built(self, linear_only: bool) -> Any:
-        run = self.run
-        if not run.extended and self.handling == "support":
-            return selection_model(run.problem.antennas)
+        self.block.cuts, self.block.provisional = pyo.ConstraintList(), pyo.ConstraintList()
+        self.user_rows = UserRows(run, m, self.block) if run.extended else None
+        self.b = [m.b[n] for n in range(run.problem.antennas)]
+        self.bits, self.linearisation = 0, None
+        if plan.handling == "support":
+            self._project_out_phases()
+            self.variables = [*self.b, *self.block.at_least.values()]
+            return
+        self.variables = [part[n] for part in (m.b, m.w, m.z) for n in range(len(self.b))]
         if run.extended:
-            m = run.extended.model.clone()
+            # A solver gets only variables that are in some row, and the callbacks need all of these.
+            self.block.cuts.add(pyo.quicksum(self.b) + pyo.quicksum(0 * var for var in self.variables) >= 0)
+        if linear_only:
+            self.linearisation = Linearisation(m, self.block, run)
+        if plan.chord_cuts and (bits := arc_bits(m)):
+            self.bits = bits
+            add_arc_binaries(m, self.block, bits)
+            self.variables += self.block.bit.values()
+        if run.cuts:
+            self.variables = list(ComponentSet([*self.variables, *used_variables(m)]))
+
+    def _base(self, linear_only: bool) -> Any:
+        run = self.run
+        if self.plan.handling == "support" and not run.extended:
+            return selection_model(run.problem.antennas)
+        if run.given:
+            m = run.given.model.clone()
         else:
             m = build_model(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
         if linear_only:
             drop_nonlinear_rows(m)
         make_algebraic(m)
         if run.extended:
-            phases = phase_variables(m)
+            _fixings_to_bounds([var for part in (m.b, m.w, m.z) for var in part.values()])
+        if run.extended and not self.hand_written:
             off = [part.binary_indicator_var for part in m.off.values()] if hasattr(m, "off_or_on") else []
-            _fixings_to_bounds([*phases, *m.b.values(), *off])
-            self.user = UserModel(run, m, run.extended.extension.own_rows, self.binds_phases)
-            if self.handling == "support":
-                for row in m.component_data_objects(pyo.Constraint, active=True):
-                    if any(var in phases for var in identify_variables(row.body)):
-                        row.deactivate()
+            _fixings_to_bounds([*phase_variables(m), *off])
         return m
 
-    def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
-        """Values of the model's variables at a point, or of b alone at a boolean selection."""
-        if x is None:
-            return pyo.ComponentMap()
-        values = pyo.ComponentMap(zip(self.selection, selection_vector(x != 0).tolist(), strict=False))
-        if x.dtype != bool:
-            if hasattr(self.model, "w"):
-                values.update(point_values(self.model, self.run.scaled, x))
+    def _project_out_phases(self) -> None:
+        if self.run.extended:
+            phases = phase_variables(self.model)
+            for row in self.model.component_data_objects(pyo.Constraint, active=True):
+                if any(var in phases for var in identify_variables(row.body)):
+                    row.deactivate()
+        add_count_indicators(self.model, self.block)
+
+    def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
+        """Values of our own variables at a point, or of b alone at a boolean selection."""
+        counted = self.variables if self.plan.handling == "support" else self.b
+        values = pyo.ComponentMap(zip(counted, selection_vector(x != 0).tolist(), strict=False))
+        if x.dtype == bool or not hasattr(self.model, "w"):
+            return values
+        values.update(point_values(self.model, self._scaled, x) if self._scaled else antenna_values(self.model, x))
+        for n, x_n in enumerate(x.tolist() if self.bits else ()):
+            values.update((self.block.bit[n, level], bit) for level, bit in enumerate(code_of(x_n, self.bits)))
         return values
 
-    def add_cut(self, cut: Cut) -> None:
+    def add_cut(self, cut: Cut, provisional: bool = False) -> None:
+        """Make a cut a row of the model. Provisional ones can be taken back together."""
         terms = zip(cut.indices.tolist(), cut.coefficients.tolist(), strict=True)
-        self.block.cuts.add(pyo.quicksum(c * self.selection[i] for i, c in terms) >= float(cut.lower))
+        rows = self.block.provisional if provisional else self.block.cuts
+        rows.add(pyo.quicksum(c * self.variables[i] for i, c in terms) >= float(cut.lower))
+
+    def exclude(self, binaries: list[Any], values: Any, provisional: bool = False) -> None:
+        """Add the row that removes just one assignment of some binaries."""
+        rows = self.block.provisional if provisional else self.block.cuts
+        rows.add(pyo.quicksum(1 - var if values.get(var, 0) > 0.5 else var for var in binaries) >= 1)
+
+    def take_back_provisional_rows(self) -> None:
+        for row in self.block.provisional.values():
+            row.deactivate()
 
     def selected(self, values: Any) -> np.ndarray:
-        return np.array([values.get(b, 0) > 0.5 for b in self.model.b.values()])
+        return np.array([values.get(b, 0) > 0.5 for b in self.b])
+
+
+def used_variables(m: Any) -> list[Any]:
+    """The variables that are not fixed, and stand in an active row or objective."""
+    rows = m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    return list(ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
 
 
 def _fixings_to_bounds(variables: list[Any]) -> None:
@@ -76,4 +120,4 @@ def _fixings_to_bounds(variables: list[Any]) -> None:
         if var.fixed:
             value = var.value
             var.unfix()
-            var.bounds = max(value, var.lb), min(value, var.ub)
+            var.bounds = max(value, var.lb if var.has_lb() else value), min(value, var.ub if var.has_ub() else value)

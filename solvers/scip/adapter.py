@@ -1,32 +1,35 @@
-"""SCIP: the MIQCP as it is, or with the plugins of scip_modulus.py and scip_support.py."""
+"""SCIP: the MIQCP as it is, or with the plugins of modulus.py and cuts.py."""
 
 import sys
 from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
-from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
 from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Fate, Stop
 
-HANDLINGS = ("support", "orthant", "plain")
+HANDLINGS = ("support", "combined", "orthant", "plain")
 # SCIP tightens its LP tolerance further still, and SoPlex cannot go below 1e-10.
 STRICT_TOLERANCE = 1e-8
 
 
 def _optimise(mip: Mip) -> bool:
+    from phasebeam.solvers.scip.cuts import CutHandler, SupportHandler
     from phasebeam.solvers.scip.modulus import ModulusHandler
     from phasebeam.solvers.scip.plugin import Watcher
-    from phasebeam.solvers.scip.support import SupportHandler
 
     run = mip.run
     translation = translate("scip_persistent", mip.model)
     native = translation.native
     watcher = Watcher(mip, translation)
-    if mip.handling != "plain":
-        {"orthant": ModulusHandler, "support": SupportHandler}[mip.handling](watcher)
+    mip.take_size(len(translation.columns), sum(row.getConshdlrName() == "nonlinear" for row in native.getConss()))
+    if mip.separator.acts:
+        (SupportHandler if mip.plan.handling == "support" else CutHandler)(watcher)
+    if mip.plan.chord_cuts:
+        ModulusHandler(watcher)
     with redirect_stdout(sys.stderr) if run.options.verbose else nullcontext():
         _set_parameters(native, mip)
         partial_start = _give_start(watcher)
@@ -34,17 +37,18 @@ def _optimise(mip: Mip) -> bool:
 
     status = native.getStatus()
     run.nodes += native.getNTotalNodes()
-    if status in ("unbounded", "inforunbd"):
-        mip.take_no_optimum()
     if status == "timelimit":
         run.stopped_by = Stop.TIME_LIMIT
     if native.getNSols():
         watcher.take_best_point()
     if partial_start:
         _report_completion(mip, translation)
-    mip.take_bound(float("inf") if status == "infeasible" else native.getDualbound())
+    if status in ("unbounded", "inforunbd"):
+        mip.take_no_optimum()
+    else:
+        mip.take_bound(float("inf") if status == "infeasible" else native.getDualbound())
     native.freeProb()
-    return status in ("optimal", "gaplimit", "infeasible", "inforunbd")
+    return status in ("optimal", "gaplimit", "infeasible", "inforunbd", "unbounded")
 
 
 def _give_start(watcher: Any) -> bool:
@@ -67,7 +71,7 @@ def _give_start(watcher: Any) -> bool:
 def _report_completion(mip: Mip, translation: Translation) -> None:
     native, start = translation.native, mip.run.start
     if start is not None:
-        b = [translation.columns[var] for var in mip.model.b.values()]
+        b = [translation.columns[var] for var in mip.working.b]
         wanted = (start != 0).tolist()
         kept = any([native.getSolVal(s, column) > 0.5 for column in b] == wanted for s in native.getSols())
         evidence = f"SCIP: {'one' if kept else 'none'} of its solutions has the start's selection"
@@ -87,13 +91,7 @@ def _set_parameters(native: Any, mip: Mip) -> None:
     native.setParam("limits/absgap", mip.gap)
     if mip.strict:
         native.setParam("numerics/feastol", STRICT_TOLERANCE)
-    for name, value in run.options.native.get("scip", {}).items():
-        try:
-            native.setParam(name, value)
-        except LookupError:
-            raise unknown_name("SCIP parameter", name, native.getParams()) from None
-        except (ValueError, TypeError, OverflowError):
-            raise InputError(f"SCIP refuses {name} = {value!r}. Correct that value.") from None
+    set_options("SCIP", mip.native, native.getParams, native.setParam)
     native.setParam("limits/time", min(run.budget.remaining, native.getParam("limits/time")))
 
 
@@ -106,4 +104,5 @@ SCIP = Backend(
     package="pyscipopt",
     licence=lambda: "Apache-2.0; no size limit",
     prepare=load_kernels,
+    takes_cuts=True,
 )

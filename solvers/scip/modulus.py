@@ -36,6 +36,7 @@ class ModulusHandler(Handler):
         )
         # As in the paper, an antenna gets attention only once its modulus has been violated.
         self._enforced: set[int] = set()
+        self._error_tolerance = CONVEX_TOLERANCE / min(self.mip.run.scaled.limit, 1)
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}
@@ -76,9 +77,8 @@ class ModulusHandler(Handler):
         return self._enforce(*self.variables[3 * n : 3 * n + 3])
 
     def _convex_rows_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
-        scaled = self.mip.run.scaled
-        error = np.linalg.norm(scaled.target - x @ scaled.channel)
-        return bool(rho.min() > -CONVEX_TOLERANCE and error <= scaled.limit + CONVEX_TOLERANCE)
+        problem = self.mip.run.problem
+        return bool(rho.min() > -CONVEX_TOLERANCE and problem.factor(x * problem.modulus) <= 1 + self._error_tolerance)
 
     def _enforce(self, w: Any, z: Any, b: Any) -> int:
         """Steps 2 and 3, for one antenna that is on and inside its circle."""

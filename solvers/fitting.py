@@ -1,0 +1,73 @@
+"""Fitting the options to a solver. Each is used, refused, or set aside with a note."""
+
+from typing import Any
+
+from phasebeam.model.errors import InputError
+from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.options import DEFAULTS, Options
+from phasebeam.solvers.parts import is_part, label
+
+_COMBINED = "it belongs to the combined handling, which did not run"
+_SWAP = "it belongs to the swap heuristic, which did not run"
+# The options that only some runs use, each with the reason to give when one did not.
+UNUSED_BECAUSE = {
+    "formulation": "no formulation was sent to a solver; on gurobi and scip, handling='combined' sends one",
+    "handling": "no Pyomo model was solved",
+    "cuts": "no Pyomo model was solved",
+    "linear_inequalities": "the real formulation was not built",
+    "modulus_cuts": _COMBINED,
+    "support_cuts": _COMBINED,
+    "chord_cuts": _COMBINED,
+    "max_iter": _SWAP,
+    "max_count": _SWAP,
+    "start_size": _SWAP,
+    "iterations": "it belongs to the local search, which did not run",
+    "repair_start": "there was no given start to repair",
+}
+
+
+def fit(backend: Backend, options: Options) -> tuple[Options, list[str]]:
+    """The options without those that the solver lacks, and a note on each. Only inherited ones may go."""
+    notes = []
+    for name, (why, remedy) in _lacking(backend, options).items():
+        if name not in options.inherited:
+            raise InputError(f"solver={backend.name!r} {why}. Leave {name} out, or choose {remedy}.")
+        notes.append(_note(name, getattr(options, name), f"{backend.name} {why}"))
+        options = options.replace(**{name: DEFAULTS[name]})
+    return options, notes
+
+
+def _lacking(backend: Backend, options: Options) -> dict[str, tuple[str, str]]:
+    lacking = {}
+    linear = "takes linear models only, so it " if backend.handlings == ("support",) else ""
+    if not backend.handlings:
+        for name in ("formulation", "handling"):
+            lacking[name] = f"builds no Pyomo model, so it has no {name}", "gurobi, scip or highs"
+    elif options.handling not in backend.handlings:
+        lacking["handling"] = f"{linear}has no handling={options.handling!r}", " or ".join(backend.handlings)
+    if linear and is_part(options.formulation) and "formulation" in options.inherited:
+        lacking["formulation"] = f"{linear}cannot solve a formulation whole", "gurobi or scip"
+    if not backend.takes_cuts:
+        lacking["cuts"] = "has no callback for your cuts", "gurobi or scip"
+    return {name: reason for name, reason in lacking.items() if getattr(options, name) is not None}
+
+
+def as_used(options: Options, used: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """What a result should record, and a note on each option that was given and never came into play."""
+    notes = [
+        _note(name, getattr(options, name), why)
+        for name, why in UNUSED_BECAUSE.items()
+        if name not in used and getattr(options, name) != DEFAULTS[name]
+    ]
+    tables = used.get("native", {})
+    notes += [
+        f"The options for {solver} were set aside: that solver did not run."
+        for solver, table in options.native.items()
+        if table and solver not in tables
+    ]
+    unused: dict[str, Any] = {name: DEFAULTS[name] for name in UNUSED_BECAUSE} | {"native": {}}
+    return options.to_dict() | unused | {name: label(v) if is_part(v) else v for name, v in used.items()}, notes
+
+
+def _note(name: str, value: Any, why: str) -> str:
+    return f"The option {name} = {label(value) if is_part(value) else value} was set aside: {why}."

@@ -1,0 +1,134 @@
+"""One call of Pyomo's own `solve`, in its current or its older interface."""
+
+import io
+import math
+import sys
+import warnings
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from phasebeam.kernels.budget import Budget
+from phasebeam.model.errors import PhasebeamError, SolverError
+from phasebeam.solvers.result import Stop
+
+START_SETTINGS = ("warmstart_discrete_vars", "warmstart")
+
+
+class Request(NamedTuple):
+    """`start` says that the model's variables hold a start."""
+
+    native: Mapping[str, Any]
+    budget: Budget
+    threads: int | None
+    gap: float
+    verbose: bool
+    start: bool = False
+
+
+@dataclass
+class Answer:
+    """`found` says that a point was loaded into the model. The bound is infinite if there is none."""
+
+    found: bool = False
+    bound: float = -math.inf
+    finished: bool = False
+    unbounded: bool = False
+    stopped_by: Stop | None = None
+    took_start: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def solve_with_pyomo(name: str, interface: str, model: Any, request: Request) -> Answer:
+    """Solve with the solver that Pyomo calls `interface`; `name` is for messages."""
+    # Pyomo captures the process's output while it solves, and a log that is copied there would feed itself.
+    log = io.StringIO()
+    try:
+        with redirect_stdout(log), LoggingIntercept(module="pyomo"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            current = interface in SolverFactory
+            solver = SolverFactory(interface) if current else pyo.SolverFactory(interface)
+            if not (solver.available() if current else solver.available(exception_flag=False)):
+                raise SolverError(f"Pyomo cannot find {name} or its licence. Install it, or use solver='scip'.")
+            if "highs" in interface:
+                free_highs_threads()
+            return (
+                _solve_current(solver, interface, model, request) if current else _solve_older(solver, model, request)
+            )
+    except PhasebeamError:
+        raise
+    except Exception as error:
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise SolverError(
+            f"{name} could not solve this model ({reason}). "
+            "For a linear or size-limited solver try handling='support'; otherwise use solver='scip'."
+        ) from error
+    finally:
+        if request.verbose:
+            print(log.getvalue(), end="", file=sys.stderr, flush=True)
+
+
+def free_highs_threads() -> None:
+    """HiGHS's thread count belongs to a scheduler that outlives a model, and refuses a change."""
+    import highspy
+
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def _solve_current(solver: Any, interface: str, model: Any, request: Request) -> Answer:
+    answer, native = Answer(), dict(request.native)
+    wishes = {"rel_gap": request.gap, "threads": request.threads} | dict.fromkeys(START_SETTINGS, request.start)
+    if request.budget.remaining < math.inf:
+        wishes["time_limit"] = request.budget.remaining
+    if interface.startswith("scip"):
+        # SCIP keeps Python's lock while it solves, so nothing empties Pyomo's log pipe, and a full one blocks.
+        if request.verbose or native.get("display/verblevel"):
+            answer.notes.append("SCIP's log was set aside, since it can block in Pyomo. solver='scip' shows it.")
+        native["display/verblevel"] = 0
+    try:
+        outcome = solver.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            tee=request.verbose,
+            solver_options=native,
+            **{key: value for key, value in wishes.items() if key in solver.config},
+        )
+        answer.found = outcome.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        if answer.found:
+            outcome.solution_loader.load_vars()
+    finally:
+        if interface.startswith("gurobi"):
+            solver.release_license()
+    ended, bound = outcome.termination_condition, outcome.objective_bound
+    stops = {TerminationCondition.interrupted: Stop.INTERRUPTED, TerminationCondition.maxTimeLimit: Stop.TIME_LIMIT}
+    answer.stopped_by = stops.get(ended)
+    answer.took_start = request.start and any(key in solver.config for key in START_SETTINGS)
+    answer.unbounded = ended in (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded)
+    answer.finished = ended == TerminationCondition.convergenceCriteriaSatisfied
+    if ended == TerminationCondition.provenInfeasible:
+        answer.bound, answer.finished = math.inf, True
+    elif (answer.finished or answer.stopped_by) and bound is not None and bound < 1e19:
+        answer.bound = bound
+    return answer
+
+
+def _solve_older(solver: Any, model: Any, request: Request) -> Answer:
+    """These solvers are not known to be global, so no bound is read."""
+    # Pyomo's own algorithms, such as mindtpy, take options as arguments and always load their point.
+    in_python, native = "time_limit" in getattr(solver, "CONFIG", ()), dict(request.native)
+    wishes: dict[str, Any] = native if in_python else {"options": native, "load_solutions": False}
+    if request.budget.remaining < math.inf:
+        wishes["time_limit" if in_python else "timelimit"] = math.ceil(request.budget.remaining)
+    took_start = request.start and not in_python and getattr(solver, "warm_start_capable", bool)()
+    outcome = solver.solve(model, tee=request.verbose, **wishes, **({"warmstart": True} if took_start else {}))
+    if len(outcome.solution):
+        model.solutions.load_from(outcome)
+    found = in_python or len(outcome.solution) > 0
+    return Answer(found, finished=pyo.check_optimal_termination(outcome), took_start=took_start)

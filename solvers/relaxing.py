@@ -1,0 +1,91 @@
+"""Solving the convex relaxation of a model, to see how strong it is."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from phasebeam.kernels.budget import Budget
+from phasebeam.model.errors import InputError, SolverError
+from phasebeam.model.extension import is_model, the_objective
+from phasebeam.model.relaxed import relax_model
+from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
+from phasebeam.solvers.mip.loop import taking_turns
+from phasebeam.solvers.mip.native import unsafe_options
+from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
+from phasebeam.solvers.mip.working import used_variables
+from phasebeam.solvers.options import DEFAULTS, Options
+from phasebeam.solvers.registry import get_backend
+from phasebeam.solvers.result import Status
+
+APPLICABLE = ("solver", "time_limit", "threads", "verbose", "native")
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """The outcome of `solve_relaxation`.
+
+    Attributes:
+        lower_bound: no point of the model has a smaller objective. Infinite if the relaxation has no point.
+        status: about the relaxation: optimal, infeasible or unknown.
+        dropped: the names of the rows that were dropped, or lost their nonconvex side.
+    """
+
+    lower_bound: float
+    status: Status
+    solver: str
+    seconds: float
+    dropped: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Relaxed(status='{self.status}', lower_bound={self.lower_bound:g}, {len(self.dropped)} rows dropped)"
+
+
+def solve_relaxed(model: Any, options: Options) -> Relaxed:
+    if not is_model(model):
+        raise InputError(f"solve_relaxation needs a Pyomo model, not {type(model).__name__}. Use build_model.")
+    given = [name for name, value in options.to_dict().items() if value != DEFAULTS[name] and name not in APPLICABLE]
+    notes = [f"The option {name} was set aside: it does not apply to a relaxation." for name in given]
+    names = ("gurobi", "scip") if options.solver == "auto" else (options.solver,)
+    for name in names[:-1]:
+        try:
+            return _solve(model, name, options, notes)
+        except SolverError as error:
+            notes.append(f"{name} was passed over: {error}")
+    return _solve(model, names[-1], options, notes)
+
+
+def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relaxed:
+    name = str(solver).removeprefix("pyomo:")
+    if CURRENT_INTERFACE.get(name, name) not in KNOWN_GLOBAL:
+        raise InputError(f"solver={solver!r} gives no bound on a Pyomo model. Choose gurobi or scip.")
+    get_backend(solver).require()
+    budget, native = Budget(options.time_limit), options.native.get(solver, {})
+    notes += [f"The options for {other} were set aside: it did not run." for other in options.native if other != solver]
+    with taking_turns(budget):
+        m = model.clone()
+        dropped = relax_model(m)
+        # Solvers' tolerances are absolute, so the objective goes to them with coefficients up to 1.
+        objective = the_objective(m)
+        terms = generate_standard_repn(objective.expr)
+        unit = max(map(abs, (*terms.linear_coefs, *terms.quadratic_coefs)), default=0) or 1
+        objective.set_value((objective.expr - terms.constant) / unit)
+        request = Request(native, budget, options.threads, gap=1e-7, verbose=options.verbose)
+        answer = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), m, request)
+    if answer.unbounded:
+        raise InputError("The relaxation is unbounded or infeasible. Give the variables in the objective bounds.")
+    bound = answer.bound
+    if answer.found:
+        bound = pyo.value(objective) if answer.finished and bound == -math.inf else bound
+        for var in used_variables(m):
+            if (own := model.find_component(var.name)) is not None:
+                own.set_value(var.value, skip_validation=True)
+    status = Status.INFEASIBLE if bound == math.inf else Status.OPTIMAL if answer.finished else Status.UNKNOWN
+    if unsafe := unsafe_options(name, native):
+        bound, status = -math.inf, Status.UNKNOWN
+        notes.append(f"The bound was dropped, since {', '.join(unsafe)} could make it false.")
+    notes += answer.notes
+    return Relaxed(bound * unit + terms.constant, status, solver, budget.elapsed, tuple(dropped), tuple(notes))
