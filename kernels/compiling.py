@@ -14,8 +14,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,12 +36,51 @@ def inlined(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
-def _compiled(function: Function, **settings: Any) -> Function:
-    dispatcher = njit(_nrt=False, nogil=True, fastmath=FLOAT_FLAGS, error_model="numpy", **settings)(function)
+def _compiled(function: Any, **settings: Any) -> Any:
+    settings |= {"nopython": True, "_nrt": False, "fastmath": FLOAT_FLAGS, "error_model": "numpy"}
+    settings |= {"no_cfunc_wrapper": True, "no_rewrites": True}
+    entry = _Entry(function, targetoptions=settings | {"nogil": True})
+    entry.part = _Part(function, targetoptions=settings | {"no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
     # Numba raises this if it finds no folder to write to. The kernel is then compiled in each process.
     with suppress(RuntimeError):
-        dispatcher._cache = _Cache(function)
-    return dispatcher
+        entry._cache = _Cache(function)
+    return entry
+
+
+class _Entry(CPUDispatcher):
+    """A kernel as Python calls it. Other kernels see its `part` instead."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.part)
+
+
+class _Part(CPUDispatcher):
+    """A kernel as other kernels call it: LLVM code that is optimised only once it is linked into an entry."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Numba would compile a copy for each constant argument.
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+    def add_overload(self, compiled: Any) -> None:
+        # There is no machine code to stand for it, so its description does.
+        self.targetctx.insert_user_function(compiled.fndesc, compiled.fndesc, [compiled.library])
+        self.overloads[tuple(compiled.signature.args)] = compiled._replace(entry_point=compiled.fndesc)
+
+
+class _PartCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _PartLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Cache(FunctionCache):
@@ -77,7 +119,7 @@ def _describe(value: Any, module: str) -> Any:
         return [(name, _describe(kind, module)) for name, kind in value.__annotations__.items()]
     if isinstance(value, ModuleType):
         home = value.__name__
-    elif type(value).__module__.startswith("numba."):
+    elif isinstance(value, _Entry) or type(value).__module__.startswith("numba."):
         home = value.__module__
     else:
         return None
