@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
@@ -39,7 +40,7 @@ def inlined(function: Function) -> Function:
 def _compiled(function: Any, **settings: Any) -> Any:
     settings |= {"nopython": True, "_nrt": False, "fastmath": FLOAT_FLAGS, "error_model": "numpy"}
     settings |= {"no_cfunc_wrapper": True, "no_rewrites": True}
-    entry = _Entry(function, targetoptions=settings | {"nogil": True})
+    entry = _Entry(function, targetoptions=settings | {"nogil": True}, pipeline_class=_EntryCompiler)
     entry.part = _Part(function, targetoptions=settings | {"no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
     # Numba raises this if it finds no folder to write to. The kernel is then compiled in each process.
     with suppress(RuntimeError):
@@ -68,19 +69,42 @@ class _Part(CPUDispatcher):
         self.overloads[tuple(compiled.signature.args)] = compiled._replace(entry_point=compiled.fndesc)
 
 
-class _PartCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.flags.no_compile = True
-        self.state.library = _PartLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+class _EntryLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """One pass in place of Numba's three. Most loops here are too short to gain from unrolling."""
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.loop_vectorization = True
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _PartLibrary(JITCodeLibrary):
+class _PartLibrary(_EntryLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _EntryCompiler(Compiler):
+    library = _EntryLibrary
+
+    def define_pipelines(self) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _PartCompiler(_EntryCompiler):
+    library = _PartLibrary
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_compile = True
+        return super().define_pipelines()
 
 
 class _Cache(FunctionCache):
