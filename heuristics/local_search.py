@@ -17,7 +17,10 @@ class LocalSearch:
     """A search that can be paused and resumed. Its path depends on the seed and never on the clock."""
 
     def __init__(self, scaled: Scaled, relaxation: Relaxation, seed: int) -> None:
-        self._scaled = scaled._replace(limit=ACCEPT * scaled.limit)
+        # Moves are scored in single precision, whose range is small. A power of two changes no digit.
+        unit = 2.0 ** np.frexp(max(abs(scaled.channel).max(), scaled.limit))[1]
+        scaled = Scaled(scaled.channel / unit, scaled.target / unit, ACCEPT * scaled.limit / unit, scaled.steps)
+        self._scaled = scaled
         self._relaxation = relaxation
         self._state = tabu.new_state(scaled, seed)
         self._usable = int(scaled.channel.any(axis=1).sum())

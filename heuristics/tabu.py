@@ -25,6 +25,8 @@ DROPS_PER_MOVE = 16
 USERS_PER_EXTRA_CHOICE = 9
 # The damping as a share of the squared error, and the most moves for which an antenna stays tabu.
 DAMPING, MOVES_OFF, MOVES_ON = 0.3, 20, 2
+# With less damping, single precision could not hold the metric. Channel entries are at most 1 here.
+LEAST_DAMPED = 1e-6
 
 
 class State(NamedTuple):
@@ -48,7 +50,7 @@ class State(NamedTuple):
 
 def new_state(scaled: Scaled, seed: int) -> State:
     antennas, users = scaled.channel.shape
-    planes = np.zeros((2, 2 * users, antennas + WIDTH))
+    planes = np.zeros((2, 2 * users, antennas + WIDTH), np.float32)
     planes[0, :, :antennas] = scaled.channel.view(float).T
     planes[1, :, :antennas] = (1j * scaled.channel).view(float).T
     enters_at = np.full(antennas + WIDTH, FOREVER)
@@ -63,10 +65,10 @@ def new_state(scaled: Scaled, seed: int) -> State:
         np.random.SeedSequence(seed).generate_state(1, np.uint64),
         planes,
         np.empty_like(planes),
-        np.empty((3, antennas + WIDTH)),
+        np.empty((3, antennas + WIDTH), np.float32),
         np.empty(2 * users),
         np.empty(2 * users),
-        np.empty((7, WIDTH)),
+        np.empty((7, WIDTH), np.float32),
         refine_space(antennas, users),
     )
 
@@ -98,7 +100,7 @@ def _settle_phases(scaled: Scaled, state: State, stop: np.ndarray) -> float:
         error = refine(rows, scaled.target, state.x, scaled.steps, goal, 10 * REFINE_ROUNDS, state.space, stop)
     # Coarse steps cannot make the small turns that the metric counts on.
     coarseness = (16 / scaled.steps) ** 2 if scaled.steps else 0.0
-    factorise_tangents(rows, state.x, (DAMPING + coarseness) * max(error, goal), state.space)
+    factorise_tangents(rows, state.x, (DAMPING + coarseness) * max(error, goal, LEAST_DAMPED), state.space)
     return error
 
 
@@ -143,7 +145,7 @@ def _score_leaving(state: State, place: int) -> tuple[float, float, float]:
     gg = tg = tt = 0.0
     for i in range(len(gap)):
         gg, tg, tt = gg + gap[i] * gap[i], tg + tangent[i] * gap[i], tt + tangent[i] * tangent[i]
-    boost = 1 / max(1 - tt, 1e-12)
+    boost = 1 / max(1 - tt, 1e-6)
     return gg + boost * tg * tg, boost, tg
 
 
@@ -169,7 +171,7 @@ def _best_entering(state: State, place: int, steps: int, to_beat: float) -> tupl
         uv = load(state.gram, (1, n)) + boost * tu * tv
         vv = load(state.gram, (2, n)) + boost * tv * tv
         # The phase of the least-squares coefficient. The offset gives 0 a direction.
-        cos, sin = vv * gu - uv * gv + 1e-140, uu * gv - uv * gu
+        cos, sin = vv * gu - uv * gv + 1e-18, uu * gv - uv * gu
         shrink = 1.0 / root(cos * cos + sin * sin)
         cos, sin = cos * shrink, sin * shrink
         better = exceeds(to_beat - base, _change(cos, sin, gu, gv, uu, uv, vv))
@@ -178,7 +180,7 @@ def _best_entering(state: State, place: int, steps: int, to_beat: float) -> tupl
                 store(kept, (row, 0), value)
             for i in range(WIDTH):
                 if better >> i & 1 and state.enters_at[n + i] <= state.counts[MOVES]:
-                    y = nearest_step(complex(kept[0, i], kept[1, i]), steps)
+                    y = nearest_step(complex(np.float64(kept[0, i]), np.float64(kept[1, i])), steps)
                     score = base + _change(y.real, y.imag, kept[2, i], kept[3, i], kept[4, i], kept[5, i], kept[6, i])
                     if score < to_beat:
                         to_beat, antenna, phase = score, n + i, y

@@ -1,4 +1,4 @@
-"""A SIMD vector of floats for Numba kernels.
+"""A SIMD vector of eight single-precision floats for Numba kernels.
 
 The hot loops run over a handful of antennas, too few for the compiler's own vectoriser to pay off.
 `Lanes` values support + - * / with each other and with floats, and LLVM maps them to whatever
@@ -11,10 +11,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+WIDTH = 8
+# The relative error of one operation.
+EPSILON = 2.0**-24
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_NUMBERS = _VECTOR([float(lane) for lane in range(WIDTH)])
 _INDEX = ir.IntType(32)
 
 Lanes = Any
@@ -34,26 +37,33 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes_type, _VECTOR)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
-    if value_type == _LANES:
-        return value
-    scalar = context.cast(builder, value, value_type, types.float64)
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
+def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    for value, kind in zip(args, signature.args, strict=True):
+        if kind == _LANES:
+            yield value
+        else:
+            scalar = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0))
+            yield builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_type, index_type = signature.args[:2]
+    assert (array_type.dtype, array_type.layout) == (types.float32, "C")
     array = context.make_array(array_type)(context, builder, args[0])
     parts = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
     index = [context.cast(builder, part, part_type, types.intp) for part, part_type in parts]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _VECTOR.as_pointer())
+    return cgutils.get_item_pointer(context, builder, array_type, array, index)
 
 
 @intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """WIDTH entries of a float array, from the index tuple on along the last axis. Pad that axis."""
-    return _LANES(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s, args), align=8)
+    """WIDTH entries of a float32 array, from the index tuple on along the last axis. Pad that axis."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer()), align=4)
+
+    return _LANES(array, index), generate
 
 
 @intrinsic
@@ -61,25 +71,32 @@ def store(context: Any, array: Any, index: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        address = builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
+        builder.store(args[2], address, align=4)
 
     return types.void(array, index, _LANES), generate
 
 
 @intrinsic
-def spread(context: Any, value: Any) -> Any:
-    """One float in every lane."""
-    return _LANES(value), lambda c, builder, s, args: _as_vector(c, builder, args[0], value)
+def repeat(context: Any, array: Any, index: Any) -> Any:
+    """One entry of a float32 array in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        entry = builder.load(_address(context, builder, signature, args))
+        return next(_vectors(context, builder, _LANES(types.float32), [entry]))
+
+    return _LANES(array, index), generate
 
 
-def _unary(name: str) -> Any:
+def _call(builder: Any, name: str, result: Any, *args: Any, **settings: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args, **settings)
+
+
+def _unary(result: Any, emit: Any) -> Any:
     @intrinsic
     def apply(context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            kind = ir.FunctionType(_VECTOR, [_VECTOR])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args)
-
-        return _LANES(_LANES), generate
+        return result(value), lambda c, builder, s, args: emit(builder, *_vectors(c, builder, s, args))
 
     return apply
 
@@ -87,11 +104,7 @@ def _unary(name: str) -> Any:
 def _binary(result: Any, emit: Any) -> Any:
     @intrinsic
     def apply(context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
-
-        return result(left, right), generate
+        return result(left, right), lambda c, builder, s, args: emit(builder, *_vectors(c, builder, s, args))
 
     return apply
 
@@ -101,24 +114,38 @@ def _greater_bits(builder: Any, left: Any, right: Any) -> Any:
     return builder.zext(bits, ir.IntType(64))
 
 
-root = _unary("sqrt")
-magnitude = _unary("fabs")
+def _sum(builder: Any, vector: Any) -> Any:
+    scalar = ir.FloatType()
+    return _call(builder, f"vector.reduce.fadd.v{WIDTH}f32", scalar, scalar(-0.0), vector, fastmath=("reassoc",))
+
+
+# One float in every lane.
+spread = _unary(_LANES, lambda builder, vector: vector)
+root = _unary(_LANES, lambda builder, vector: _call(builder, f"sqrt.v{WIDTH}f32", _VECTOR, vector))
+lane_sum = _unary(types.float32, _sum)
+# 1 in the lane with this number, if there is one, and 0 in the others.
+unit_lane = _unary(_LANES, lambda builder, lane: builder.uitofp(builder.fcmp_ordered("==", lane, _NUMBERS), _VECTOR))
+# The second argument where either is NaN.
 larger = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 # An integer whose bit i is set if left > right in lane i. NaN sets no bit.
 exceeds = _binary(types.int64, _greater_bits)
 
 
-def _define_operator(symbols: tuple[Any, ...], instruction: str) -> None:
-    apply = _binary(_LANES, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-
-    def choose(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
-
-    for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+@intrinsic
+def lowest_bit(context: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return types.int64(types.int64), lambda c, builder, s, args: builder.cttz(args[0], cgutils.false_bit)
 
 
-_define_operator((operator.add, operator.iadd), "fadd")
-_define_operator((operator.sub, operator.isub), "fsub")
-_define_operator((operator.mul, operator.imul), "fmul")
-_define_operator((operator.truediv,), "fdiv")
+def _define_operator(symbol: Any, instruction: str) -> None:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*_vectors(context, builder, signature, args), flags=("contract",))
+
+    type_callable(symbol)(lambda context: lambda left, right: _LANES if _LANES in (left, right) else None)
+    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType)):
+        lower_builtin(symbol, *kinds)(generate)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, f"i{_name}"), _instruction)

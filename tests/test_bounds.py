@@ -81,7 +81,7 @@ def test_screens_agree_with_settling_every_support(seed):
         feasible = [s for s in itertools.combinations(range(11), size) if verdict(problem, s) == FEASIBLE]
         outcome = decide_size(scaled, Reach(np.ones(11), 0), size, Budget(), threads=2)
         if feasible:
-            assert tuple(np.flatnonzero(outcome.x)) == feasible[0]
+            assert tuple(np.flatnonzero(outcome.x)) in feasible
         else:
             assert (outcome.verdict, outcome.visited) == (REFUTED, math.comb(11, size))
 

@@ -6,37 +6,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.budget import Budget, apart
-from phasebeam.kernels.compiling import inlined, kernel
-from phasebeam.kernels.lanes import WIDTH
-from phasebeam.kernels.primitives import add_shared, copy, lower_shared, read_shared, stopped
+from phasebeam.kernels.budget import POLL_SECONDS, Budget, apart
+from phasebeam.kernels.ranking import promise
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.exact.screens import (
-    ALL_LANES,
-    Screens,
-    new_screens,
-    project_out,
-    refuted_lanes,
-    screens_apply,
+from phasebeam.solvers.exact.screens import new_screens, screens_apply
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, Settler
+from phasebeam.solvers.exact.walk import (
+    DEPTH,
+    MY_TASK,
+    NO_TASK,
+    STRIDE,
+    SURVIVOR_EFFORT,
+    TASK,
+    VISITED,
+    WINNING_TASK,
+    Trail,
+    Tree,
+    walk,
 )
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, SettleSpace, settle_rows, settle_space
 
-# Cells that the threads share.
-NEXT_TASK, WINNING_TASK, VISITED, SETTLED, UNDECIDED = range(5)
-NO_TASK = 2**62
+Judge = Callable[[np.ndarray], tuple[int, np.ndarray | None]]
+
 TASK_SECONDS = 0.005
-
-
-class Tree(NamedTuple):
-    """The supports to decide: increasing index tuples that begin 0, 1, ..., forced - 1."""
-
-    scaled: Scaled
-    sums: np.ndarray  # running sums of the reach weights, which fall after the forced antennas
-    need: float
-    forced: int
-    task_depth: int  # a subtree at this depth is one thread's task
-    max_nodes: int
+# A walk returns to Python after this effort, at first sooner, as an early survivor may be a solution.
+FIRST_EFFORT, MOST_EFFORT = 2**17, 2**22
+# Ranking the antennas pays from this many supports on, unless reach removes all but this share of them.
+MANY_SUPPORTS, FEW_IN_REACH = 1e4, 0.05
 
 
 class Outcome(NamedTuple):
@@ -56,40 +52,123 @@ def decide_size(
     threads: int = 1,
     max_nodes: int = 10**5,
     on_progress: Callable[[int], None] | None = None,
+    judge: Judge | None = None,
 ) -> Outcome:
     """Whether some support of `size` antennas, the `forced` ones among them, is feasible.
 
     A support that is found is the first in the walk's order, whatever the number of threads.
+    `judge(support)` returns a verdict and an (antennas,) point. If given, it has the last word on
+    each support that the error limit does not refute, and is called on this thread alone.
     """
     fixed = np.empty(0, int) if forced is None else forced
-    free = np.argsort(-reach.weights, kind="stable")
-    if len(fixed):
-        free = free[~np.isin(free, fixed)]
-    order = np.concatenate([fixed, free])
-    ordered = scaled._replace(channel=scaled.channel[order])
-    sums = np.concatenate([[0.0], np.cumsum(reach.weights[order])])
-    # Differences of running sums carry the rounding of the whole sum.
-    need = reach.need - 1e-15 * len(sums) * sums[-1]
-    tree = Tree(ordered, sums, need, len(fixed), _task_depth(scaled, size), max_nodes)
-    shared = apart(5, np.int64)
+    order = _order(scaled, reach, size, fixed)
+    tree = _tree(reach.weights[order], reach.need, size, len(fixed), _task_depth(scaled, size))
+    shared = apart(2, np.int64)
     shared[WINNING_TASK] = NO_TASK
 
-    def work(stop: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-        chosen, space = apart(size, np.int64), settle_space(size, len(scaled.target), scaled.steps)
-        task = _walk(tree, new_screens(ordered, size), space, chosen, apart(size + 1, np.float64), shared, stop)
-        return task, order[chosen] if task != NO_TASK else chosen, space.solution
+    def new_walker() -> _Walker:
+        return _Walker(scaled, order, tree, shared, max_nodes, judge)
 
-    poll = (lambda: on_progress(int(shared[VISITED]))) if on_progress else None
-    # Even one support can take long, so only a small node limit makes the work short.
-    supports = min(math.comb(len(free), size - len(fixed)), 10**18)
-    operations = supports * size * len(scaled.target) * max_nodes / 10
-    task, support, phases = min(budget.run(work, operations, threads, poll), key=lambda found: found[0])
-    counts = int(shared[VISITED]), int(shared[SETTLED])
-    if task == NO_TASK:
-        return Outcome(UNSETTLED if shared[UNDECIDED] else REFUTED, None, *counts)
-    x = np.zeros(len(order), complex)
-    x[support] = phases
-    return Outcome(FEASIBLE, x, *counts)
+    def poll() -> None:
+        if on_progress:
+            on_progress(sum(walker.visited for walker in walkers))
+
+    def work(stop: np.ndarray) -> None:
+        walker = waiting.pop()
+        while not (walker.done or stop[0]):
+            walker.advance(Budget(), stop)
+
+    walkers, shown = [new_walker()], budget.elapsed
+    # Most sizes end before other threads could have started.
+    while not (walkers[0].done or budget.spent) and (threads == 1 or judge or walkers[0].effort == FIRST_EFFORT):
+        walkers[0].advance(budget)
+        if budget.elapsed > shown + POLL_SECONDS:
+            shown = budget.elapsed
+            poll()
+    if not (walkers[0].done or budget.spent):
+        walkers += [new_walker() for _ in range(threads - 1)]
+        waiting = list(walkers)
+        budget.run(work, threads=threads, on_poll=poll)
+    x = min(walkers, key=lambda walker: walker.winning_task).x
+    refuted = all(walker.done and not walker.unsettled for walker in walkers)
+    verdict = FEASIBLE if x is not None else REFUTED if refuted else UNSETTLED
+    return Outcome(verdict, x, sum(w.visited for w in walkers), sum(w.settled for w in walkers))
+
+
+class _Walker:
+    """One thread's share of a size."""
+
+    def __init__(
+        self, scaled: Scaled, order: np.ndarray, tree: Tree, shared: np.ndarray, max_nodes: int, judge: Judge | None
+    ) -> None:
+        size, pairs = len(tree.heaviest), STRIDE * len(order)
+        self._order, self._tree, self._shared, self._judge = order, tree, shared, judge
+        self._screens = new_screens(scaled._replace(channel=scaled.channel[order]), size)
+        self._settler = Settler(scaled, size, max_nodes)
+        # A walk stops once its effort is used up, but its last step may add a whole block of pairs.
+        room = MOST_EFFORT // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
+        self._trail = Trail(
+            apart(4, np.int64),
+            apart(size, np.int64),
+            apart(size, np.float64),
+            np.empty((pairs, 2), np.uint32),
+            np.empty((room, size), np.uint32),
+            np.empty(room, np.int64),
+        )
+        self._trail.cursor[TASK] = self._trail.cursor[MY_TASK] = self._trail.chosen[0] = -1
+        self.effort, self.settled, self.unsettled, self.winning_task = FIRST_EFFORT, 0, False, NO_TASK
+        self.x: np.ndarray | None = None
+
+    @property
+    def visited(self) -> int:
+        return int(self._trail.cursor[VISITED])
+
+    @property
+    def done(self) -> bool:
+        return self.x is not None or self._trail.cursor[DEPTH] < 0
+
+    def advance(self, budget: Budget, stop: np.ndarray | None = None) -> None:
+        """Walk for a moment, and settle the survivors. A thread that is already watched passes its `stop`."""
+        count = walk(self._tree, self._screens, self._trail, self._shared, self.effort)
+        self.effort = min(2 * self.effort, MOST_EFFORT)
+        self.settled += count
+        supports = self._order[self._trail.survivors[:count]]
+        for index, verdict, x in self._settler.unrefuted(supports, budget, stop):
+            if self._judge and not budget.spent:
+                verdict, x = self._judge(np.sort(supports[index]))
+            elif self._judge:
+                verdict = UNSETTLED
+            self.unsettled |= verdict == UNSETTLED
+            if verdict == FEASIBLE:
+                self.x, self.winning_task = x, int(self._trail.tasks[index])
+                # If two threads write at once and the later task stays, that only costs time.
+                self._shared[WINNING_TASK] = min(self._shared[WINNING_TASK], self.winning_task)
+            if verdict == FEASIBLE or (verdict == UNSETTLED and (budget.spent or (stop is not None and stop[0]))):
+                return
+
+
+def _order(scaled: Scaled, reach: Reach, size: int, forced: np.ndarray) -> np.ndarray:
+    """The antennas, with the forced ones last. Falling weights prune best, while promise finds solutions sooner."""
+    merit = reach.weights
+    if not len(forced) and screens_apply(scaled, size):
+        supports = math.comb(len(merit), size)
+        if supports > MANY_SUPPORTS and estimate_supports(reach, size) / FEW_IN_REACH > supports:
+            merit = promise(scaled, size)
+    is_forced = np.zeros(len(merit), bool)
+    is_forced[forced] = True
+    return np.lexsort((-merit, is_forced))
+
+
+def _tree(weights: np.ndarray, need: float, size: int, forced: int, task_depth: int) -> Tree:
+    free = len(weights) - forced
+    later = weights.copy()
+    later[:free] = np.maximum.accumulate(weights[:free][::-1])[::-1]
+    # From the last depth upwards: the heaviest free antennas, and then the forced ones.
+    sums = np.concatenate([[0.0], np.sort(weights[:free])[::-1][: size - forced], weights[free:]]).cumsum()
+    heaviest = np.zeros(size)
+    heaviest[: len(sums) - 1] = sums[-2::-1][:size]
+    # The tests add and subtract up to `size` weights, each time with a rounding error.
+    return Tree(weights, later, heaviest, float(need - 1e-15 * (size + 2) * sums[-1]), forced, task_depth)
 
 
 def estimate_supports(reach: Reach, size: int) -> float:
@@ -111,7 +190,7 @@ def estimate_seconds(scaled: Scaled, reach: Reach, size: int) -> float:
 
 def _seconds_per_support(scaled: Scaled, size: int) -> float:
     surplus = size - len(scaled.target) if screens_apply(scaled, size) else 2
-    return (8e-9, 2e-8, 6e-8, 2e-6, 5e-6)[min(max(surplus + 2, 0), 4)]
+    return (4e-10, 8e-10, 6e-9, 2e-7, 5e-6)[min(max(surplus + 2, 0), 4)]
 
 
 def _task_depth(scaled: Scaled, size: int) -> int:
@@ -121,85 +200,3 @@ def _task_depth(scaled: Scaled, size: int) -> int:
     while depth > 1 and math.comb(spare + size - depth + 1, spare) <= most_supports:
         depth -= 1
     return depth
-
-
-@inlined
-def _can_choose(tree: Tree, antenna: int, depth: int, size: int, weight: float) -> bool:
-    """Whether `antenna` at `depth`, followed by the heaviest ones left, can still meet the need."""
-    if depth < tree.forced:
-        return antenna == depth
-    end = antenna + size - depth
-    return end < len(tree.sums) and not weight + tree.sums[end] - tree.sums[antenna] < tree.need
-
-
-@kernel
-def _settle_chosen(tree: Tree, space: SettleSpace, chosen: np.ndarray, shared: np.ndarray, stop: np.ndarray) -> bool:
-    for place in range(len(chosen)):
-        copy(tree.scaled.channel[chosen[place]], space.rows[place], len(tree.scaled.target))
-    verdict = settle_rows(tree.scaled, space, tree.max_nodes, stop)
-    if verdict == UNSETTLED:
-        add_shared(shared, UNDECIDED, 1)
-    return verdict == FEASIBLE
-
-
-@kernel
-def _walk(
-    tree: Tree,
-    screens: Screens,
-    space: SettleSpace,
-    chosen: np.ndarray,
-    weight: np.ndarray,
-    shared: np.ndarray,
-    stop: np.ndarray,
-) -> int:
-    """Depth-first over this thread's tasks. Returns the task in which `chosen` proved feasible."""
-    size, (antennas, users), sums = len(chosen), tree.scaled.channel.shape, tree.sums
-    screened = len(screens.parts) > 0 and tree.forced < size
-    depth, task, my_task, visited, settled, found = 0, -1, -1, 0, 0, False
-    chosen[0] = -1
-    while depth >= 0 and not found:
-        chosen[depth] += 1
-        antenna = chosen[depth]
-        if not _can_choose(tree, antenna, depth, size, weight[depth]):
-            depth -= 1
-            continue
-        if stopped(stop):
-            add_shared(shared, UNDECIDED, 1)
-            break
-        if read_shared(shared, WINNING_TASK) < my_task:
-            break
-        if depth == tree.task_depth - 1:
-            task += 1
-            if task > my_task:
-                my_task = add_shared(shared, NEXT_TASK, 1)
-            if task < my_task:
-                continue
-        if visited > 2**16:
-            add_shared(shared, VISITED, visited)
-            visited = 0
-        weight[depth + 1] = weight[depth] + sums[antenna + 1] - sums[antenna]
-        if depth == size - 1:
-            visited, settled = visited + 1, settled + 1
-            found = _settle_chosen(tree, space, chosen, shared, stop)
-        elif screened and depth == size - 2:
-            n = antenna + 1
-            while not found and _can_choose(tree, n, size - 1, size, weight[depth + 1]):
-                refuted = refuted_lanes(screens, depth, antenna, n, users, antennas)
-                visited += min(WIDTH, antennas - n)
-                if refuted != ALL_LANES:
-                    for last in range(n, min(n + WIDTH, antennas)):
-                        if not found and not refuted >> (last - n) & 1:
-                            chosen[size - 1] = last
-                            settled += 1
-                            found = _settle_chosen(tree, space, chosen, shared, stop)
-                n += WIDTH
-        else:
-            if screened:
-                project_out(screens, depth, antenna, antennas, users, antennas)
-            depth += 1
-            chosen[depth] = antenna
-    add_shared(shared, VISITED, visited)
-    add_shared(shared, SETTLED, settled)
-    if found:
-        lower_shared(shared, WINNING_TASK, my_task)
-    return my_task if found else NO_TASK

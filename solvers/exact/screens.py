@@ -1,13 +1,17 @@
-"""Cheap proofs that a support is infeasible, computed for several last antennas at once.
+"""Cheap proofs that supports are infeasible, for supports that differ in their last two antennas, a and b.
 
-On a support of M unit phases, adding ridge * (||x||^2 - M) to the squared error changes nothing.
-The sum is a strictly convex quadratic f(x), and dropping modulus constraints from it gives lower
-bounds. The ridge also keeps every pivot away from 0, so parallel channels do no harm.
+The error is the length of a sum of vectors, the target and the antennas, each turned by a unit phase.
+Reflections keep lengths. Down the search tree, one reflection for the target and one for each chosen
+antenna, the pivots, split the error in two. With a's phase as 1, b's as x, and the pivots' as p,
 
-Minimising f is a least-squares problem in the matrix [H^T; sqrt(ridge) I], which modified
-Gram-Schmidt solves one antenna at a time down the search tree. At depth d, column n of `parts`
-holds what the d chosen antennas leave of h_n (K rows), followed by sqrt(ridge) times its d
-regression coefficients. The target is one more column.
+    error^2 = |a + x b|^2 + |P (p + c_a + x c_b)|^2.
+
+Here a and b are what the pivots' span leaves of the two, c_a and c_b are their coefficients in that span,
+and P is triangular. `close_pairs` tests the first term. `pair_refuted` then asks if p can have modulus 1.
+
+All this is in single precision. Computed reflections are exact ones of slightly moved vectors, however
+ill-conditioned they are (Higham, Accuracy and Stability of Numerical Algorithms, lemma 19.3). As every
+phase has modulus 1, adding those moves to the limit allows for them; see `allowed_error`.
 """
 
 import math
@@ -15,166 +19,238 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.compiling import inlined, kernel
-from phasebeam.kernels.lanes import WIDTH, Lanes, exceeds, load, magnitude, root, spread, store
+from phasebeam.kernels.compiling import inlined
+from phasebeam.kernels.lanes import EPSILON, WIDTH, Lanes, exceeds, larger, load, repeat, root, spread, store, unit_lane
 from phasebeam.kernels.primitives import abs2, times
 from phasebeam.model.scaling import REFUTE, Scaled
 
-ALL_LANES = 2**WIDTH - 1
-POWER, PULL_RE, PULL_IM = 0, 1, 2
-# The ridge bounds the condition number by about 1e5 M, so rounding stays far below this share of
-# (||s|| + M max ||h_n||)^2, which every screen allows for.
-LEAST_RIDGE, MARGIN = 1e-5, 1e-9
+RE, IM, LEEWAY, LENGTH = range(4)
+# In units of the longest vector. Above this, the fourth powers in the tests stay clear of underflow.
+LEAST_LIMIT = 1e-7
+# Gives zero a phase, and is far below that.
+NUDGE = 1e-18
 MAX_BYTES = 2**27
 
 
 class Screens(NamedTuple):
-    parts: np.ndarray  # (depth, row, re/im, column)
-    products: np.ndarray  # (depth, POWER..PULL_IM, column): a column's products with itself and the target
-    leeway: np.ndarray  # (depth, i): ridge times entry i of the inverse Gram matrix's diagonal
-    ridge: float
-    allowed: float  # f above this refutes a support
+    """Level j + 1 follows the reflection of pivot j. Lanes over pivots hold the first WIDTH of them."""
+
+    parts: np.ndarray  # (level, row, re/im, vector)
+    coefficients: np.ndarray  # (level, vector, re/im, pivot)
+    inverse: np.ndarray  # (level, RE..LENGTH, pivot): P^-1's newest column and row norms; P's newest diagonal
+    points: np.ndarray  # (4, antenna): see `place_on_spheres`
+    limits: np.ndarray  # (n,): the error allowed to a support of antennas up to n
+    users: int
+    rounding: float  # a generous relative error for a sum of products over the users
+
+
+_EMPTY = np.empty((1, 1, 1, 0), np.float32)
+NO_SCREENS = Screens(_EMPTY, _EMPTY, _EMPTY[0], _EMPTY[0, 0], np.empty(0), 0, 0.0)
 
 
 def screens_apply(scaled: Scaled, size: int) -> bool:
-    """With far more antennas than users the span says nothing, and memory is better saved."""
+    """With more antennas than this, there are more pivots than rows."""
     antennas, users = scaled.channel.shape
-    return 2 <= size <= 2 * users and 16 * (size - 1) * (users + size) * antennas <= MAX_BYTES
+    return 2 <= size <= users + 1 and 8 * size * (users + WIDTH) * antennas <= MAX_BYTES
 
 
 def new_screens(scaled: Scaled, size: int) -> Screens:
-    """The screens at depth 0, or an empty set where they do not apply."""
-    antennas, users = scaled.channel.shape
+    """Level 0, whose last vector is the target; or empty screens where they do not apply."""
     if not screens_apply(scaled, size):
-        return Screens(np.empty((0, 0, 0, 0)), np.empty((0, 0, 0)), np.empty((0, 0)), 1.0, math.inf)
-    columns = np.vstack([scaled.channel, scaled.target]).T
-    power, pull = (abs(columns) ** 2).sum(axis=0), scaled.target @ columns.conj()
-    parts = np.zeros((size - 1, users + size, 2, antennas + 2 * WIDTH))
-    parts[0, :users, 0, : antennas + 1], parts[0, :users, 1, : antennas + 1] = columns.real, columns.imag
-    products = np.zeros((size - 1, 3, antennas + 2 * WIDTH))
-    products[0, :, : antennas + 1] = power, pull.real, pull.imag
-    strongest, limit2 = power[:-1].max(), (REFUTE * scaled.limit) ** 2
-    # Any ridge is valid. These shares of the limit leave the fewest survivors on Rayleigh channels.
-    ridge = max(LEAST_RIDGE * strongest, limit2 * (0.3 if size <= users else 1.0))
-    margin = MARGIN * (math.sqrt(power[-1]) + size * math.sqrt(strongest)) ** 2
-    return Screens(parts, products, np.zeros((size, size)), ridge, limit2 + margin + ridge * size)
-
-
-@inlined
-def _entry(parts: np.ndarray, depth: int, row: int, column: int) -> complex:
-    return complex(parts[depth, row, 0, column], parts[depth, row, 1, column])
-
-
-@inlined
-def _pull(screens: Screens, depth: int, column: int) -> complex:
-    return complex(screens.products[depth, PULL_RE, column], screens.products[depth, PULL_IM, column])
-
-
-@inlined
-def _overlap(parts: np.ndarray, depth: int, rows: int, pivot: int, n: int) -> tuple[Lanes, Lanes]:
-    """(column pivot)^H (column n), for the lanes from n."""
-    rr = ii = ri = ir = spread(0.0)
-    for row in range(rows):
-        a = _entry(parts, depth, row, pivot)
-        re, im = load(parts, (depth, row, 0, n)), load(parts, (depth, row, 1, n))
-        rr, ii, ri, ir = rr + a.real * re, ii + a.imag * im, ri + a.real * im, ir + a.imag * re
-    return rr + ii, ri - ir
-
-
-@inlined
-def _eliminate(
-    parts: np.ndarray, depth: int, row: int, pivot: int, n: int, re: Lanes, im: Lanes
-) -> tuple[Lanes, Lanes]:
-    """One row of (column n) - (re + i im) * (column pivot)."""
-    a = _entry(parts, depth, row, pivot)
-    return (
-        load(parts, (depth, row, 0, n)) - a.real * re + a.imag * im,
-        load(parts, (depth, row, 1, n)) - a.real * im - a.imag * re,
+        return NO_SCREENS
+    antennas, users = scaled.channel.shape
+    vectors = np.concatenate([scaled.channel, scaled.target[None]]).view(float)
+    norms = np.sqrt((vectors * vectors).sum(axis=1))
+    unit, padded = max(norms.max(), scaled.limit), (antennas // WIDTH + 1) * WIDTH
+    # Two rows of zeros stand in where the pivots leave fewer than two.
+    parts = np.zeros((size, users + 2, 2, padded), np.float32)
+    parts[0, :users, :, : antennas + 1] = (vectors.T / unit).reshape(users, 2, -1)
+    rounding = 8 * (users + 4) * EPSILON
+    return Screens(
+        parts,
+        np.zeros((size - 1, antennas + 1, 2, WIDTH), np.float32),
+        np.zeros((size, 4, WIDTH), np.float32),
+        np.zeros((4, padded), np.float32),
+        allowed_error(scaled.limit / unit, norms / unit, size, rounding),
+        users,
+        rounding,
     )
 
 
-@kernel
-def project_out(screens: Screens, depth: int, pivot: int, end: int, users: int, target: int) -> None:
-    """Choose antenna `pivot`: fill depth + 1 for the columns from pivot + 1 up to `end`, and the target."""
-    parts, rows, below = screens.parts, users + depth, depth + 1
-    inverse, root_ridge = (
-        1 / (screens.products[depth, POWER, pivot] + screens.ridge),
-        math.sqrt(screens.ridge),
+def allowed_error(limit: float, norms: np.ndarray, size: int, rounding: float) -> np.ndarray:
+    """The limit for supports of antennas up to n, widened for single precision. The last norm is the target's.
+
+    A vector is rounded once and reflected size - 1 times. Each of these moves it by less than `rounding`
+    times its length. So does taking its coefficients, as each row u of the computed P^-1 has
+    |u P - unit row| <= rounding |u| |P|. The factor covers relative errors in the tests themselves.
+    """
+    signals = norms[-1] + size * np.maximum.accumulate(norms[:-1])
+    return (REFUTE * limit + LEAST_LIMIT + (size + 1) * rounding * signals) * (1 + rounding)
+
+
+@inlined
+def _product(re: Lanes, im: Lanes, other_re: Lanes, other_im: Lanes) -> tuple[Lanes, Lanes]:
+    return re * other_re - im * other_im, re * other_im + im * other_re
+
+
+@inlined
+def _entry(parts: np.ndarray, level: int, row: int, n: int) -> complex:
+    return complex(np.float64(parts[level, row, RE, n]), np.float64(parts[level, row, IM, n]))
+
+
+@inlined
+def _coefficients(screens: Screens, j: int, n: int) -> tuple[Lanes, Lanes]:
+    """Those of vector n once pivot j has joined: its entry in row j, times that column of P^-1, is added."""
+    re, im = repeat(screens.parts, (j + 1, j, RE, n)), repeat(screens.parts, (j + 1, j, IM, n))
+    re, im = _product(re, im, load(screens.inverse, (j + 1, RE, 0)), load(screens.inverse, (j + 1, IM, 0)))
+    return load(screens.coefficients, (j, n, RE, 0)) + re, load(screens.coefficients, (j, n, IM, 0)) + im
+
+
+@inlined
+def _reflect(parts: np.ndarray, users: int, j: int, pivot: int) -> float:
+    """Householder's reflection of the pivot into row j, applied to the vectors before it. Returns its length."""
+    top = _entry(parts, j, j, pivot)
+    top = complex(top.real + math.copysign(NUDGE, top.real), -top.imag)
+    length2 = abs2(top)
+    for row in range(j + 1, users):
+        length2 += abs2(_entry(parts, j, row, pivot))
+    top_size, length = math.sqrt(abs2(top)), math.sqrt(length2)
+    for n in range(0, pivot, WIDTH):
+        top_re, top_im = _product(top.real, top.imag, load(parts, (j, j, RE, n)), load(parts, (j, j, IM, n)))
+        re, im = top_re, top_im
+        for row in range(j + 1, users):
+            v_re, v_im = repeat(parts, (j, row, RE, pivot)), repeat(parts, (j, row, IM, pivot))
+            h_re, h_im = load(parts, (j, row, RE, n)), load(parts, (j, row, IM, n))
+            re, im = re + (v_re * h_re + v_im * h_im), im + (v_re * h_im - v_im * h_re)
+        # Row j becomes the component along the pivot.
+        re, im = re * (1 / length), im * (1 / length)
+        store(parts, (j + 1, j, RE, n), re)
+        store(parts, (j + 1, j, IM, n), im)
+        re = (re + top_re * (1 / top_size)) * (1 / (length + top_size))
+        im = (im + top_im * (1 / top_size)) * (1 / (length + top_size))
+        for row in range(j + 1, users):
+            v_re, v_im = repeat(parts, (j, row, RE, pivot)), repeat(parts, (j, row, IM, pivot))
+            store(parts, (j + 1, row, RE, n), load(parts, (j, row, RE, n)) - v_re * re + v_im * im)
+            store(parts, (j + 1, row, IM, n), load(parts, (j, row, IM, n)) - v_re * im - v_im * re)
+    return length
+
+
+@inlined
+def add_pivot(screens: Screens, j: int, pivot: int) -> None:
+    """Fill level j + 1 for the vectors before the pivot."""
+    coefficients, inverse = screens.coefficients, screens.inverse
+    length = _reflect(screens.parts, screens.users, j, pivot)
+    re = (unit_lane(j) - load(coefficients, (j, pivot, RE, 0))) * (1 / length)
+    im = load(coefficients, (j, pivot, IM, 0)) * (-1 / length)
+    leeway = load(inverse, (j, LEEWAY, 0))
+    store(inverse, (j + 1, RE, 0), re)
+    store(inverse, (j + 1, IM, 0), im)
+    store(inverse, (j + 1, LEEWAY, 0), root(leeway * leeway + re * re + im * im))
+    store(inverse, (j + 1, LENGTH, 0), spread(length))
+    # At the last level few are needed, so those are made on demand.
+    for n in range(pivot if j + 1 < len(coefficients) else 0):
+        re, im = _coefficients(screens, j, n)
+        store(coefficients, (j + 1, n, RE, 0), re)
+        store(coefficients, (j + 1, n, IM, 0), im)
+
+
+@inlined
+def place_on_spheres(screens: Screens, end: int, limit: float) -> None:
+    """Map two rows (u, v) of each antenna a to q = (|u|^2 - |v|^2, 2 u conj(v)), which ignores its phase.
+
+    Then |q_a| = |a|^2 =: A, and |q_a - q_b|^2 = (A + B - 2 |a^H b|) (A + B + 2 |a^H b|). The first factor
+    is the least |a + x b|^2 in these rows, so a solution has |q_a - q_b|^2 <= 2 limit^2 (A + B).
+    That is q_a . q_b >= t_a + t_b, with t_a = A^2 / 2 - limit^2 A. The point is stored as (q, t).
+    """
+    parts, points, j = screens.parts, screens.points, len(screens.parts) - 1
+    for n in range(0, end, WIDTH):
+        u_re, u_im = load(parts, (j, j, RE, n)), load(parts, (j, j, IM, n))
+        v_re, v_im = load(parts, (j, j + 1, RE, n)), load(parts, (j, j + 1, IM, n))
+        u2, v2 = u_re * u_re + u_im * u_im, v_re * v_re + v_im * v_im
+        store(points, (0, n), u2 - v2)
+        store(points, (1, n), 2.0 * (u_re * v_re + u_im * v_im))
+        store(points, (2, n), 2.0 * (u_im * v_re - u_re * v_im))
+        # Rounding in q_a . q_b is relative to A B, which is at most (A^2 + B^2) / 2.
+        store(points, (3, n), (u2 + v2) * ((u2 + v2) * (0.5 - screens.rounding) - limit * limit))
+
+
+@inlined
+def _far_from(points: np.ndarray, a: int, b: int) -> int:
+    x, y, z, t = load(points, (0, b)), load(points, (1, b)), load(points, (2, b)), load(points, (3, b))
+    return exceeds(
+        t - x * repeat(points, (0, a)) - y * repeat(points, (1, a)), z * repeat(points, (2, a)) - repeat(points, (3, a))
     )
-    for i in range(depth):
-        screens.leeway[below, i] = screens.leeway[depth, i] + abs2(_entry(parts, depth, users + i, pivot)) * inverse
-    screens.leeway[below, depth] = screens.ridge * inverse
-    # The target goes first, because the other columns need their products with it.
-    n, following = target, pivot + 1
-    while n == target or n < end:
-        re, im = _overlap(parts, depth, rows, pivot, n)
-        re, im = re * inverse, im * inverse
-        power = pull_re = pull_im = spread(0.0)
-        for row in range(rows + 1):
-            if row < rows:
-                left_re, left_im = _eliminate(parts, depth, row, pivot, n, re, im)
-            else:
-                left_re, left_im = re * root_ridge, im * root_ridge
-            store(parts, (below, row, 0, n), left_re)
-            store(parts, (below, row, 1, n), left_im)
-            s = _entry(parts, below, row, target)
-            power += left_re * left_re + left_im * left_im
-            pull_re += s.real * left_re + s.imag * left_im
-            pull_im += s.imag * left_re - s.real * left_im
-        store(screens.products, (below, POWER, n), power)
-        store(screens.products, (below, PULL_RE, n), pull_re)
-        store(screens.products, (below, PULL_IM, n), pull_im)
-        if following >= end:
-            break
-        n, following = following, following + WIDTH
 
 
 @inlined
-def _too_far_from_circle(re: Lanes, im: Lanes, radius: float, leeway: Lanes, slack: Lanes) -> int:
-    """Moving one coefficient of f's minimiser by d raises f by at least d^2 / leeway."""
-    distance = root(re * re + im * im) - radius
-    return exceeds(distance * distance, leeway * slack)
+def close_pairs(points: np.ndarray, a: int, b: int) -> int:
+    """Bit WIDTH * i + k is set unless the points of antennas a + i and b + k are too far apart."""
+    far = _far_from(points, a, b) | _far_from(points, a + 1, b) << 8 | _far_from(points, a + 2, b) << 16
+    far |= _far_from(points, a + 3, b) << 24 | _far_from(points, a + 4, b) << 32 | _far_from(points, a + 5, b) << 40
+    return ~(far | _far_from(points, a + 6, b) << 48 | _far_from(points, a + 7, b) << 56)
 
 
 @inlined
-def refuted_lanes(screens: Screens, depth: int, pivot: int, n: int, users: int, target: int) -> int:
-    """Bits of the last antennas n, n + 1, ... that fail together with the chosen ones and `pivot`."""
-    parts, products, ridge = screens.parts, screens.products, screens.ridge
-    inverse = 1 / (products[depth, POWER, pivot] + ridge)
-    pivot_pull = _pull(screens, depth, pivot)
-    room = screens.allowed - products[depth, POWER, target] + abs2(pivot_pull) * inverse
-    overlap_re, overlap_im = _overlap(parts, depth, users + depth, pivot, n)
-    re, im = overlap_re * inverse, overlap_im * inverse
-    power = load(products, (depth, POWER, n)) + ridge - re * overlap_re - im * overlap_im
-    pull_re = load(products, (depth, PULL_RE, n)) - pivot_pull.real * re - pivot_pull.imag * im
-    pull_im = load(products, (depth, PULL_IM, n)) - pivot_pull.imag * re + pivot_pull.real * im
-    pull2 = pull_re * pull_re + pull_im * pull_im
+def _misses_circle(screens: Screens, a: int, b: int, middle: complex, radius: float, error: float) -> bool:
+    """Whether some |p_j| = 1 fails for all x within `radius` of `middle`, when the pivots' rows may err by `error`.
 
-    # With only the last antenna kept on the circle, min f = |target|^2 + power - 2 |pull|.
-    excess = power - room
-    refuted = exceeds(excess * magnitude(excess), 4.0 * pull2)
-    if refuted == ALL_LANES:
-        return refuted
+    Those rows move p_j from -(c_a + x c_b)_j by at most error * leeway_j. Write x = middle exp(i angle),
+    t = middle c_b and w = c_a + t. With d = |x - middle| >= |sin(angle)|,
 
-    # The same question for each other antenna, from the free minimiser of f by back substitution.
-    last_inverse = 1.0 / power
-    last_re, last_im = pull_re * last_inverse, pull_im * last_inverse
-    slack, fit = room + pull2 * last_inverse, times(pivot_pull, inverse)
-    for i in range(depth, -1, -1):
-        if i == depth:
-            c_re, c_im, before, leeway, radius = re, im, fit, inverse, 1.0
-        else:
-            c_re, c_im = _eliminate(parts, depth, users + i, pivot, n, re, im)
-            a = _entry(parts, depth, users + i, pivot)
-            before = _entry(parts, depth, users + i, target) - fit * a
-            leeway, radius = screens.leeway[depth, i] + abs2(a) * inverse, math.sqrt(ridge)
-        refuted |= _too_far_from_circle(
-            before.real - c_re * last_re + c_im * last_im,
-            before.imag - c_re * last_im - c_im * last_re,
-            radius,
-            leeway + (c_re * c_re + c_im * c_im) * last_inverse,
-            slack,
-        )
-        if refuted == ALL_LANES:
-            break
-    return refuted
+        |c_a + x c_b|^2 = |w|^2 - 2 Im(conj(w) t) sin(angle) + (|t|^2 - Re(conj(w) t)) d^2.
+    """
+    j = len(screens.parts) - 2
+    t_re, t_im = _coefficients(screens, j, b)
+    t_re, t_im = _product(middle.real, middle.imag, t_re, t_im)
+    w_re, w_im = _coefficients(screens, j, a)
+    w_re, w_im = w_re + t_re, w_im + t_im
+    w2, t2, d2 = w_re * w_re + w_im * w_im, t_re * t_re + t_im * t_im, spread(radius * radius)
+    across, bend = (w_re * t_im - w_im * t_re) * (2 * radius), (t2 - w_re * t_re - w_im * t_im) * d2
+    swing = larger(across, 0.0 - across) + (w2 + t2 * d2) * screens.rounding
+    moved = load(screens.inverse, (j + 1, LEEWAY, 0)) * error + screens.rounding
+    least, most = larger(1.0 - moved, 0.0), 1.0 + moved
+    too_long = exceeds(w2 - swing - larger(0.0 - bend, 0.0), most * most)
+    too_short = exceeds(least * least, w2 + swing + larger(bend, 0.0))
+    return (too_long | too_short) & ((2 << min(j, WIDTH)) - 1) != 0
+
+
+@inlined
+def pair_refuted(screens: Screens, a: int, b: int, limit: float) -> bool:
+    """Confine b's phase x to an arc or two by the lowest rows, and test the pivots' moduli over those."""
+    parts, last = screens.parts, len(screens.parts) - 1
+    square = last == screens.users
+    power, overlap = 0.0, complex(NUDGE * NUDGE, 0.0)
+    for row in range(last - square, screens.users):
+        of_a, of_b = _entry(parts, last, row, a), _entry(parts, last, row, b)
+        power, overlap = power + abs2(of_a) + abs2(of_b), overlap + of_a * of_b.conjugate()
+    # In these rows, |a + x b|^2 = power + 2 size cos(angle), where x = aligned exp(i angle).
+    size, doubt = math.sqrt(abs2(overlap)), power * screens.rounding
+    aligned, error = times(overlap, 1 / size), limit
+    if square:
+        # The pivots span all rows. In the last, a, b and that pivot form a triangle, or its mirror image.
+        side = np.float64(screens.inverse[last, LENGTH, 0])
+        low, high = max(side - limit, 0.0), side + limit
+        low, high = (low * low - power - doubt) / (2 * size), (high * high - power + doubt) / (2 * size)
+        if low > 1 or high < -1:
+            return True
+        turn, radius = _arc(max(low, -1.0), min(high, 1.0))
+    else:
+        slack = limit * limit - (power - doubt - 2 * size)
+        if slack < 0:
+            return True
+        # |a + x b|^2 = power - 2 size + size |x + aligned|^2
+        turn, radius, error = complex(-1.0, 0.0), min(math.sqrt(slack / size), 2.0), math.sqrt(slack)
+    for _ in range(1 + square):
+        if not _misses_circle(screens, a, b, aligned * turn, radius, error):
+            return False
+        turn = turn.conjugate()
+    return True
+
+
+@inlined
+def _arc(low: float, high: float) -> tuple[complex, float]:
+    """For the phases of the upper half plane with a cosine in [low, high]: one of them, and a distance to all."""
+    left, right = complex(low, math.sqrt(1 - low * low)), complex(high, math.sqrt(1 - high * high))
+    middle = left + right + 1e-6j
+    middle = times(middle, 1 / math.sqrt(abs2(middle)))
+    return middle, math.sqrt(max(abs2(left - middle), abs2(right - middle))) + EPSILON

@@ -10,11 +10,13 @@ steps, an arc runs from one step to another, and halving ends at single steps.
 """
 
 import math
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.budget import SHORT_WORK, Budget
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import (
     abs2,
@@ -36,10 +38,12 @@ REFUTED, FEASIBLE, UNSETTLED = 0, 1, 2
 MAX_DEPTH = 40
 ROOT_SWEEPS, NODE_SWEEPS = 24, 6
 QUICK_NODES = 2_000
+# If not even this many nodes are short work, the first alone may take long.
+LEAST_UNWATCHED_NODES = 16
 
 
 class SettleSpace(NamedTuple):
-    """Scratch arrays for supports of one size. The caller fills `rows`; a solution lands in `solution`."""
+    """Scratch arrays for supports of one size. A solution lands in `solution`."""
 
     rows: np.ndarray
     solution: np.ndarray
@@ -56,10 +60,15 @@ class SettleSpace(NamedTuple):
     multipliers: Multipliers
 
 
-def settle_space(size: int, users: int, steps: int) -> SettleSpace:
+@cache
+def _edges_and_turns(steps: int) -> tuple[np.ndarray, np.ndarray]:
     half_widths = np.pi / 2.0 ** np.arange(MAX_DEPTH + 2)
     # The outermost steps lie half a step inside the ends of their share of the circle.
     inset = np.pi / steps if steps else 0.0
+    return np.exp(1j * (half_widths - inset)), np.exp(0.5j * half_widths)
+
+
+def settle_space(size: int, users: int, steps: int) -> SettleSpace:
     return SettleSpace(
         np.empty((size, users), complex),
         np.empty(size, complex),
@@ -68,8 +77,7 @@ def settle_space(size: int, users: int, steps: int) -> SettleSpace:
         np.empty(size),
         np.empty(size, complex),
         np.empty(size, np.int64),
-        np.exp(1j * (half_widths - inset)),
-        np.exp(0.5j * half_widths),
+        *_edges_and_turns(steps),
         np.empty(size * MAX_DEPTH, np.int64),
         np.empty((size * MAX_DEPTH, 2), complex),
         refine_space(size, users),
@@ -79,20 +87,52 @@ def settle_space(size: int, users: int, steps: int) -> SettleSpace:
 
 def settle(scaled: Scaled, support: np.ndarray, budget: Budget, nodes: int = 10**8) -> tuple[int, np.ndarray]:
     """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
-    space = settle_space(len(support), len(scaled.target), scaled.steps)
-    space.rows[:] = scaled.channel[support]
+    supports = np.array(support, np.int64, ndmin=2)
+    _, verdict, x = next(Settler(scaled, len(support), nodes).unrefuted(supports, budget), (0, REFUTED, None))
+    return verdict, np.zeros(len(scaled.channel), complex) if x is None else x
 
-    def attempt(limit: int) -> int:
-        operations = 100.0 * limit * space.rows.size
-        return budget.run(lambda stop: settle_rows(scaled, space, limit, stop), operations)[0]
 
-    verdict = attempt(min(nodes, QUICK_NODES))
-    if verdict == UNSETTLED and nodes > QUICK_NODES:
-        verdict = attempt(nodes)
-    x = np.zeros(len(scaled.channel), complex)
-    if verdict == FEASIBLE:
-        x[support] = space.solution
-    return verdict, x
+class Settler:
+    """Settles supports of one size, with at most `max_nodes` for each."""
+
+    def __init__(self, scaled: Scaled, size: int, max_nodes: int) -> None:
+        users = len(scaled.target)
+        self._scaled, self._size, self._max_nodes = scaled, size, max_nodes
+        self._short_nodes = int(SHORT_WORK / (100 + 50 * size * users + 4 * (size + users) * users**2))
+
+    @cached_property
+    def _space(self) -> SettleSpace:
+        return settle_space(self._size, len(self._scaled.target), self._scaled.steps)
+
+    def unrefuted(
+        self, supports: np.ndarray, budget: Budget, stop: np.ndarray | None = None
+    ) -> Iterator[tuple[int, int, np.ndarray | None]]:
+        """Yield the index, verdict and any (antennas,) solution of each row of `supports` that is not refuted.
+
+        A thread that `Budget.run` is already watching passes its `stop`.
+        """
+        start = 0
+        while start < len(supports):
+            index, verdict = self._next(supports[start:], budget, stop)
+            if verdict == FEASIBLE:
+                x = np.zeros(len(self._scaled.channel), complex)
+                x[supports[start + index]] = self._space.solution
+                yield start + index, verdict, x
+            elif verdict == UNSETTLED:
+                yield start + index, verdict, None
+            start += index + 1
+
+    def _next(self, supports: np.ndarray, budget: Budget, stop: np.ndarray | None) -> tuple[int, int]:
+        """Nobody knows beforehand how long a support takes. So it gets a short try, and is watched if that fails."""
+        refute, short = partial(_refute_in_turn, self._scaled, self._space), self._short_nodes
+        if stop is not None:
+            return refute(supports, self._max_nodes, 2**62, stop)
+        if short < LEAST_UNWATCHED_NODES:
+            return budget.run(partial(refute, supports, self._max_nodes, 2**62))[0]
+        index, verdict = budget.run(partial(refute, supports, min(self._max_nodes, short), short), operations=0)[0]
+        if verdict == UNSETTLED and self._max_nodes > short and not budget.spent:
+            verdict = budget.run(partial(refute, supports[index : index + 1], self._max_nodes, 1))[0][1]
+        return index, verdict
 
 
 @inlined
@@ -193,8 +233,8 @@ def _backtrack(space: SettleSpace, level: int) -> int:
 
 
 @kernel
-def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.ndarray) -> int:
-    """The verdict on the support whose channel rows are space.rows."""
+def _settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
+    """The verdict on the support whose channel rows are space.rows, and the nodes that it took."""
     rows, target, steps = space.rows, scaled.target, scaled.steps
     terms = math.sqrt(norm2(target))
     for n in range(len(rows)):
@@ -208,9 +248,9 @@ def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nda
     for node in range(max_nodes):
         if stopped(stop):
             break
+        if node == 0 and len(space.multipliers.d) and multipliers_refute(rows, target, threshold, space.multipliers):
+            return REFUTED, 1
         closed = _relaxation_refutes(space, target, threshold, NODE_SWEEPS if node else ROOT_SWEEPS)
-        if not closed and node == 0 and len(space.multipliers.d):
-            closed = multipliers_refute(rows, target, threshold, space.multipliers)
         if not closed:
             for n in range(len(rows)):
                 space.solution[n] = nearest_step(space.x[n], steps)
@@ -230,7 +270,7 @@ def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nda
                 # Where the relaxation is tight, Gauss-Newton finds its u long before the sweeps do.
                 closed = _refutes(space, target, space.refining.residual, threshold)
             if error <= goal:
-                return FEASIBLE
+                return FEASIBLE, node + 1
         if not closed:
             n = _loosest_antenna(space, deepest)
             if n >= 0:
@@ -240,6 +280,21 @@ def settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nda
             verdict = UNSETTLED
         level = _backtrack(space, level)
         if level == 0:
-            return verdict
+            return verdict, node + 1
         set_residual(rows, target, space.x, space.residual)
-    return UNSETTLED
+    return UNSETTLED, max_nodes
+
+
+@kernel
+def _refute_in_turn(
+    scaled: Scaled, space: SettleSpace, supports: np.ndarray, max_nodes: int, all_nodes: int, stop: np.ndarray
+) -> tuple[int, int]:
+    """The index and verdict of the first support that is not refuted, or of the last that `all_nodes` reach."""
+    index, verdict = -1, REFUTED
+    while verdict == REFUTED and all_nodes > 0 and index + 1 < len(supports):
+        index += 1
+        for place in range(len(space.rows)):
+            copy(scaled.channel[supports[index, place]], space.rows[place], len(scaled.target))
+        verdict, nodes = _settle_rows(scaled, space, max_nodes, stop)
+        all_nodes -= nodes
+    return index, verdict
