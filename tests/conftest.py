@@ -2,6 +2,8 @@ import pytest
 
 from phasebeam.cli.main import main
 
+from processes import cluster  # noqa: F401
+
 
 @pytest.fixture
 def cli(capfd, tmp_path, monkeypatch):

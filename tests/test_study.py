@@ -1,13 +1,9 @@
 """Studies, on real Dask processes on the loopback interface."""
 
-import json
 import os
 import shutil
 import signal
 import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
 import pytest
@@ -18,6 +14,7 @@ from phasebeam.experiments import load_histories, load_rows, load_run, run_study
 from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
 
+from processes import process, wait_for
 from support import ROOT, require
 
 GRID = "[[instances]]\nantennas = [8, 10]\nusers = 2\ndraws = 2\n"
@@ -41,54 +38,8 @@ def written(tmp_path, text):
     return tmp_path / "study.toml"
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def saved(folder):
     return {path.name: path.read_bytes() for path in (folder / "runs").glob("[0-9a-f]*.json")}
-
-
-@contextmanager
-def process(*arguments, **settings):
-    command = [sys.executable, "-m", *map(str, arguments)]
-    with subprocess.Popen(command, start_new_session=True, **{"stderr": subprocess.DEVNULL} | settings) as started:
-        try:
-            yield started
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(started.pid, signal.SIGKILL)
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """The address of a scheduler, and its two workers, which run in a folder of their own.
-
-    The scheduler cannot import phasebeam.
-    """
-    bare = tmp_path / "bare"
-    bare.mkdir()
-    (bare / "phasebeam.py").write_text("raise ImportError")
-    file, elsewhere = tmp_path / "scheduler.json", tmp_path / "elsewhere"
-    elsewhere.mkdir()
-    common = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        file,
-    ]
-    with ExitStack() as stack:
-        stack.enter_context(process("distributed.cli.dask_scheduler", "--port", 0, *common, cwd=bare))
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, "--memory-limit", 0, *common]
-        workers = [stack.enter_context(process(*worker, cwd=elsewhere)) for _ in range(2)]
-        yield json.loads(file.read_text())["address"], workers
 
 
 @pytest.mark.slow
