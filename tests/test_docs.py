@@ -24,7 +24,7 @@ def make_the_files_that_recipes_name():
     cells = np.empty((1, 2), object)
     cells[0, :] = gaussian(rng, 16, 3), gaussian(rng, 32, 3)
     scipy.io.savemat("channels.mat", {"H_total": cells, "H_mu_test": gaussian(rng, 800, 3, 16)})
-    np.save("sionna.npy", gaussian(rng, 2, 3, 1, 1, 16, 2, 4).astype("c8"))
+    np.save("sionna.npy", 1e-6 * gaussian(rng, 2, 3, 1, 1, 16, 2, 4).astype("c8"))
     np.save("deepmimo.npy", 1e-6 * gaussian(rng, 50, 1, 32, 4).astype("c8"))
 
 

@@ -55,7 +55,7 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
         numbers = _numbers(grid, column) if axis < 2 else grid.values[:, column].real
         if numbers is None or not np.isfinite(numbers).all():
             raise InputError(
-                f"{grid.name}: column {column + 1} places the entries, and needs a whole number in every row. Correct it."
+                f"{grid.name}: column {column + 1} needs a whole number in every row. Correct it."
             )
         found, place = np.unique(numbers, return_inverse=True)
         counted = np.arange(len(found)) + min(found[0], 1)
