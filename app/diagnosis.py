@@ -54,7 +54,7 @@ class Explanation:
         antennas, limit = np.count_nonzero(self.best_x), _unit(self.problem)
         if self.problem.user_max is not None or self.problem.max_error is None:
             return [
-                f"The best setting found, with {antennas} antennas, needs {self.best_error:.4g} times the upper limits.",
+                f"The best found, with {antennas} antennas, needs {self.best_error:.4g} times the upper limits.",
                 f"No setting can do with less than {self.floor:.4g} times.",
             ]
         return [
@@ -87,7 +87,7 @@ def scale_advice(problem: Problem) -> str:
 
 
 def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
-    """Bracket the least possible error by bisection on a factor of the upper limits, in which feasibility is monotone."""
+    """Bracket the least possible error by bisection on the upper limits, in which feasibility is monotone."""
     solver = "auto" if problem.has_limits else "search"
     warm_up(solver=solver)
     budget = Budget(positive_number("time_limit", time_limit))

@@ -77,7 +77,8 @@ def read_channel(
     if orientation not in (None, *ORIENTATIONS):
         raise unknown_name("orientation", orientation, ORIENTATIONS)
     sliced = [axis for axis, part in enumerate(resolved) if isinstance(part, slice)]
-    places = [np.atleast_1d(np.arange(n)[part]) for n, part in zip(stored.shape, resolved, strict=True) if stored.vet]
+    is_table = stored.vet or stored.describe_cell
+    places = [np.atleast_1d(np.arange(n)[part]) for n, part in zip(stored.shape, resolved, strict=True) if is_table]
     if stored.vet and antennas is None and users is None:
         # A doubtful column would also spoil what follows about the orientation.
         stored.vet(*places)

@@ -15,7 +15,7 @@ SAMPLE_CELLS = 50
 COMMENT = re.compile(r"\s*(%|//|!|#(?!N/A|VALUE!|DIV/0|NUM!|REF!|NAME\?))")
 SCALE_LINE = re.compile(r"\s*([\d.]+e[+-]\d+\s*\*|Common scale factor.*)\s*")
 COLUMNS_LINE = re.compile(r"\s*Columns? \d+( (through|and) \d+)?:?\s*")
-RULE = re.compile(r"[-=+|: ]{3,}")
+RULE = re.compile(r"[-=+|: ]{3,}|```\w*")
 
 
 def delimited_array(text: str, name: str) -> Stored:
@@ -97,6 +97,6 @@ def find_delimiter(lines: list[str]) -> str:
         # "1 +2j" is one number only if every line reads that way throughout.
         rows = [split(line, SPACES) for line in lines if is_number((split(line, SPACES) or [""])[0])]
         pairs = [split(" ".join(row), SPACED_PARTS) for row in rows]
-        if rows and all(cell[-1:] in "ij" for row in pairs for cell in row):
+        if rows and all(cell[-1:] in "ij" and is_number(cell) for row in pairs for cell in row):
             return SPACED_PARTS
     return best

@@ -25,14 +25,16 @@ SIGNATURES = {
     rb"%PDF-|\x89PNG|\xff\xd8\xff": "is a document or a picture. Give the file that holds the numbers.",
 }
 _OPTION = r"(?:[kmg]?hz|[syzgh]|ri|ma|db|r[ \t]+[\d.e+]+)"
+_ANGLE = r"(?:theta|phi|az(?:imuth)?|el(?:evation)?|angle)(?![a-z])"
 _FIELD = r"(?:dbi|directivity|dir\.|gain|r?e[_ -]?(?:theta|phi|total)|(?:abs|phase)\((?:theta|phi|e)\b)"
 MARKERS = {
     r"\Aversion https://\S*git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` in its repository.",
     r"\A/annex/objects/": "is a git-annex pointer, not the data. Run `git annex get` on it.",
     r"\A\s*<(!doctype html|html)": "is a web page, not the data. Download the raw file.",
     rf"^[ \t]*#(?=.*\b(ri|ma|db|r)\b)([ \t]*{_OPTION}\b){{2,5}}[ \t]*(!.*)?$|^\[number of ports\]": TOUCHSTONE,
-    r"^\W*(cst farfield source|file type: *far ?field)|^[ -]*radiation patterns[ -]*$": FAR_FIELD,
-    rf'^[ \t"]*(freq[^,\n]*,\W*)?(theta|phi|az(imuth)?|el(evation)?|angle)(?![a-z]).*(?<![a-z]){_FIELD}(?![a-z]*_?\d)': FAR_FIELD,
+    r"^[#/ ]*(cst farfield source|file type: *far ?field)|^[ -]*radiation patterns[ -]*$": FAR_FIELD,
+    r"^frequencies \d+ *\nfrequency \d": FAR_FIELD,
+    rf'^[ \t"]*(freq[^,\n]*,[ "]*)?{_ANGLE}.*(?<![a-z]){_FIELD}(?![a-z]*_?\d)': FAR_FIELD,
 }
 SUFFIXES = {r"\.[syz]\d+p": TOUCHSTONE, r"\.ff[des]": FAR_FIELD}
 SAMPLE_CHARACTERS = 20_000

@@ -15,7 +15,7 @@ from phasebeam.model.errors import InputError
 
 _NAME = r"(?:(?P<name>[A-Za-z_][\w.]*)[ \t]*=\s*)?"
 _CALL = r"(?P<call>(?:\w+\.)?(?:array|asarray|matrix|tensor)\(\s*)?"
-OPENING = re.compile(rf"[ \t]*{_NAME}{_CALL}(?=\[[\[\s]*+(?:[-+.(#%\d]|[ij]\b|np\.|complex|(?i:nan|inf)))")
+OPENING = re.compile(rf"[ \t]*{_NAME}{_CALL}(?=\[[\[\s]{{0,200}}+(?:[-+.(#%\d]|[ij]\b|np\.|complex|(?i:nan|inf)))")
 # A factor or a call before the bracket.
 EXPRESSION = re.compile(r"[ \t]*[A-Za-z_][\w.]*[ \t]*=[^\[\n]*[*(][ \t]*\[")
 SCALAR = re.compile(r"[ \t]*([A-Za-z_][\w.]*)[ \t]*=([^;\n]+)(;|$)", re.MULTILINE)
@@ -127,12 +127,13 @@ def _array(nested: Any, from_python: bool, remarks: list[Row], path: str) -> Sto
     else:
         texts = list(_matlab_rows(*leaves[0]))
     rows = _cells(texts, path)
-    if len(shape) == 1 or not from_python:
+    is_vector = min(len(rows), len(rows[0].cells)) == 1
+    if len(shape) < 2 and not is_vector:
         return table_array(path, rows, remarks)
     grid = Grid(path, rows)
     for fault in grid.broken_rows(range(grid.values.shape[1])).values():
         raise InputError(f"{path}: {fault}. Correct that entry.")
-    return in_memory(grid.values.reshape(*shape, -1))
+    return in_memory(grid.values.reshape(*shape, -1) if from_python else grid.values)
 
 
 def _is_printed_vector(text: str) -> bool:
@@ -170,7 +171,6 @@ def _cells(texts: list[tuple[int, str]], path: str) -> list[Row]:
     # A first row of words is a fault here, not a header.
     for column, cell in enumerate(rows[0].cells):
         if not is_number(cell) and not re.search("(?i)nan|inf", cell):
-            raise InputError(
-                f"{path}: row {rows[0].line}, column {column + 1} holds {cell[:40]!r}, which is not a number. Paste the resulting numbers."
-            )
+            place = f"row {rows[0].line}, column {column + 1}"
+            raise InputError(f"{path}: {place} holds {cell[:40]!r}, which is not a number. Correct it.")
     return rows

@@ -83,7 +83,7 @@ class _Reader:
                 self.place = piece.end() + len(content.decode(errors="ignore"))
 
     def _values(self, name: str, kind: str, shape: tuple[int, ...], sizes: dict[str, int], body: slice) -> np.ndarray:
-        cells = re.sub(r"(?m)^\s*?[#%].*", "", self.text[body]).split()
+        cells = re.sub(r"(?m)^[ \t]*[#%].*", "", self.text[body]).split()
         sparse, diagonal = "sparse" in kind, "diagonal" in kind
         expected = 3 * sizes["nnz"] if sparse else min(shape) if diagonal else math.prod(shape)
         if len(cells) != expected:

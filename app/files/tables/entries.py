@@ -8,22 +8,23 @@ import numpy as np
 
 from phasebeam.files.stored import ORIENTATIONS, Stored, in_memory
 from phasebeam.files.tables.grid import Grid
-from phasebeam.files.tables.names import axis_named, is_coordinate
+from phasebeam.files.tables.names import antenna_place, axis_named, is_coordinate
 from phasebeam.model.errors import InputError
-
-AXIS_ORDER = ("antenna", "row", "user", "column")
 
 
 def key_columns(grid: Grid, labels: Sequence[str], free: Sequence[int], pairs: int) -> list[int]:
-    """Those of the unpaired columns `free` that place each entry, rows first; none if this is no such table."""
+    """Those of the unpaired columns `free` that place each entry; none if this is no such table."""
     axes = {column: axis for column in free if (axis := axis_named(labels[column]))}
     if len(axes) == 2 == len(set(axes.values())) and not grid.values[:, list(axes)].imag.any():
-        keys = list(axes)
-        if set(axes.values()) in ({"antenna", "user"}, {"row", "column"}):
-            keys.sort(key=lambda column: AXIS_ORDER.index(axes[column]))
+        keys = list(axes)[:: -1 if list(axes.values()) == ["column", "row"] else 1]
         rest = [column for column in free if column not in axes]
         further = [column for column in rest if is_coordinate(labels[column]) and not grid.values[:, column].imag.any()]
-        return keys + further if pairs + (len(rest) - len(further) + 1) // 2 == 1 else []
+        values = pairs or (len(rest) - len(further) + 1) // 2
+        # Beside several values, a row and a column are rather an element's place in a plane.
+        if not values or (values > 1 and set(axes.values()) != {"antenna", "user"}):
+            return []
+        repeats = len(set(zip(*map(grid.cells, keys), strict=True))) < len(grid.rows)
+        return keys + further * repeats
     # Without such names, the first two columns must run through a grid, or nearly so.
     if list(free[:2]) != [0, 1] or len(free) + 2 * pairs not in (3, 4) or len(grid.rows) < 4:
         return []
@@ -48,15 +49,18 @@ def _numbers(grid: Grid, column: int) -> np.ndarray | None:
 
 
 def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np.ndarray) -> Stored:
-    """The array with one axis for each key column, in which every entry must be given once."""
+    """The array with one axis for each key column, in which every entry must be given once.
+
+    `entries` is (rows, values). Several values make a last axis.
+    """
+    antennas = antenna_place(labels[keys[0]], labels[keys[1]])
+    keys = [keys[1], keys[0], *keys[2:]] if antennas == 1 else keys
     names = [labels[column][:40] or f"column {column + 1} =" for column in keys]
     ticks, places = [], []
     for axis, column in enumerate(keys):
         numbers = _numbers(grid, column) if axis < 2 else grid.values[:, column].real
         if numbers is None or not np.isfinite(numbers).all():
-            raise InputError(
-                f"{grid.name}: column {column + 1} needs a whole number in every row. Correct it."
-            )
+            raise InputError(f"{grid.name}: column {column + 1} needs a whole number in every row. Correct it.")
         found, place = np.unique(numbers, return_inverse=True)
         counted = np.arange(len(found)) + min(found[0], 1)
         if axis < 2 and (found != counted).any():
@@ -78,8 +82,16 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
         gap = np.append((listed != expected[:-1]).any(axis=1), True).argmax()
         raise InputError(f"{grid.name}: the entry for {entry(expected[gap])} is missing. Add it, as 0 if it is zero.")
     axes = " x ".join(f"{name.removesuffix(' =')} from {tick[0]:g}" for name, tick in zip(names, ticks, strict=True))
-    stored = in_memory(entries[order].reshape(shape))._replace(notes=(f"one row per entry: {axes}",))
-    if [axis_named(labels[column]) for column in keys[:2]] == ["antenna", "user"]:
+    array = entries[order].reshape(shape + entries.shape[1:] * (entries.shape[1] > 1))
+
+    def describe_cell(*position: int) -> str:
+        line = grid.rows[order[np.ravel_multi_index(position, shape)]].line
+        return f"the entry in row {line}, for {entry(position)}, is empty or not finite"
+
+    stored = in_memory(array)._replace(
+        notes=(f"one row per entry: {axes}",), describe_cell=describe_cell if array.ndim == 2 else None
+    )
+    if antennas is not None:
         # With the users' column first, either orientation is a fair description of the file.
         return stored._replace(orientations=ORIENTATIONS[: 1 + (keys[1] < keys[0])])
     return stored

@@ -66,7 +66,7 @@ class Grid:
             self._parse(place, row.cells[:width])
         # numpy.savetxt writes its header as a comment.
         self.header = [fitted for row in above if (fitted := self._fitted(row.cells, True))] or [
-            fitted for row in before if (fitted := self._fitted(row.cells, False))
+            fitted for row in before if not _is_prose(row.cells) and (fitted := self._fitted(row.cells, False))
         ]
 
     def cells(self, column: int) -> list[str]:
@@ -114,6 +114,11 @@ class Grid:
         return faults
 
 
+def _is_prose(cells: list[str]) -> bool:
+    """Whether a comment states values, as "SNR 10 dB" does, and so has as many words as columns only by chance."""
+    return any(re.search(r"^\d|\s\d+ ?[A-Za-z]+$|[=:]", cell) for cell in cells) and not find_pairs(cells)
+
+
 def _heads_a_part(row: Row) -> bool:
     """Whether this is a line such as "Imaginary part" between two blocks."""
     return row.cells[0][:2].lower() == "im" and not any(map(resembles_number, row.cells))
@@ -140,6 +145,9 @@ def _first_data_row(rows: list[Row], name: str) -> int:
         title = prose and bool(re.search("[A-Za-z]{3}", cells[0])) and not resembles_number(cells[0])
         # A row that is short of cells and followed by others with a label is data, not a title.
         title = title and resembles_number(rows[-1].cells[0])
+        # The users' numbers may stand above the names of their parts.
+        below = rows[start + 1].cells if start + 2 < len(rows) and all(map(str.isdigit, filled)) else []
+        labels = labels or (not any(map(is_number, below)) and bool(find_pairs(below)))
         if not (labels or title or _numbers_the_columns(cells, rows[start + 1 : start + 1 + SAMPLE_LINES])):
             return start
     raise InputError(f"{name} holds no numbers: row {rows[0].line}, column 1 is {rows[0].cells[0][:40]!r}.")

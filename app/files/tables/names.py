@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from phasebeam.files.parts import ANY_PARTS
@@ -71,9 +70,20 @@ def axis_named(label: str) -> str | None:
     return next((axis for axis, names in AXES if known and found & names), None)
 
 
+def antenna_place(first: str, second: str) -> int | None:
+    """Which of two key columns holds the antennas, if their names tell."""
+    letters = first.lower() + second.lower()
+    if letters in ("nk", "kn", "mk", "km"):
+        return letters.index("k") ^ 1
+    axes = [axis_named(label) if len(label) > 1 else None for label in (first, second)]
+    if axes[0] == axes[1]:
+        return None
+    return axes.index("antenna") if "antenna" in axes else axes.index("user") ^ 1 if "user" in axes else None
+
+
 def names_a_part(label: str) -> bool:
     """Whether a column of this name cannot be a channel by itself."""
-    return not (IMAGINARY | MAGNITUDE | PHASE | MAYBE_PHASE | {"db"}).isdisjoint(words(label))
+    return not (IMAGINARY | MAGNITUDE | PHASE | MAYBE_PHASE | {"db", "sin", "cos"}).isdisjoint(words(label))
 
 
 def speaks_of_pairs(text: str) -> bool:
@@ -92,8 +102,8 @@ def find_pairs(labels: Sequence[str]) -> list[Pair]:
         (_without_affix, {"mag", "abs", "amp"}, {"phase", "ph", "arg", "ang"}, True),
         (_without_word, {"r"}, {"i"}, False),
         (_without_word, {"i"}, {"q"}, False),
-        (partial(_without_affix, longest=3), {"r"}, {"i"}, False),
-        (partial(_without_affix, longest=3), {"i"}, {"q"}, False),
+        (_without_affix, {"r"}, {"i"}, False),
+        (_without_affix, {"i"}, {"q"}, False),
     ]
     left, pairs = dict(enumerate(map(words, labels))), []
     for stem_of, *names, polar in spellings:
@@ -106,7 +116,8 @@ def find_pairs(labels: Sequence[str]) -> list[Pair]:
         for firsts, seconds in stems.values():
             if names[1] is MAYBE_PHASE:
                 # An angle before the magnitude is a direction.
-                seconds = [column for column in seconds if column - 1 in firsts or column > max(firsts, default=0)]
+                followers, last = {column + 1 for column in firsts}, max(firsts, default=0)
+                seconds = [column for column in seconds if column in followers or column > last]
             if len(firsts) == len(seconds):
                 pairs += [Pair(first, second, polar) for first, second in zip(firsts, seconds, strict=True)]
                 for column in (*firsts, *seconds):
@@ -118,11 +129,11 @@ def _without_word(found: list[str], names: set[str]) -> str | None:
     return None if names.isdisjoint(found) else " ".join(w for w in found if w not in names and w not in UNITS)
 
 
-def _without_affix(found: list[str], names: set[str], longest: int = 99) -> str | None:
+def _without_affix(found: list[str], names: set[str]) -> str | None:
     """For names that run together, such as "hre" or "imagh"."""
     for name in sorted(names, key=lambda name: (-len(name), name)):
         for place, word in enumerate(found):
-            if len(word) <= longest and (word.endswith(name) or word.startswith(name)):
+            if word.endswith(name) or word.startswith(name):
                 rest = word.removesuffix(name) if word.endswith(name) else word.removeprefix(name)
                 return " ".join(w for w in (*found[:place], rest, *found[place + 1 :]) if w not in UNITS)
     return None

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import string
 from collections import Counter
 from collections.abc import Sequence
 
@@ -25,10 +26,9 @@ def coordinate_like(values: np.ndarray) -> np.ndarray:
     if length < 2 or values.shape[1] < 2:
         return np.zeros(values.shape[1], bool)
     real, x = ~values.imag.any(axis=0) & np.isfinite(values).all(axis=0), np.nan_to_num(values.real, posinf=0, neginf=0)
-    with np.errstate(all="ignore"):
-        steps = np.diff(x, axis=0)
-        even = real & (np.ptp(steps, axis=0) < 0.02 * abs(steps.mean(axis=0)))
-        fractions = (x % 1 > 0).sum(axis=0) + (values.imag % 1 > 0).sum(axis=0)
+    steps = np.diff(x, axis=0)
+    even = real & (np.ptp(steps, axis=0) < 0.02 * abs(steps.mean(axis=0)))
+    fractions = (x % 1 > 0).sum(axis=0) + (values.imag % 1 > 0).sum(axis=0)
     monotone = real & ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)) & (length >= 4)
     # A column of 0 and +-1 is an ordinary part of a steering or a code matrix.
     whole = real & (fractions == 0) & ((abs(x) > 1).any(axis=0) | (even & (x[0] == 0)))
@@ -48,14 +48,41 @@ def leading(flags: Sequence[bool] | np.ndarray) -> int:
     return len(list(itertools.takewhile(bool, flags)))
 
 
+def coordinates_at_the_ends(values: np.ndarray) -> list[int]:
+    """The first and last columns that look like coordinates, with any beside them that stay at one angle."""
+    looks = coordinate_like(values)
+    if not looks.any():
+        return []
+    fixed = (values == values[:1].real).all(axis=0) & (values[0] != 1) & (len(values) >= 4)
+    places = list(range(len(looks)))
+    runs = (order[: leading((looks | fixed)[order])] for order in (places, places[::-1]))
+    return [place for run in runs if looks[run].any() for place in run]
+
+
+def unpaired(values: np.ndarray, labels: Sequence[str]) -> list[int]:
+    """The first and last columns that are left over if the others are pairs."""
+    width, named = len(labels), [is_coordinate(label) for label in labels]
+    looks = coordinate_like(values) | np.array(named, bool)
+    before = leading(looks)
+    # Magnitudes and phases are often whole or evenly spaced, so looks alone must not break up a pair.
+    if before and (width - before) % 2 and not (named[0] or counts_up(values[:, 0])):
+        before -= 1
+    before = 0 if before == width else before
+    after = (width - before) % 2
+    if after and not before and not looks[-1]:
+        return [0]
+    return [*range(before), *range(width - after, width)]
+
+
 def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence[int]) -> dict[int, str]:
     """The real columns whose names say, or stand out enough to suggest, that they are something else."""
     patterns = Counter(pattern(labels[column]) for column in columns)
     usual = [shape for shape, count in patterns.items() if "#" in shape and count >= 2]
+    lettered = string.ascii_lowercase.startswith("".join(labels[column].lower() for column in columns))
     doubts = {}
     for column in columns:
         label = labels[column]
-        if values[:, column].imag.any() or not label:
+        if values[:, column].imag.any() or not label or lettered:
             continue
         if is_coordinate(label) and len(columns) > 1:
             doubts[column] = "is named as a coordinate, as in a sweep or a far-field pattern"

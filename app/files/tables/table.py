@@ -1,5 +1,6 @@
 """The matrix in a grid. A doubtful row or column stays in it, and is refused if a choice of entries includes it."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,6 +10,7 @@ from phasebeam.files.numbers import resembles_number
 from phasebeam.files.parts import ANY_PARTS, PLAIN, combine
 from phasebeam.files.stored import Stored, in_memory, refused
 from phasebeam.files.tables import names, suspects
+from phasebeam.files.tables.doubts import Doubts
 from phasebeam.files.tables.entries import gathered, key_columns
 from phasebeam.files.tables.grid import Grid, Row
 from phasebeam.files.tables.marks import signed_values
@@ -27,7 +29,8 @@ def table_array(name: str, rows: list[Row], comments: Sequence[Row] = ()) -> Sto
 
 
 def _read(grid: Grid, parts: str | None) -> Stored:
-    return _Reading(grid, parts).array()
+    with np.errstate(all="ignore"):
+        return _Reading(grid, parts).array()
 
 
 class _Reading:
@@ -48,17 +51,20 @@ class _Reading:
         real = set(np.flatnonzero(~grid.values.imag.any(axis=0) & ~grid.wordy.all(axis=0)).tolist())
         found = [] if self.plain else max(map(names.find_pairs, header), key=len)
         self.pairs = [pair for pair in found if {*pair[:2]} <= real]
+        # Magnitudes and phases beside real and imaginary parts may well repeat them.
+        self.pairs = [pair for pair in self.pairs if not pair.polar] or self.pairs
         taken = {column for pair in self.pairs for column in pair[:2]}
         empty = suspects.leading([not any(grid.cells(column)) for column in range(min(width - 1, 99))])
         self.free = [column for column in range(empty, width) if column not in taken]
         self.size_lines = {} if self.plain else suspects.size_lines(grid)
-        numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0)
-        self.text = set(np.flatnonzero(numberless & grid.wordy.any(axis=0)).tolist())
+        numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0) & (len(grid.rows) > 1)
+        self.text = set(np.flatnonzero(numberless).tolist())
         self.values, self.notes = signed_values(grid, sorted({*self.free, *taken} - self.text), self.plain)
         self.doubtful_columns: dict[int, str] = {}
         self.doubtful_rows: dict[int, str] = {}
 
     def array(self) -> Stored:
+        self._drop_remarks()
         if keys := self._keys():
             return self._entries(keys)
         row_labels = self._drop_row_labels()
@@ -70,7 +76,11 @@ class _Reading:
         if across:
             return self._stored(self._joined_rows(matrix, *across), sources, [pair.first for pair in across[0]], [])
         starts = [] if self.plain else suspects.block_starts(self.grid, row_labels)
-        order = list(range(len(matrix))) if starts or self.doubtful_rows else self._order(row_labels)
+        order = (
+            self._order(row_labels, "rows")
+            if row_labels and not (starts or self.doubtful_rows)
+            else list(range(len(matrix)))
+        )
         return self._stored(matrix[order], sources, order, starts)
 
     def _keys(self) -> list[int]:
@@ -79,26 +89,42 @@ class _Reading:
         # pandas writes its own count of the rows before an antenna's and a user's number.
         counted = labels[0].lower() in ("", "index", "unnamed: 0", "row names") and len(self.free) > 2
         if counted and suspects.counts_up(self.values[:, 0]) and all(map(names.axis_named, labels[1:3])):
-            self.notes.append(f"dropped {self._column(self.free.pop(0))}, which counts the rows")
+            self._drop(0, "counts the rows")
         if self.plain and not (len(self.free) == 3 and any(map(names.axis_named, labels))):
             return []
         return key_columns(self.grid, labels, self.free, len(self.pairs))
 
     def _entries(self, keys: list[int]) -> Stored:
+        grid = self.grid
         self.free = [column for column in self.free if column not in keys]
+        for column in [c for c in self.free if self.pairs or names.is_coordinate(self.labels[c])]:
+            self._drop(column, "describes the entries")
         for fault in self.size_lines.values():
-            raise InputError(f"{self.grid.name}: {fault}. Delete it, or make it a comment with #.")
-        for fault in self.grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]).values():
-            raise InputError(f"{self.grid.name}: {fault}. Correct that row.")
+            raise InputError(f"{grid.name}: {fault}. Delete it, or make it a comment with #.")
+        for fault in grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]).values():
+            raise InputError(f"{grid.name}: {fault}. Correct that row.")
         if self.free and self.parts not in (None, PLAIN):
             self._pair_neighbours(self.free)
-        if len(self.free) > 1 or any(names.names_a_part(self.labels[c]) and not self.plain for c in self.free):
+        unclear = len(self.free) > 1 or any(names.names_a_part(self.labels[column]) for column in self.free)
+        if unclear and not self.plain and not self.values[:, self.free].imag.any():
             raise InputError(
-                f"{self.grid.name} has one row per entry, but does not say how its values make a complex number. "
-                f"Pass {ANY_PARTS}; or parts='plain' to take the table as it stands."
+                f"{grid.name} has one row per entry, but does not say how its values make a complex number. "
+                f"Pass {ANY_PARTS}; or parts='plain' to join nothing."
             )
-        stored = gathered(self.grid, self.last_labels, keys, self._joined_columns()[0][:, 0])
+        stored = gathered(grid, self.last_labels, keys, self._joined_columns()[0])
         return stored._replace(notes=(*stored.notes, *self.notes))
+
+    def _drop(self, column: int, why: str) -> None:
+        self.notes.append(f"dropped {self._column(column)}, which {why}")
+        self.free.remove(column)
+
+    def _drop_remarks(self) -> None:
+        """Take out the columns after the first that have a name and only words, or neither a name nor a cell."""
+        for column in [column for column in self.free[1:] if column in self.text and self.grid.header]:
+            cells, label = self.grid.cells(column), self.last_labels[column]
+            words = label and not names.axis_named(label) and not any(map(resembles_number, cells))
+            if words if any(cells) else not label:
+                self._drop(column, "holds no numbers")
 
     def _drop_row_labels(self) -> list[str] | None:
         """Take out a first column of words, or of numbers that the header names as those of the rows."""
@@ -111,19 +137,17 @@ class _Reading:
         wordy = (named or len(cells) > 1) and all(cell and not resembles_number(cell) for cell in cells)
         if not (wordy or counts or (named and all(map(str.isdigit, cells)))):
             return None
-        self.notes.append(f"dropped {self._column(column)}, which labels the rows")
-        self.free.remove(column)
+        self._drop(column, "labels the rows")
         return cells
 
-    def _order(self, row_labels: list[str] | None) -> list[int]:
-        """The rows by their numbers, if those are a shuffled count."""
-        order = list(range(len(self.values)))
-        if row_labels and all(label.isdecimal() for label in row_labels):
-            numbers = np.array([float(label) for label in row_labels])
+    def _order(self, labels: list[str], what: str) -> list[int]:
+        """The places of the labels by their numbers, if those are a shuffled count."""
+        if all(label.isdecimal() for label in labels):
+            numbers = np.array([float(label) for label in labels])
             if suspects.counts_up(np.sort(numbers)) and not suspects.counts_up(numbers):
-                self.notes.append("sorted the rows by their numbers")
+                self.notes.append(f"sorted the {what} by their numbers")
                 return np.argsort(numbers).tolist()
-        return order
+        return list(range(len(labels)))
 
     def _doubt_rows(self, row_labels: list[str] | None) -> None:
         columns = [c for c in self.free if c not in self.text] + [c for pair in self.pairs for c in pair[:2]]
@@ -140,28 +164,18 @@ class _Reading:
         grid, numeric = self.grid, [column for column in self.free if column not in self.text]
         doubts = self.doubtful_columns
         for column in self.text.intersection(self.free):
-            doubts[column] = f"holds text: {grid.fault(int(grid.wordy[:, column].argmax()), column)}"
+            doubts[column] = f"holds no numbers: {grid.fault(int(grid.wordy[:, column].argmax()), column)}"
         if self.pairs:
             doubts |= dict.fromkeys(numeric, "is left over: the header pairs only some columns")
         if self.pairs or self.plain:
             return
         values = np.delete(self.values, list(self.doubtful_rows), axis=0)[:, numeric]
-        looks = suspects.coordinate_like(values)
         if self.parts:
-            named = [names.is_coordinate(self.labels[column]) for column in numeric]
-            before = suspects.leading(looks | named)
-            # Magnitudes and phases are often whole or evenly spaced, so here looks count only where pairs allow.
-            if (len(numeric) - before) % 2 and before and not (named[0] or suspects.counts_up(values[:, 0])):
-                before -= 1
-            before = 0 if before == len(numeric) else before
-            after = (len(numeric) - before) % 2
-            if after and not before and not (looks[-1] or named[-1]):
-                before, after = 1, 0
-            lone = numeric[:before] + numeric[len(numeric) - after :]
-            doubts |= dict.fromkeys(lone, "seems to belong to no pair")
-            self._pair_neighbours([column for column in numeric if column not in lone])
+            lone = suspects.unpaired(values, [self.labels[column] for column in numeric])
+            doubts |= {numeric[place]: "seems to belong to no pair" for place in lone}
+            self._pair_neighbours([column for column in numeric if column not in doubts])
             return
-        ends = numeric[: suspects.leading(looks)] + numeric[len(numeric) - suspects.leading(looks[::-1]) :]
+        ends = [numeric[place] for place in suspects.coordinates_at_the_ends(values)]
         doubts |= dict.fromkeys(ends, "looks like an index, an angle or a frequency")
         doubts |= suspects.columns_by_name(self.labels, self.values, numeric)
         if not values.imag.any():
@@ -186,9 +200,17 @@ class _Reading:
             listed = ", ".join(f"{pair.first + 1}+{pair.second + 1}" for pair in self.pairs[:3])
             more = ", ..." * (len(self.pairs) > 3)
             self.notes.append(f"joined columns {listed}{more} as {' and '.join(sorted(set(meanings)))}")
-        sources = sorted(columns)
+        sources = self._by_number(sorted(columns))
         matrix = np.array([columns[source] for source in sources]).T
         return matrix if matrix.imag.any() else matrix.real, sources
+
+    def _by_number(self, sources: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        """Columns such as u1, u10, u2 in the order of their numbers, if those are a shuffled count."""
+        labels = [self.labels[source[0]] for source in sources]
+        numbers = [re.findall(r"\d+", label) for label in labels]
+        if len(set(map(names.pattern, labels))) > 1 or any(len(found) != 1 for found in numbers) or self.plain:
+            return sources
+        return [sources[place] for place in self._order([found[0] for found in numbers], "columns")]
 
     def _paired_rows(self, row_labels: list[str] | None) -> tuple[list[Pair], list[str]] | None:
         """Rows whose labels, or two blocks whose headings, name them as parts; and those names."""
@@ -223,48 +245,19 @@ class _Reading:
     def _stored(self, matrix: np.ndarray, sources: list[tuple[int, ...]], rows: list[int], starts: list[int]) -> Stored:
         """`rows` and `sources` give the grid's rows and columns behind those of the matrix."""
         grid = self.grid
-        bad_rows = self.doubtful_rows
-        bad_columns = {
+        columns = {
             place: f"{self._column(source[0])} {self.doubtful_columns[source[0]]}"
             for place, source in enumerate(sources)
             if source[0] in self.doubtful_columns
         }
-
-        def vet(chosen_rows: np.ndarray, chosen_columns: np.ndarray) -> None:
-            faults = [bad_rows[row] for row in sorted(bad_rows.keys() & set(chosen_rows.tolist()))[:1]]
-            faults += [bad_columns[column] for column in chosen_columns.tolist() if column in bad_columns][:1]
-            blocks = np.searchsorted(starts, chosen_rows, side="right")
-            if np.ptp(blocks):
-                faults.append(f"a second matrix seems to begin in row {grid.rows[starts[blocks.min()]].line}")
-            if faults:
-                kept_rows = [row for row in range(starts[0] if starts else len(matrix)) if row not in bad_rows]
-                kept_columns = [column for column in range(len(sources)) if column not in bad_columns]
-                all_numbers = np.isfinite(grid.values[:, [source[0] for source in sources]]).all()
-                may_be_plain = bool(all_numbers) and not (self.parts or grid.broken_rows([]))
-                remedy = _remedy(kept_rows, kept_columns, matrix.shape, may_be_plain)
-                raise InputError(f"{grid.name}: {'; '.join(faults)}. {remedy}")
+        blocks = {start: f"a second matrix seems to begin in row {grid.rows[start].line}" for start in starts}
+        firsts = grid.values[:, [source[0] for source in sources]]
+        open_to_parts = not (self.parts or self.pairs or firsts.imag.any()) and len(sources) % 2 == 0
+        may_be_plain = not self.parts and bool(np.isfinite(firsts).all()) and not grid.broken_rows([])
+        doubts = Doubts(grid.name, matrix.shape, self.doubtful_rows, columns, blocks, open_to_parts, may_be_plain)
 
         def describe_cell(row: int, column: int) -> str:
             faulty = [source for source in sources[column] if not np.isfinite(grid.values[rows[row], source])]
             return grid.fault(rows[row], (faulty or sources[column])[0])
 
-        return in_memory(matrix)._replace(notes=tuple(self.notes), vet=vet, describe_cell=describe_cell)
-
-
-def _remedy(rows: list[int], columns: list[int], shape: tuple[int, ...], may_be_plain: bool) -> str:
-    """The arguments that keep just these rows and columns, and the one that keeps all."""
-    keep_all = " If all of it is channel, pass parts='plain'." * may_be_plain
-    if not rows or not columns:
-        return (f"If its columns are pairs, pass {ANY_PARTS}." if rows else "Correct it.") + keep_all
-    down, across = _ranges(rows, shape[0]), _ranges(columns, shape[1])
-    if "," not in down + across:
-        return f"Correct it, or leave it out with index='{down},{across}'.{keep_all}"
-    subsets = " and ".join(f"{name}='{text}'" for name, text in (("antennas", down), ("users", across)) if text != ":")
-    if len(subsets) > 200:
-        return f"Correct it.{keep_all}"
-    return f"Correct it, or leave it out with {subsets} (swap antennas and users if rows are users).{keep_all}"
-
-
-def _ranges(kept: list[int], length: int) -> str:
-    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-    return ",".join(f"{run[0] or ''}:{run[-1] + 1 if run[-1] + 1 < length else ''}" for run in runs)
+        return in_memory(matrix)._replace(notes=tuple(self.notes), vet=doubts.vet, describe_cell=describe_cell)
