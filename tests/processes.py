@@ -55,5 +55,3 @@ def cluster(tmp_path):
         worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, "--memory-limit", 0, *common]
         workers = [stack.enter_context(process(*worker, cwd=elsewhere)) for _ in range(2)]
         yield json.loads(file.read_text())["address"], workers
-
-
