@@ -48,7 +48,7 @@ def write_report(folder: PathLike) -> list[Path]:
         sections=sections,
         done=len(rows),
         planned=len(manifest["runs"]),
-        failures=rows["failure"].dropna().value_counts().to_dict(),
+        failures=[(why, len(own), own["traceback"].dropna().unique()[:1]) for why, own in rows.groupby("failure")],
         versions={
             column.removeprefix("version_"): ", ".join(rows[column].dropna().unique())
             for column in rows.filter(regex="^version_")

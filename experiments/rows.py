@@ -29,7 +29,17 @@ NUMBERS = [
     "peak_megabytes",
     "option_time_limit",
 ]
-LABELS = ["status", "stopped_by", "extended", "start", "start_fate", "failure", "option_solver", "result_file"]
+LABELS = [
+    "status",
+    "stopped_by",
+    "extended",
+    "start",
+    "start_fate",
+    "failure",
+    "traceback",
+    "option_solver",
+    "result_file",
+]
 
 
 def load_rows(folder: PathLike) -> pd.DataFrame:

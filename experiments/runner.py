@@ -16,6 +16,8 @@ from phasebeam.model.instances import whole_number
 
 
 class Tally(NamedTuple):
+    """`failures` has the reason for each failed run, or the traceback if a user's function raised."""
+
     ran: int
     reused: int
     failures: list[str]
@@ -50,7 +52,8 @@ def run_study(source: PathLike, out: PathLike, workers: int | None = None, sched
             ):
                 for job, record in finished(client, todo, budget.interrupt):
                     store.save(job.key, record)
-                    failures += filter(None, [record["row"]["failure"]])
+                    if (row := record["row"])["status"] == "failed":
+                        failures.append(row["traceback"] or row["failure"])
                     bar.update()
     finally:
         write_csv(load_rows(out), store.folder / "rows.csv")

@@ -1,5 +1,6 @@
 """A study file, checked and expanded into jobs: instances x methods x seeds."""
 
+import dataclasses
 import glob
 import hashlib
 import inspect
@@ -15,12 +16,14 @@ from typing import Any
 import numpy as np
 
 import phasebeam as pb
+from phasebeam.experiments.sources import Source, read_source
 from phasebeam.experiments.starts import START_KINDS, StartKind
 from phasebeam.files.atomic import PathLike
 from phasebeam.files.text import read_bytes, read_toml
 from phasebeam.model.errors import unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.solvers.options import NAMED_STARTS
+from phasebeam.solvers.parts import is_part, references
 
 SHIPPED = Path(__file__).parent / "studies"
 STUDY_KEYS = ("title", "seeds", "workers", "baseline", "defaults", "instances", "methods")
@@ -39,6 +42,10 @@ class Instance:
     def digest(self) -> str:
         p = self.problem
         facts = repr((p.channel.shape, p.max_error, p.modulus, p.phase_bits)).encode()
+        # Only when set, so that the keys of problems without them stay as they were.
+        for name in ("user_min", "user_max", "fixed_phases"):
+            if getattr(p, name) is not None:
+                facts += repr((name, getattr(p, name).tolist())).encode()
         return hashlib.sha256(facts + p.channel.tobytes() + p.target.tobytes()).hexdigest()
 
 
@@ -49,6 +56,7 @@ class Method:
     start: StartKind | None
     sets: tuple[str, ...] | None
     baseline: str | None
+    sources: dict[str, Source]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,7 @@ class Job:
             options["warm_start"] = hashlib.sha256(self.start_file[1]).hexdigest()
         elif not isinstance(given, str | None):
             options["warm_start"] = repr(given)
+        options |= {name: source.identity for name, source in method.sources.items()}
         # Leaving out defaults keeps keys stable when a later release adds an option.
         defaults = pb.Options().to_dict()
         chosen = {name: value for name, value in options.items() if value != defaults[name]}
@@ -204,8 +213,11 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
     if merged.keys() & {"seed", "seeds"}:
         raise pb.InputError("A study sets the seed of each run. Put seeds = [...] at the top of the file.")
     scalars = [key.replace("-", "_") for key, value in merged.items() if not isinstance(value, dict)]
-    _check_keys(scalars, [*METHOD_KEYS, *vars(pb.Options())], "key for a method")
+    _check_keys(scalars, [*METHOD_KEYS, *pb.Options().to_dict()], "key for a method")
     options = pb.options_from_table({k: v for k, v in merged.items() if k not in METHOD_KEYS}, folder)
+    # What the solver lacks is set aside if it came from [defaults], and refused if the method itself asks for it.
+    own = {key.replace("-", "_") for key in block}
+    options = dataclasses.replace(options, inherited=options.inherited - own)
     for key, kind in (("extra", "worse"), ("drift", "drift")):
         if key in block and merged.get("start") != kind:
             raise pb.InputError(f'The method {block["name"]!r} has {key}, which needs start = "{kind}". Add that.')
@@ -216,12 +228,13 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
             raise pb.InputError(f"The method {block['name']!r} has both start and warm_start. Keep one.")
         start = StartKind.checked(merged["start"], merged.get("extra", 1), merged.get("drift", 0.05))
     sets = tuple(_listed("sets", merged["sets"])) if "sets" in merged else None
-    return Method(str(block["name"]), options, start, sets, merged.get("baseline", study.get("baseline")))
+    sources = {name: read_source(reference) for name, reference in references(options).items()}
+    return Method(str(block["name"]), options, start, sets, merged.get("baseline", study.get("baseline")), sources)
 
 
 def _start_file(options: pb.Options) -> tuple[str, bytes] | None:
     start = options.warm_start
-    if not isinstance(start, str) or start in NAMED_STARTS:
+    if not isinstance(start, str) or start in NAMED_STARTS or is_part(start):
         return None
     if not os.path.isfile(start):
         raise unknown_name("warm_start (neither a name nor a file)", start, NAMED_STARTS)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from phasebeam.experiments import worker
 from phasebeam.experiments.rows import CLAIMS
 from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT, means, speed_up
-from phasebeam.solvers.options import HEURISTICS
 
 MISSING = "-"
 
@@ -34,7 +34,7 @@ def _whole(value: float) -> str:
 
 
 def is_heuristic(runs: pd.DataFrame) -> bool:
-    return bool(runs["option_solver"].isin(HEURISTICS).any())
+    return any(map(worker.is_heuristic, runs["option_solver"].unique()))
 
 
 def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

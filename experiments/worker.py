@@ -4,29 +4,47 @@ import dataclasses
 import json
 import re
 import tempfile
+import traceback
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import phasebeam as pb
+from phasebeam.experiments.sources import load_function
 from phasebeam.experiments.study import Job
+from phasebeam.solvers import parts
 from phasebeam.solvers.options import HEURISTICS
+from phasebeam.solvers.parts import raised_by_user
 
 Record = dict[str, Any]
 
 
 def run_job(job: Job) -> Record:
     """The record to store: a flat `row`, the bounds' `history` and the whole `result`."""
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            return _record(job, _solve(job, Path(folder)))
-    except Exception as error:
-        return failed_record(job, str(error) if isinstance(error, pb.PhasebeamError) else repr(error))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        try:
+            return _record(job, _solve(job, folder))
+        except (Exception, SystemExit) as error:
+            texts = _described(error)
+            return failed_record(
+                job, *(re.sub(rf"{re.escape(str(folder))}[/\\](\w+[/\\])?", "", text) for text in texts)
+            )
 
 
-def failed_record(job: Job, why: str) -> Record:
-    return {"row": _identity(job) | {"status": "failed", "failure": why}, "history": []}
+def _described(error: BaseException) -> list[str]:
+    """One line, and for an exception in a user's function their part of the traceback."""
+    if not raised_by_user(error):
+        return [str(error) if isinstance(error, pb.PhasebeamError) else repr(error)]
+    trace = traceback.TracebackException.from_exception(error)
+    ours = [i for i, frame in enumerate(trace.stack) if frame.filename == parts.__file__]
+    del trace.stack[: max(ours, default=-1) + 1]
+    return [f"{type(error).__name__}: {error}", "".join(trace.format())]
+
+
+def failed_record(job: Job, why: str, trace: str | None = None) -> Record:
+    return {"row": _identity(job) | {"status": "failed", "failure": why, "traceback": trace}, "history": []}
 
 
 def _solve(job: Job, folder: Path) -> pb.Result:
@@ -37,9 +55,14 @@ def _solve(job: Job, folder: Path) -> pb.Result:
         options = options.replace(warm_start=folder / name)
     if job.method.start:
         options = options.replace(**job.method.start.options_for(problem, job.seed))
-    _rehearse(options.solver, options.handling, options.formulation)
+    own: dict[str, Any] = {
+        name: load_function(name, source, folder / name) for name, source in job.method.sources.items()
+    }
+    if "solver" not in own:
+        formulation = "real" if "formulation" in own else options.formulation
+        _rehearse(options.solver, options.handling or ("plain" if own.keys() - {"warm_start"} else None), formulation)
     _reset_peak_memory()
-    result = pb.solve(problem, options)
+    result = pb.solve(problem, dataclasses.replace(options, **own))
     if result.stopped_by == pb.Stop.INTERRUPTED:
         raise pb.SolverError("its worker was interrupted")
     return result
@@ -49,8 +72,9 @@ def _solve(job: Job, folder: Path) -> pb.Result:
 def _rehearse(solver: str, handling: str | None, formulation: str | None) -> None:
     """A solver's first use imports modules and reads its licence, which no run should pay for."""
     tiny = pb.Problem([[1.0], [2.0]], 1.0, 0.1)
+    options = pb.options_from_table({"solver": solver, "handling": handling, "formulation": formulation})
     with suppress(pb.PhasebeamError):
-        pb.solve(tiny, solver=solver, handling=handling, formulation=formulation, threads=1, time_limit=5)
+        pb.solve(tiny, options, threads=1, time_limit=5)
 
 
 def _reset_peak_memory() -> None:
@@ -64,6 +88,11 @@ def _peak_megabytes() -> float | None:
         if peak := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
             return round(int(peak[1]) / 1024, 1)
     return None
+
+
+def is_heuristic(solver: Any) -> bool:
+    """Whether a recorded solver is one of our heuristics, or a user's."""
+    return solver in HEURISTICS or parts.is_part(solver)
 
 
 def _identity(job: Job) -> dict[str, Any]:
@@ -103,7 +132,7 @@ def _record(job: Job, result: pb.Result) -> Record:
             "proved_by",
         )
     }
-    heuristic = result.seconds if result.options["solver"] in HEURISTICS else start.seconds
+    heuristic = result.seconds if is_heuristic(result.options["solver"]) else start.seconds
     row |= {
         "heuristic_seconds": heuristic,
         "solver_seconds": result.seconds - heuristic,

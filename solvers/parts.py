@@ -58,9 +58,9 @@ class Part:
     def __init__(self, option: str, value: Any) -> None:
         self.option, self.name = option, label(value)
         found = reference(value)
-        self._function = self._as_users_code(_load, option, found) if found else value
+        self.function = self._as_users_code(_load, option, found) if found else value
         try:
-            self._signature: inspect.Signature | None = inspect.signature(self._function)
+            self._signature: inspect.Signature | None = inspect.signature(self.function)
         except ValueError:
             self._signature = None
 
@@ -75,7 +75,7 @@ class Part:
             raise InputError(
                 f"{self} cannot be called ({error}). Let it take {what}, and give other parameters defaults."
             ) from None
-        return self._as_users_code(_call, self._function, argument, extras)
+        return self._as_users_code(_call, self.function, argument, extras)
 
     def takes(self, name: str) -> bool:
         parameters = self._signature.parameters.values() if self._signature else ()

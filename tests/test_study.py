@@ -5,14 +5,17 @@ import shutil
 import signal
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import phasebeam as pb
 from phasebeam.experiments import cluster as dask_side
 from phasebeam.experiments import load_histories, load_rows, load_run, run_study
+from phasebeam.experiments.store import Store
 from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
+from phasebeam.solvers import registry
 
 from processes import process, wait_for
 from support import ROOT, require
@@ -176,11 +179,8 @@ def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
     problem = pb.generate(8, 2)
     pb.save_problem(problem, tmp_path / "p.npz")
     pb.save_result(pb.solve(problem), tmp_path / "r.json")
-    text = (
-        '[[instances]]\nfiles = "*.npz"\n'
-        + SEARCH
-        + 'warm_start = "r.json"\n[[methods]]\nname = "b"\nsolver = "pyomo:highs"'
-    )
+    text = '[[instances]]\nfiles = "*.npz"\n' + SEARCH + 'warm_start = "r.json"\n'
+    text += '[[methods]]\nname = "b"\nsolver = "gurobi"\n[methods.gurobi]\nNoSuchParameter = 1'
     jobs = load_study(written(tmp_path, text)).jobs
     for path in tmp_path.iterdir():
         path.unlink()
@@ -222,6 +222,29 @@ def test_a_bad_study_is_refused_before_anything_runs(text, message, tmp_path):
     with pytest.raises(pb.InputError, match=message):
         run_study(written(tmp_path, text), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_default_that_a_solver_lacks_is_set_aside(tmp_path):
+    job = load_study(written(tmp_path, '[defaults]\nhandling = "plain"\n' + GRID + SEARCH)).jobs[0]
+    result = run_job(job)["result"]
+    assert (result.status, result.options["handling"]) == ("optimal", None)
+    assert "handling = plain was set aside" in result.notes[0]
+
+
+def test_limits_for_each_user_are_part_of_an_instance(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    pb.register_backend(pb.Backend("all-on", lambda run: run.offer(np.ones(2, complex)), honours_limits=True))
+    study = written(tmp_path, '[[instances]]\nfiles = "p.npz"\n[[methods]]\nname = "m"\nsolver = "all-on"\n')
+    problem, keys = pb.Problem([[1], [1]], 2.05, 0.1), set()
+    limits = [{}, {"user_max": 0.3}, {"user_max": 0.2}, {"user_min": 0.01}, {"fixed_phases": [0, 0]}]
+    for changes in [*limits, {"max_error": None, "user_max": 0.3}]:
+        pb.save_problem(problem.replace(**changes), tmp_path / "p.npz")
+        job, store = load_study(study).jobs[0], Store(tmp_path / "out")
+        store.begin(load_study(study))
+        store.save(job.key, run_job(job))
+        assert load_run(tmp_path / "out").count == 2
+        keys.add(job.key)
+    assert len(keys) == 6
 
 
 def test_the_shipped_studies_load():

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import textwrap
 
 from phasebeam.cli.exits import FAILED, INTERRUPTED, OK
 
@@ -29,7 +30,7 @@ def study(args: argparse.Namespace) -> int:
         return INTERRUPTED
     print(f"{tally.ran} runs made, {tally.reused} reused, {len(tally.failures)} failed. The rows are in {args.out}.")
     for failure in sorted(set(tally.failures))[:5]:
-        print(f"  failed: {failure}")
+        print(textwrap.indent(f"failed: {failure.rstrip()}", "  "))
     if tally.failures:
         print("The same command tries the failed runs again.")
     return FAILED if tally.failures else OK
