@@ -12,6 +12,7 @@ import phasebeam
 from phasebeam.cli import exits, making, solving, studying
 from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
+from phasebeam.solvers.parts import raised_by_user
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(sys.argv[1:] if argv is None else argv)
         return args.run(args)
     except PhasebeamError as error:
+        if raised_by_user(error):
+            raise
         print(f"phasebeam: {_in_flags(str(error))}", file=sys.stderr)
         return exits.NO_SOLVER if isinstance(error, SolverError) else exits.BAD_INPUT
     except MemoryError:

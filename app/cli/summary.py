@@ -6,6 +6,7 @@ import numpy as np
 
 from phasebeam.files.results import phases_in_degrees
 from phasebeam.model.problem import Problem
+from phasebeam.solvers.options import CUT_SWITCHES
 from phasebeam.solvers.result import Fate, Result, Status
 
 MOST_USERS_SHOWN = 32
@@ -63,16 +64,38 @@ def user_table(problem: Problem, x: np.ndarray) -> str:
     return table(("user", "wanted", "received", "error", *limits), rows) + hidden
 
 
+def _model(result: Result) -> str:
+    """The model that the solver held."""
+    if "model_variables" not in result.counters:
+        return result.options["formulation"] or ""
+    variables, rows = (result.counters[f"model_{what}"] for what in ("variables", "quadratic_rows"))
+    return f"{result.options['formulation'] or 'on b alone'}: {variables:,} variables, {rows:,} quadratic rows"
+
+
+def _cuts(result: Result) -> str:
+    """Each kind of cut that was added, and those of `combined` that were not."""
+    counts = {name: f"{count:,}" for name, count in result.counters.items() if name.endswith("_cuts") and count}
+    if result.options["handling"] == "combined":
+        counts = {name: "0" if result.options[name] else "no" for name in CUT_SWITCHES} | counts
+    return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items())
+
+
 def summary(result: Result) -> str:
     problem, start = result.problem, result.start
     stages = [f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who]
     facts = {
         "ended": f"{result.stopped_by.replace('_', ' ')} after {result.seconds:.3g} s and {result.nodes:,} nodes",
         "solver": ", ".join(filter(None, [result.options["solver"], result.options["handling"], *stages])),
+        "model": _model(result),
         "start": start.fate != Fate.NONE
         and f"{start.source}{'' if start.count is None else f', {start.count} antennas'}: "
         f"{start.fate.replace('_', ' ')} ({start.evidence})",
-        "actions": ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counters.items() if count),
+        "cuts": _cuts(result),
+        "actions": ", ".join(
+            f"{name.replace('_', ' ')}: {count:,}"
+            for name, count in result.counters.items()
+            if count and not name.startswith("model_") and not name.endswith("_cuts")
+        ),
         "error": result.x is not None and error_and_limit(problem, result.x),
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]

@@ -106,11 +106,14 @@ class SupportCuts:
 
     def _around(self, support: Support) -> list[Cut]:
         """Cuts from the smallest parts of a support whose completions can be decided."""
-        size = self.verdicts.core_size(len(support))
-        cores = islice(combinations(support, size if size < len(support) else 1), MOST_CORES)
-        news = [core for core in cores if self.verdicts.known_size(core) < self.verdicts.least_size(core, len(support))]
+        run, verdicts = self._run, self.verdicts
+        # The neighbours of a selection far above the bound are dear to decide, and seldom matter.
+        wanted = len(support) if run.extended else int(min(len(support), max(run.lower_bound, run.problem.users) + 1))
+        size = verdicts.core_size(wanted)
+        cores = islice(combinations(support, size if size < wanted == len(support) else 1), MOST_CORES)
+        news = [core for core in cores if verdicts.known_size(core) < verdicts.least_size(core, wanted)]
         self._run.counters["support_cuts"] += len(news)
-        return [indicator_cut(core, self.verdicts.known_size(core), self._antennas) for core in news]
+        return [indicator_cut(core, verdicts.known_size(core), self._antennas) for core in news]
 
     def at_node(self, b: np.ndarray) -> list[Cut]:
         """For a whole model: cuts that the (antennas,) point b violates, from the smallest cores that give any."""

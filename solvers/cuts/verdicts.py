@@ -18,6 +18,8 @@ EFFORT = 3e5
 RELATIVE_COSTS = (1, 30, 300)
 # Up to two antennas per user, replacing this many antennas of a selection is always worth its time.
 REPLACED = 2
+# Under a tight limit those estimates can be far too low. Giving up on a core only weakens its cut.
+CORE_SECONDS = 0.25
 
 
 def support_of(x: np.ndarray) -> Support:
@@ -98,7 +100,8 @@ class Verdicts:
             # An antenna whose own least size is larger is in no feasible support of this size.
             others = self._least_with <= size
             others[list(core)] = False
-            outcome = self._judge.decide(np.array(core), np.flatnonzero(others), size, run.budget, self._nodes // 5)
+            budget = run.budget.part(at_most=CORE_SECONDS * self._nodes / FIRST_NODES)
+            outcome = self._judge.decide(np.array(core), np.flatnonzero(others), size, budget, self._nodes // 5)
             if outcome.x is not None and support_of(outcome.x) not in self._solutions and run.is_solution(outcome.x):
                 self._suggest(outcome.x)
             if outcome.verdict != REFUTED:

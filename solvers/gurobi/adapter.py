@@ -61,7 +61,7 @@ def _environment() -> Iterator[Any]:
 
 def _optimise(mip: Mip) -> bool:
     with _environment() as environment:
-        translation = translate("gurobi_persistent", mip.model, environment)
+        translation = translate("gurobi_persistent", mip.model, mip.working.all_variables(), environment)
         with translation.native as native:
             return _run_gurobi(mip, native, translation.columns)
 
@@ -131,6 +131,9 @@ def _set_parameters(native: Any, mip: Mip) -> None:
     if run.extended:
         # With a start, dual reductions can end in "Problem adding SOS constraints".
         ours["DualReductions"] = 0
+    if mip.plan.support_cuts and not run.extended and run.x is not None:
+        # Support cuts close the gap and find better points sooner than Gurobi's own means do.
+        ours |= {"Cuts": 0, "Heuristics": 0}
     if mip.strict:
         ours |= {"FeasibilityTol": STRICT_TOLERANCE, "IntFeasTol": STRICT_TOLERANCE}
     native.Params.LogToConsole = 0

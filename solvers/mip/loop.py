@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from phasebeam.kernels.budget import POLL_SECONDS, Budget
 from phasebeam.model.errors import SolverError
@@ -89,7 +90,8 @@ def _attempt(run: Run, plan: Plan, optimise: Optimise, new_mip: Callable[[], Mip
         run.stopped_by = Stop.TIME_LIMIT
     elif not run.budget.spent:
         _withhold_unsafe_proofs(run, on_b_alone)
-        mip = new_mip()
+        with PauseGC():
+            mip = new_mip()
         _record_use(mip)
         _solve_until_checked(mip, optimise)
     if (on_b_alone or plan.support_cuts) and not run.extended:

@@ -7,6 +7,7 @@ complete starts and the evidence for a start's fate are out of reach of Pyomo's 
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
@@ -22,14 +23,20 @@ class Translation(NamedTuple):
     objective_variable: Any  # SCIP only: Pyomo minimises a variable of its own
 
 
-def translate(interface_name: str, model: Any, environment: Any = None) -> Translation:
-    """Load `model` through "gurobi_persistent", "scip_persistent" or "highs"; Gurobi's into `environment`."""
+def translate(
+    interface_name: str, model: Any, variables: list[Any] | None = None, environment: Any = None
+) -> Translation:
+    """Load `model` through "gurobi_persistent", "scip_persistent" or "highs".
+
+    The first two load faster if they are given the model's `variables`. Gurobi loads into `environment`.
+    """
     interface = SolverFactory(interface_name)
     if environment is not None:
         # Pyomo's own is shared by the process, and holds its licence until it is collected.
         interface.env = lambda: environment
     try:
-        interface.set_instance(model)
+        with PauseGC():
+            interface.set_instance(model) if variables is None else _load_once(interface, model, variables)
     # Pyomo refuses a two-sided quadratic row for Gurobi by an assertion.
     except (IncompatibleModelError, NotImplementedError, AssertionError) as error:
         raise SolverError(
@@ -40,3 +47,12 @@ def translate(interface_name: str, model: Any, environment: Any = None) -> Trans
     if isinstance(columns, dict):
         columns = pyo.ComponentMap((interface._vars[key][0], column) for key, column in columns.items())
     return Translation(interface, interface._solver_model, columns, getattr(interface, "_obj_var", None))
+
+
+def _load_once(interface: Any, model: Any, variables: list[Any]) -> None:
+    """What `set_instance` does, without the records for later changes that take two thirds of its time."""
+    interface.set_instance(pyo.ConcreteModel())
+    interface._add_variables(variables)
+    interface._add_constraints(list(model.component_data_objects(pyo.Constraint, active=True)))
+    interface._add_sos_constraints(list(model.component_data_objects(pyo.SOSConstraint, active=True)))
+    interface._add_objectives(list(model.component_data_objects(pyo.Objective, active=True)))

@@ -16,6 +16,7 @@ from phasebeam.solvers.mip.objective import Objective
 from phasebeam.solvers.mip.plan import Plan, binds_phases
 from phasebeam.solvers.mip.separator import Separator
 from phasebeam.solvers.mip.user_model import UserModel
+from phasebeam.solvers.mip.user_rows import is_binary
 from phasebeam.solvers.mip.working import WorkingModel
 from phasebeam.solvers.result import Fate
 from phasebeam.solvers.run import Run
@@ -202,7 +203,7 @@ class Mip:
     def _exclude_no_better(self) -> bool:
         """Remove assignments that cost no less than the best point. The next bound may then be clear of it."""
         binaries = self._objective.variables
-        if not self._user or self._exclusions >= MOST_EXCLUSIONS or not all(var.is_binary() for var in binaries):
+        if not self._user or self._exclusions >= MOST_EXCLUSIONS or not all(is_binary(var) for var in binaries):
             return False
         candidates = [self._user.best_values, *self._passed] if self.run.x is not None and binaries else []
         no_better = [values for values in candidates if self._user.value_at(values) >= self.run.objective]

@@ -39,7 +39,7 @@ class Row:
         self.sizes = [abs(float(c)) for c in (*repn.linear_coefs, *repn.quadratic_coefs) if c]
         self.sides = [side - repn.constant for side in (self.lb, self.ub) if side is not None]
         self.on_integers = repn.is_linear() and all(var.is_integer() for var in repn.linear_vars)
-        self.on_binaries = all(var.is_binary() for var in self.variables)
+        self.on_binaries = all(is_binary(var) for var in self.variables)
         given = (*repn.linear_coefs, repn.constant, *self.sides)
         is_exact = all(isinstance(c, int) or (float(c).is_integer() and abs(c) < 2**53) for c in given)
         self.rounding = Fraction(0 if is_exact else ROUNDING)
@@ -108,9 +108,12 @@ class UserRows:
         inequalities = []
         for sign, side in ((1, row.ub), (-1, row.lb)):
             if side is not None:
-                terms = [(var, sign * c) for var, c in row.terms if c]
-                room = sign * (as_written(side) - as_written(row.repn.constant))
-                terms, room = _tightened(terms, room + row.rounding * (abs(room) + _cancelling(terms)))
+                terms = [(var, sign * c) for var, c in row.terms if c and not _is_pinned(var)]
+                pinned = sum(c * Fraction(var.lb) for var, c in row.terms if _is_pinned(var))
+                room = sign * (as_written(side) - as_written(row.repn.constant) - pinned)
+                terms, room = _tightened(
+                    terms, room + row.rounding * (abs(room) + 2 * abs(pinned) + _cancelling(terms))
+                )
                 terms, room = _on_a_grid(terms, room) if row.on_binaries else _without_tiny_terms(terms, room)
                 sizes = [abs(float(c)) for _, c in terms if c]
                 self._require_range(row, sizes)
@@ -137,6 +140,14 @@ def _is_well_scaled(row: Row) -> bool:
     return SMALL <= min(row.sizes) <= max(row.sizes) <= LARGE and max(row.sizes) >= 0.1
 
 
+def is_binary(var: Any) -> bool:
+    return bool(var.is_integer() and var.has_lb() and var.has_ub() and 0 <= var.lb <= var.ub <= 1)
+
+
+def _is_pinned(var: Any) -> bool:
+    return bool(var.has_lb() and var.lb == var.ub)
+
+
 def _is_tiny(sides: list[float]) -> bool:
     return any(0 < abs(side) < 1e-4 for side in sides)
 
@@ -153,7 +164,7 @@ def _unit(sizes: list[float]) -> float:
 
 def _cancelling(terms: Terms) -> Fraction:
     """Twice the negative terms: with the right-hand side, a bound on the size of all terms at a point near it."""
-    return -2 * sum((c for var, c in terms if c < 0 and var.is_binary()), Fraction())
+    return -2 * sum((c for var, c in terms if c < 0 and is_binary(var)), Fraction())
 
 
 def _extreme(var: Any, c: Fraction, sign: int) -> Any:
@@ -168,7 +179,7 @@ def _tightened(terms: Terms, room: Fraction) -> tuple[Terms, Fraction]:
     if excess <= 0 or sum(_extreme(var, c, -1) for var, c in terms) > room:
         return [], Fraction(0 if excess <= 0 else -1)
     # If one binary can take off more than the excess, taking off just the excess does as well.
-    free = [var.is_binary() and var.bounds == (0, 1) and abs(c) > excess for var, c in terms]
+    free = [is_binary(var) and abs(c) > excess for var, c in terms]
     room -= sum(c - excess for (_, c), cut in zip(terms, free, strict=True) if cut and c > 0)
     return [(var, excess * (c / abs(c)) if cut else c) for (var, c), cut in zip(terms, free, strict=True)], room
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.gdp import Disjunct
 
 from phasebeam.model.build import antenna_values, build_model, make_algebraic, point_values
 from phasebeam.model.extension import is_built_for, phase_variables
@@ -78,6 +79,12 @@ class WorkingModel:
                     row.deactivate()
         add_count_indicators(self.model, self.block)
 
+    def all_variables(self) -> list[Any]:
+        """Those that a solver needs. Our own models have no others, which saves a walk through the rows."""
+        if self.run.given:
+            return used_variables(self.model)
+        return list(ComponentSet(self.model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))))
+
     def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
         """Values of our own variables at a point, or of b alone at a boolean selection."""
         counted = self.variables if self.plan.handling == "support" else self.b
@@ -109,9 +116,12 @@ class WorkingModel:
 
 
 def used_variables(m: Any) -> list[Any]:
-    """The variables that are not fixed, and stand in an active row or objective."""
+    """The variables that are not fixed and stand in an active row or objective, and those of an SOS."""
     rows = m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-    return list(ComponentSet(var for row in rows for var in identify_variables(row.expr, False)))
+    found = {id(var): var for row in rows for var in identify_variables(row.expr, False)}
+    for sos in m.component_data_objects(pyo.SOSConstraint, active=True):
+        found |= {id(var): var for var in sos.get_variables()}
+    return list(found.values())
 
 
 def _fixings_to_bounds(variables: list[Any]) -> None:

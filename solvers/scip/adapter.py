@@ -22,7 +22,7 @@ def _optimise(mip: Mip) -> bool:
     from phasebeam.solvers.scip.plugin import Watcher
 
     run = mip.run
-    translation = translate("scip_persistent", mip.model)
+    translation = translate("scip_persistent", mip.model, mip.working.all_variables())
     native = translation.native
     watcher = Watcher(mip, translation)
     mip.take_size(len(translation.columns), sum(row.getConshdlrName() == "nonlinear" for row in native.getConss()))
