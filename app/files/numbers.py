@@ -17,6 +17,7 @@ _POLAR = re.compile(rf"({_DIGITS}) ?∠ ?([+-]?{_DIGITS}) ?°", re.ASCII)
 _NOT_FINITE = re.compile(r"(?<![a-z])(nan|inf(inity)?)[ij]?(?![a-z])", re.IGNORECASE)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _TO_PYTHON = str.maketrans(",dD", ".ee")
+_PYTHON_CHARACTERS = "0123456789+-.eEij()"
 MAX_LENGTH = 200
 MISSING = ("NA", "N/A", "#N/A", "NULL", "NONE", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!")
 
@@ -26,6 +27,13 @@ def parse_complex(cell: str) -> complex:
 
     Raises ValueError with a phrase that says what is wrong with the cell.
     """
+    # Python's own parser is several times faster, for the spellings on which it agrees.
+    if len(cell) <= MAX_LENGTH and not cell.strip(_PYTHON_CHARACTERS):
+        try:
+            if cmath.isfinite(quick := complex(cell.replace("i", "j"))):
+                return quick
+        except ValueError:
+            pass
     text = cell.strip() if cell.isascii() else cell.translate(_LOOKALIKES).strip()
     if not text:
         raise ValueError("is empty")
