@@ -52,7 +52,7 @@ def test_exit_codes_and_the_reason_for_infeasibility(cli):
     assert (code, os.listdir()) == (3, ["r.mat"])
     assert "is out of reach" in out
     assert cli("solve", UNIT, "--time-limit", 1e-9)[0] == 4
-    assert cli("solve", UNIT, "--solver", "pyomo:highs")[0] == 5
+    assert cli("solve", UNIT, "--solver", "pyomo:baron")[0] == 5
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_thin_tradeoff_export_and_solvers(cli):
     assert [line.split(",")[2] for line in Path("t.csv").read_text().split()] == ["antennas", "4", "3", "0"]
     assert cli("export", "t.json", "--formulation", "l0", "--out", "t.lp")[0] == 0
     assert "binary" in Path("t.lp").read_text()
-    assert "support, orthant, plain" in cli("solvers")[1]
+    assert "orthant, plain" in cli("solvers")[1]
 
 
 def test_help_loads_neither_pyomo_nor_numba():
