@@ -86,6 +86,7 @@ HEADERS = {
         "abs1,angle1 [°],abs2,angle2 [°]",
         "|h1|,∠h1 (degrees),|h2|,∠h2 (degrees)",
         "mag1,ph1,mag2,ph2\nlin,deg,lin,deg",
+        "Channel at 10 dB,,,\nmag1,deg1,mag2,deg2",
         "magH1,phaseDegH1,magH2,phaseDegH2",
     ],
     "mag-rad": ["amp_1,phi_1_rad,amp_2,phi_2_rad", "h1_abs,h1_arg (radians),h2_abs,h2_arg (radians)"],
@@ -245,6 +246,13 @@ def test_a_gap_matters_only_in_a_chosen_user(gap, tmp_path):
     assert_same(read(tmp_path, text, users="0:2"), H)
     with pytest.raises(pb.InputError, match="row 3, column 3"):
         read(tmp_path, text, users="1:")
+
+
+def test_a_user_without_values_keeps_its_place(tmp_path):
+    assert_same(read(tmp_path, rows(H, "re-im", before=[["NaN"] * 8] * 2), parts="re-im", users="1:"), H)
+    for gap in ("", "?"):
+        assert_same(read(tmp_path, "u1,u2,u3\n" + rows(H[:, :1], after=[[gap] * 8, H[:, 1]]), users=[0, 2]), H)
+    assert_same(read(tmp_path, "u1,u2,u3\n" + rows(before=[[""] * 8]), users="1:"), H)
 
 
 def test_a_gap_in_json_matters_only_in_a_chosen_user(tmp_path):

@@ -64,6 +64,8 @@ class Grid:
         self.wordy = np.zeros(self.values.shape, bool)
         for place, row in enumerate(self.rows):
             self._parse(place, row.cells[:width])
+        # A title must not lend its words, such as a unit, to the names below it.
+        above = [row for row in above[:-1] if any(row.cells[1:]) and not _is_prose(row.cells)] + above[-1:]
         # numpy.savetxt writes its header as a comment.
         self.header = [fitted for row in above if (fitted := self._fitted(row.cells, True))] or [
             fitted for row in before if not _is_prose(row.cells) and (fitted := self._fitted(row.cells, False))
@@ -115,7 +117,7 @@ class Grid:
 
 
 def _is_prose(cells: list[str]) -> bool:
-    """Whether a comment states values, as "SNR 10 dB" does, and so has as many words as columns only by chance."""
+    """Whether a line states values, as "SNR 10 dB" does, and so has as many words as columns only by chance."""
     return any(re.search(r"^\d|\s\d+ ?[A-Za-z]+$|[=:]", cell) for cell in cells) and not find_pairs(cells)
 
 

@@ -54,11 +54,11 @@ class _Reading:
         # Magnitudes and phases beside real and imaginary parts may well repeat them.
         self.pairs = [pair for pair in self.pairs if not pair.polar] or self.pairs
         taken = {column for pair in self.pairs for column in pair[:2]}
-        empty = suspects.leading([not any(grid.cells(column)) for column in range(min(width - 1, 99))])
-        self.free = [column for column in range(empty, width) if column not in taken]
+        self.free = [column for column in range(width) if column not in taken]
         self.size_lines = {} if self.plain else suspects.size_lines(grid)
         numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0) & (len(grid.rows) > 1)
-        self.text = set(np.flatnonzero(numberless).tolist())
+        # Among pairs, a user without values must keep its place.
+        self.text = set(np.flatnonzero(numberless & (grid.wordy.any(axis=0) | (parts in (None, PLAIN)))).tolist())
         self.values, self.notes = signed_values(grid, sorted({*self.free, *taken} - self.text), self.plain)
         self.doubtful_columns: dict[int, str] = {}
         self.doubtful_rows: dict[int, str] = {}
@@ -76,11 +76,9 @@ class _Reading:
         if across:
             return self._stored(self._joined_rows(matrix, *across), sources, [pair.first for pair in across[0]], [])
         starts = [] if self.plain else suspects.block_starts(self.grid, row_labels)
-        order = (
-            self._order(row_labels, "rows")
-            if row_labels and not (starts or self.doubtful_rows)
-            else list(range(len(matrix)))
-        )
+        order = list(range(len(matrix)))
+        if row_labels and not (starts or self.doubtful_rows):
+            order = self._order(row_labels, "rows")
         return self._stored(matrix[order], sources, order, starts)
 
     def _keys(self) -> list[int]:
@@ -119,10 +117,15 @@ class _Reading:
         self.free.remove(column)
 
     def _drop_remarks(self) -> None:
-        """Take out the columns after the first that have a name and only words, or neither a name nor a cell."""
+        """Take out an empty margin, and later columns that have a name and only words, or neither a name nor a cell."""
+        for column in range(len(self.labels) - 1):
+            if self.labels[column] or any(self.grid.cells(column)):
+                break
+            self._drop(column, "is empty")
         for column in [column for column in self.free[1:] if column in self.text and self.grid.header]:
             cells, label = self.grid.cells(column), self.last_labels[column]
-            words = label and not names.axis_named(label) and not any(map(resembles_number, cells))
+            named = label and not (names.axis_named(label) or re.search(r"\d", label))
+            words = named and not any(map(resembles_number, cells))
             if words if any(cells) else not label:
                 self._drop(column, "holds no numbers")
 
