@@ -1,12 +1,15 @@
 """user_min, user_max and fixed_phases in files and flags."""
 
+import dataclasses
 import json
+import re
 
 import numpy as np
 import pytest
 import scipy.io
 
 import phasebeam as pb
+from phasebeam.cli.summary import summary
 
 PLAIN = pb.generate(5, 3)
 LIMITED = PLAIN.replace(
@@ -61,3 +64,16 @@ def test_a_malformed_limit_is_never_dropped(value, tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"H": PLAIN.channel, "s": PLAIN.target, "max_error": 1, "user_max": value})
     with pytest.raises(pb.InputError, match="user_max"):
         pb.load(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".npz", ".mat"])
+def test_a_result_keeps_its_limits_and_is_verified_against_them(suffix, cli):
+    solved = pb.solve(pb.Problem([[1, 0.5]], [1, 1], 0.6))
+    problem = solved.problem.replace(max_error=None, user_max=[np.inf, 0.6], fixed_phases=np.nan)
+    result = dataclasses.replace(solved, problem=problem)
+    pb.save_result(result, f"r{suffix}")
+    assert pb.result_to_dict(result)["format_version"] == 2
+    assert_limits(pb.load_result(f"r{suffix}").problem, problem)
+    for text in (summary(result), cli("verify", f"r{suffix}")[1]):
+        assert re.search(r"error +user_max\n0 .* none\n1 .* 0\.6\b", text)
+    assert "user 1 is at 0.5" in cli("verify", f"r{suffix}", "--user-max", "none,0.4")[1]
