@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from phasebeam.api import solve, solve_model, solve_relaxation, warm_up
+    from phasebeam.api import least_error, solve, solve_model, solve_relaxation, warm_up
     from phasebeam.config import load_options, options_from_table
     from phasebeam.diagnosis import Explanation, explain
     from phasebeam.export import export_model
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from phasebeam.model.instances import generate
     from phasebeam.model.problem import Problem
     from phasebeam.model.scaling import Scaled, rescale
-    from phasebeam.plots import plot_result, plot_tradeoff
+    from phasebeam.plots import plot_error_curve, plot_result, plot_tradeoff
     from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.mip.user_cuts import Node
     from phasebeam.solvers.options import Options
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from phasebeam.solvers.relaxing import Relaxed
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
     from phasebeam.solvers.run import Run
-    from phasebeam.sweep import tradeoff
+    from phasebeam.sweep import error_curve, tradeoff
 
 _EXPORTS = {
-    "api": "solve solve_model solve_relaxation warm_up",
+    "api": "least_error solve solve_model solve_relaxation warm_up",
     "config": "load_options options_from_table",
     "diagnosis": "Explanation explain",
     "export": "export_model",
@@ -46,7 +46,7 @@ _EXPORTS = {
     "model.instances": "generate",
     "model.problem": "Problem",
     "model.scaling": "Scaled rescale",
-    "plots": "plot_result plot_tradeoff",
+    "plots": "plot_error_curve plot_result plot_tradeoff",
     "solvers.mip.user_cuts": "Node",
     "solvers.options": "Options",
     "solvers.backend": "Backend",
@@ -54,7 +54,7 @@ _EXPORTS = {
     "solvers.result": "Event Fate Result Start Status Stop",
     "solvers.relaxing": "Relaxed",
     "solvers.run": "Run",
-    "sweep": "tradeoff",
+    "sweep": "error_curve tradeoff",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = sorted(_MODULE_OF)

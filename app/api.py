@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from phasebeam.files.results import load_start
 from phasebeam.model.errors import InputError
+from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
+from phasebeam.solvers.least_error import least_factor
+from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options
 from phasebeam.solvers.parts import is_part
 from phasebeam.solvers.result import Result
@@ -73,6 +76,19 @@ def _with_formulation_of(model: Any, hand_written: bool, options: Options) -> tu
     return options.replace(formulation=None), ["The option formulation was set aside: the model was given."]
 
 
+def least_error(
+    problem: Problem, options: Options | None = None, *, antennas: int, progress: Progress | None = None, **changes: Any
+) -> Result:
+    """The least multiple of the upper limits that a setting with at most `antennas` on meets, keeping user_min.
+
+    Takes the arguments of `solve`. The result's `factor` is that multiple, and its `lower_bound` bounds it.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"least_error needs a Problem, not {type(problem).__name__}. Use Problem or load.")
+    merged = _merged(options, changes)
+    return least_factor(problem, whole_number("antennas", antennas, 0), merged, _start(merged, problem), progress)
+
+
 def solve_relaxation(model: Any, options: Options | None = None, **changes: Any) -> "Relaxed":
     """Solve the convex relaxation of any Pyomo model, and load its fractional point into the model.
 
@@ -86,7 +102,10 @@ def solve_relaxation(model: Any, options: Options | None = None, **changes: Any)
 
 def warm_up(options: Options | None = None, **changes: Any) -> None:
     """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
-    pipeline.prepare(*pipeline.resolve(_merged(options, changes))[:2])
+    backend, resolved, _ = pipeline.resolve(_merged(options, changes))
+    pipeline.prepare(backend, resolved)
+    if backend.honours_limits:
+        load_limited()
 
 
 def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
@@ -96,7 +115,10 @@ def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
 
 
 def _run(problem: Problem, options: Options, extended: Extended | None, progress: Progress | None) -> Run:
+    return pipeline.execute(problem, options, _start(options, problem), extended, progress)
+
+
+def _start(options: Options, problem: Problem) -> Any:
     start = options.warm_start
-    if isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_part(start):
-        start = load_start(start, problem)
-    return pipeline.execute(problem, options, start, extended, progress)
+    is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_part(start)
+    return load_start(start, problem) if is_file else start

@@ -172,3 +172,29 @@ def plot_tradeoff(results: Sequence[Result]) -> Figure:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False)
     return figure
+
+
+def plot_error_curve(results: Sequence[Result]) -> Figure:
+    """The least factor against the antennas allowed. Filled points are proven; bars reach down to the lower bound."""
+    figure = _Figure(figsize=(6.4, 4), layout="constrained")
+    ax: Any = figure.subplots()
+    found = [r for r in results if r.x is not None]
+    rows = [(r.antennas, r.factor, r.lower_bound, r.status == Status.OPTIMAL) for r in found]
+    antennas, factors, bounds, proven = np.array(rows, float).reshape(-1, 4).T
+    ax.axhline(1, color=GREY, linestyle="dashed", label="the limits as given")
+    ax.plot(antennas, factors, color=GREY)
+    ax.vlines(antennas, bounds, factors, color=BLUE, linewidth=1)
+    for chosen, label, face in (
+        (proven == 1, "proven optimal", BLUE),
+        (proven == 0, "best found, with its bound", "white"),
+    ):
+        if chosen.any():
+            ax.plot(
+                antennas[chosen], factors[chosen], "o", color=BLUE, markerfacecolor=face, label=label, clip_on=False
+            )
+    # A factor can be 0, so the axis is logarithmic only down to a hundredth.
+    ax.set_yscale("symlog", linthresh=0.01, linscale=0.3)
+    ax.set(xlabel="antennas allowed", ylabel="least error, as a multiple of the limits", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(frameon=False)
+    return figure

@@ -4,8 +4,9 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from phasebeam.api import solve
+from phasebeam.api import least_error, solve
 from phasebeam.model.errors import InputError
+from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem, positive_number
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result, Stop
@@ -27,20 +28,47 @@ def tradeoff(
     ordered = sorted({positive_number("each limit", limit) for limit in limits})
     if not ordered:
         raise InputError("tradeoff needs at least one error limit.")
+    return _sweep(
+        lambda limit, **start: solve(problem.replace(max_error=limit), options, **changes | start), ordered, on_result
+    )
+
+
+def error_curve(
+    problem: Problem,
+    antennas: Iterable[int],
+    options: Options | None = None,
+    *,
+    on_result: Callable[[Result], None] | None = None,
+    **changes: Any,
+) -> list[Result]:
+    """One result of `least_error` for each value of `antennas`, from the fewest to the most.
+
+    Takes the arguments of `tradeoff`.
+    """
+    counts = sorted({whole_number("antennas", count, 0) for count in antennas})
+    if not counts:
+        raise InputError("error_curve needs at least one count of antennas.")
+    return _sweep(
+        lambda count, **start: least_error(problem, options, antennas=count, **changes | start), counts, on_result
+    )
+
+
+def _sweep(
+    solve_at: Callable[..., Result], values: list[Any], on_result: Callable[[Result], None] | None
+) -> list[Result]:
+    """Solve at values that allow ever more. A solution at one is a solution at every later one."""
     results: list[Result] = []
-    for limit in ordered:
-        # A solution within one limit is within every looser one.
-        if results and results[-1].x is not None:
-            changes["warm_start"] = results[-1]
+    for value in values:
+        start = {"warm_start": results[-1]} if results and results[-1].x is not None else {}
         try:
-            results.append(solve(problem.replace(max_error=limit), options, **changes))
+            results.append(solve_at(value, **start))
         except KeyboardInterrupt:
             break
         if on_result:
             on_result(results[-1])
         if results[-1].stopped_by == Stop.INTERRUPTED:
             break
-    # Likewise, a bound for one limit holds for every tighter one.
+    # Likewise, a bound at one value holds at every earlier one.
     for i in reversed(range(len(results) - 1)):
         looser = results[i + 1]
         if looser.lower_bound > results[i].lower_bound:

@@ -32,6 +32,7 @@ def pyomo_backend(name: str) -> Backend:
         handlings=handlings,
         default_start="local-search",
         prepare=load_kernels,
+        honours_limits=True,
     )
 
 

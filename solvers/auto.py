@@ -10,10 +10,11 @@ from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.parts import raised_by_user
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.search import Search, take_start
+from phasebeam.solvers.search import new_search, take_start
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
 CHEAP_SECONDS = 0.25
+SWITCHES_SECONDS = 30.0
 # Importing Pyomo and a solver cannot be interrupted, and takes a good part of this.
 LOAD_SECONDS = 3.0
 
@@ -21,12 +22,15 @@ LOAD_SECONDS = 3.0
 def raise_cheap_bound(run: Run) -> None:
     """The search's bound, for as many sizes as take a moment each."""
     stage, run.stage = run.stage, "search"
-    Search(run).raise_bound(lambda size, seconds: run.budget.part(0.25, CHEAP_SECONDS), hunt=False)
+    new_search(run).raise_bound(lambda size, seconds: run.budget.part(0.25, CHEAP_SECONDS), hunt=False)
     run.stage = stage
 
 
 def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
     """Up to two antennas per user the relaxation is weak and a MIP solver enumerates too, but far slower."""
+    if run.bands and (run.bands.steps == 1).all():
+        # Switches alone make a convex model, whose relaxation soon beats enumeration.
+        return run.budget if seconds < SWITCHES_SECONDS else None
     if size > 2 * run.problem.users:
         return run.budget.part(0.5, CHEAP_SECONDS)
     return None if seconds > 10 * run.budget.remaining else run.budget
@@ -36,7 +40,7 @@ def _solve(run: Run) -> None:
     if not run.needs_model:
         run.stage = "search"
         take_start(run)
-        Search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
+        new_search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
         run.start = run.start if run.x is None else run.x
     refusals = []
     no_time_to_load = not run.needs_model and "pyomo.environ" not in sys.modules and run.budget.remaining < LOAD_SECONDS
@@ -58,7 +62,7 @@ def _solve(run: Run) -> None:
     if run.needs_model:
         raise SolverError("No installed solver can take this model. " + " ".join(refusals))
     run.stage = "search"
-    Search(run).raise_bound(lambda size, seconds: run.budget)
+    new_search(run).raise_bound(lambda size, seconds: run.budget)
 
 
 AUTO = Backend(
@@ -69,5 +73,6 @@ AUTO = Backend(
     default_start="local-search",
     prepare=load_exact,
     brief_start=True,
+    honours_limits=True,
     takes_cuts=True,
 )

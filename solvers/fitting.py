@@ -7,6 +7,7 @@ from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.parts import is_part, label
 
+IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
 _COMBINED = "it belongs to the combined handling, which did not run"
 _SWAP = "it belongs to the swap heuristic, which did not run"
 # The options that only some runs use, each with the reason to give when one did not.
@@ -26,9 +27,14 @@ UNUSED_BECAUSE = {
 }
 
 
-def fit(backend: Backend, options: Options) -> tuple[Options, list[str]]:
+def fit(backend: Backend, options: Options, has_limits: bool = False) -> tuple[Options, list[str]]:
     """The options without those that the solver lacks, and a note on each. Only inherited ones may go."""
     notes = []
+    if has_limits and isinstance(options.warm_start, str) and options.warm_start == "swap":
+        if "warm_start" not in options.inherited:
+            raise InputError(f"warm_start='swap' {IGNORES_LIMITS}. Leave it out.")
+        notes.append(_note("warm_start", "swap", f"it {IGNORES_LIMITS}"))
+        options = options.replace(warm_start=None)
     for name, (why, remedy) in _lacking(backend, options).items():
         if name not in options.inherited:
             raise InputError(f"solver={backend.name!r} {why}. Leave {name} out, or choose {remedy}.")

@@ -7,6 +7,7 @@ from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact.warm_up import load_local_search, load_swap
+from phasebeam.solvers.limited import find_points
 from phasebeam.solvers.run import Run
 
 
@@ -22,6 +23,8 @@ def run_swap(run: Run, budget: Budget) -> np.ndarray | None:
 def run_local_search(run: Run, budget: Budget, default_iterations: int = DEFAULT_ITERATIONS) -> np.ndarray | None:
     run.use("iterations")
     iterations = default_iterations if run.options.iterations is None else run.options.iterations
+    if run.bands:
+        return find_points(run, budget, iterations)
     return improve(run, budget, iterations)
 
 
@@ -44,4 +47,4 @@ def _local_search_alone(run: Run) -> None:
 
 
 SWAP = Backend("swap", _swap_alone, prepare=load_swap, wants_polish=False)
-LOCAL_SEARCH = Backend("local-search", _local_search_alone, prepare=load_local_search)
+LOCAL_SEARCH = Backend("local-search", _local_search_alone, prepare=load_local_search, honours_limits=True)

@@ -127,4 +127,5 @@ HIGHS = Backend(
     package="highspy",
     licence=lambda: "MIT; no size limit",
     prepare=load_kernels,
+    honours_limits=True,
 )

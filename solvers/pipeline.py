@@ -1,5 +1,6 @@
 """One solve from end to end: options, start, bound, backend, result."""
 
+import math
 import platform
 import threading
 from contextlib import suppress
@@ -14,7 +15,8 @@ from phasebeam.model.problem import Problem
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact import warm_up
-from phasebeam.solvers.fitting import fit
+from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
+from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.parts import PART_OPTIONS, Part, is_part
 from phasebeam.solvers.registry import check_solver_name, get_backend
@@ -26,7 +28,9 @@ PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "hi
 _LOADING = threading.RLock()
 
 
-def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options, list[str]]:
+def resolve(
+    options: Options, extended: bool = False, problem: Problem | None = None
+) -> tuple[Backend, Options, list[str]]:
     """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused."""
     backend = own_heuristic(options.solver) if is_part(options.solver) else get_backend(options.solver)
     for name in options.native:
@@ -35,7 +39,10 @@ def resolve(options: Options, extended: bool = False) -> tuple[Backend, Options,
         raise InputError(
             f"solver={backend.name!r} cannot see your changes to the Pyomo model; choose gurobi, scip or highs."
         )
-    options, notes = fit(backend, options)
+    has_limits = problem is not None and problem.has_limits
+    if has_limits and not backend.honours_limits:
+        raise InputError(f"solver={backend.name!r} {IGNORES_LIMITS}. Choose another, such as 'auto'.")
+    options, notes = fit(backend, options, has_limits)
     if options.search_bound and (extended or is_part(options.formulation)):
         raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()
@@ -55,30 +62,33 @@ def prepare(backend: Backend, options: Options) -> None:
 
 
 def execute(
-    problem: Problem, options: Options, start: Any, extended: Extended | None, progress: Progress | None
+    problem: Problem,
+    options: Options,
+    start: Any,
+    extended: Extended | None,
+    progress: Progress | None,
+    at_most: float = math.inf,
+    budget: Budget | None = None,
 ) -> Run:
     """Run all stages. `start` is options.warm_start with any file already read."""
     with _LOADING:
-        backend, options, notes = resolve(options, extended is not None and extended.extension.changed)
+        backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
+        if problem.has_limits:
+            load_limited()
         prepare(backend, options)
-    if problem.has_limits and not backend.honours_limits:
-        raise InputError(
-            f"solver={backend.name!r} works on max_error alone, and would ignore user_min, user_max and "
-            "fixed_phases. Choose another, such as 'auto'."
-        )
     parts = {name: Part(name, value) for name in PART_OPTIONS if is_part(value := getattr(options, name))}
-    budget = Budget(options.time_limit)
+    budget = budget or Budget(options.time_limit)
     with budget.catching_ctrl_c():
         if "formulation" in parts:
             extended = _own_model(parts["formulation"], problem)
-        run = Run(problem, options, extended, progress, budget)
+        run = Run(problem, options, extended, progress, budget, at_most)
         run.notes, run.cuts = notes, parts.get("cuts")
         start = parts.get("warm_start", options.warm_start if start is None else start)
         prepare_start(run, start, backend.brief_start and not run.needs_model)
         if options.search_bound:
             raise_cheap_bound(run)
         run.may_prove = backend.proves
-        if not (options.search_bound and run.closed):
+        if not (run.closed and (options.search_bound or at_most < math.inf)):
             backend.solve(run)
         if backend.wants_polish:
             _polish(run)
@@ -96,7 +106,7 @@ def _own_model(formulation: Part, problem: Problem) -> Extended:
 
 def _polish(run: Run) -> None:
     """Stages stop as soon as they are within the limit. Better phases on the same antennas leave a margin."""
-    if run.x is not None and not run.extended and not run.budget.spent:
+    if run.x is not None and not run.extended and not run.bands and not run.budget.spent:
         polished = polish(run.scaled, run.x)
         run.x = min(run.x, polished, key=lambda x: run.problem.error(x * run.problem.modulus))
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from phasebeam.model.problem import Problem
 
+# A factor is optimal within this share of its bound, or within this distance near 0.
+FACTOR_GAP, LEAST_FACTOR_GAP = 1e-3, 1e-6
+
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
@@ -70,6 +73,7 @@ class Result:
         counters: cuts, branchings and other actions of the callback or handler.
         notes: anything unusual that the run met.
         extended: the user changed the model, so objective and bound are about that model.
+        antennas: from `least_error`, the most that may be on. Objective and bound are then about the `factor`.
     """
 
     problem: Problem = field(repr=False)
@@ -88,12 +92,19 @@ class Result:
     versions: dict[str, str] = field(repr=False)
     notes: tuple[str, ...] = ()
     extended: bool = False
+    antennas: int | None = None
 
     @property
     def status(self) -> Status:
         if self.objective is None:
             return Status.INFEASIBLE if self.lower_bound == math.inf else Status.UNKNOWN
-        return Status.OPTIMAL if self.lower_bound >= self.objective else Status.FEASIBLE
+        gap = 0 if self.antennas is None else max(FACTOR_GAP * self.lower_bound, LEAST_FACTOR_GAP)
+        return Status.OPTIMAL if self.lower_bound + gap >= self.objective else Status.FEASIBLE
+
+    @property
+    def factor(self) -> float | None:
+        """The least multiple of the upper limits, max_error and user_max, that x meets."""
+        return None if self.x is None else self.problem.factor(self.x)
 
     @property
     def count(self) -> int | None:
@@ -106,7 +117,8 @@ class Result:
         return None if self.x is None else self.problem.error(self.x)
 
     def __repr__(self) -> str:
+        factor = "" if self.antennas is None or self.factor is None else f"factor={self.factor:g}, "
         return (
-            f"Result(status='{self.status}', count={self.count}, lower_bound={self.lower_bound:g}, "
+            f"Result(status='{self.status}', count={self.count}, {factor}lower_bound={self.lower_bound:g}, "
             f"stopped_by='{self.stopped_by}', seconds={self.seconds:.3g})"
         )

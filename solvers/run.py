@@ -13,9 +13,9 @@ import numpy as np
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.kernels.budget import Budget, available_cores
 from phasebeam.kernels.relaxation import Relaxation, relax
+from phasebeam.model.bands import bands_of, enclosing
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
-from phasebeam.model.scaling import rescale
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.parts import Part, label
@@ -36,6 +36,9 @@ class Run:
 
     Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `start` is one such point,
     a boolean mask if only the selection is known, or None.
+
+    With limits for each user, `bands` states them, and `scaled` is one error limit that encloses them.
+    With `at_most`, the only question is whether a point with no more antennas exists, and the first ends the run.
     """
 
     def __init__(
@@ -45,11 +48,14 @@ class Run:
         extended: Extended | None = None,
         progress: Progress | None = None,
         budget: Budget | None = None,
+        at_most: float = math.inf,
     ) -> None:
         self.budget = budget or Budget(options.time_limit)
         self.problem, self.options, self.given = problem, options, extended
         self.extended = extended if extended and extended.extension.changed else None
-        self.scaled = rescale(problem)
+        self.scaled = enclosing(problem)
+        self.bands = bands_of(problem) if problem.has_limits else None
+        self.at_most = at_most
         self.threads = options.threads or available_cores()
         self.stage = label(options.solver)
         self.cuts: Part | None = None
@@ -57,7 +63,7 @@ class Run:
         self.start: np.ndarray | None = None
         self.start_report = Start()
         self.x: np.ndarray | None = None
-        self.objective = math.inf
+        self.objective = at_most + 1
         self.lower_bound: float = -math.inf if self.extended else 0
         self.user_values: dict[str, float] = {}
         self.nodes = 0
@@ -65,8 +71,8 @@ class Run:
         self.notes: list[str] = []
         self.stopped_by: Stop | None = None
         self.may_prove = True
-        self._found_by: str | None = None
-        self._proved_by: str | None = None
+        self.found_by: str | None = None
+        self.proved_by: str | None = None
         self._history: list[Event] = []
         self._progress = progress
 
@@ -107,17 +113,20 @@ class Run:
             return False
         if 0 < self.lower_bound - objective <= tolerance:
             self.lower_bound = objective
-        self.x, self.objective, self._found_by = x.copy(), objective, self.stage
+        if self.at_most < math.inf:
+            objective = self.lower_bound
+        self.x, self.objective, self.found_by = x.copy(), objective, self.stage
         self._record()
         return True
 
     def prove(self, bound: float) -> None:
         """Record that no solution has an objective below `bound`; infinity means that there is none."""
-        if bound > self.problem.antennas and not self.extended:
-            bound = math.inf
+        self._raise_bound(math.inf if bound > self.problem.antennas and not self.extended else bound)
+
+    def _raise_bound(self, bound: float) -> None:
         bound = min(bound, self.objective)
         if self.may_prove and bound > self.lower_bound:
-            self.lower_bound, self._proved_by = bound, self.stage
+            self.lower_bound, self.proved_by = bound, self.stage
             self._record()
 
     def report_start(self, fate: Fate, evidence: str) -> None:
@@ -146,8 +155,8 @@ class Run:
             stopped_by=self._why_stopped(),
             seconds=self.budget.elapsed,
             nodes=self.nodes,
-            found_by=self._found_by,
-            proved_by=self._proved_by,
+            found_by=self.found_by,
+            proved_by=self.proved_by,
             start=self.start_report,
             counters={name: int(count) for name, count in sorted(self.counters.items())},
             history=tuple(self._history),
@@ -162,7 +171,7 @@ class Run:
         trusted = [event for event in self._history if event.stage != self.stage]
         self.lower_bound = trusted[-1].lower_bound if trusted else -math.inf if self.extended else 0
         self._history = [e._replace(lower_bound=min(e.lower_bound, self.lower_bound)) for e in self._history]
-        self._proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
+        self.proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
         self.may_prove, self.stopped_by = False, stop
         self.notes.append(why)
 

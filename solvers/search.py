@@ -10,9 +10,11 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.exact.enumeration import decide_size, estimate_seconds, estimate_supports
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, settle
+from phasebeam.solvers.exact.judge import Judge
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
 from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.heuristic import improve
+from phasebeam.solvers.limited import BandSearch
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 
@@ -102,12 +104,16 @@ class Search:
                 improve(run, budget.part(0.5), iterations)
 
 
+def new_search(run: Run) -> Search | BandSearch:
+    return BandSearch(run) if run.bands else Search(run)
+
+
 def take_start(run: Run) -> None:
     """Use the start as the first upper bound, finding its phases if it is only a selection."""
     if run.start is None:
         return
     if run.start.dtype == bool:
-        verdict, x = settle(run.scaled, np.flatnonzero(run.start), run.budget.part(0.5), NODE_LIMITS[1])
+        verdict, x = Judge(run).settle(np.flatnonzero(run.start), run.budget.part(0.5), NODE_LIMITS[1])
         if verdict != FEASIBLE:
             run.report_start(Fate.REJECTED, "no phases were found for this selection")
             return
@@ -117,7 +123,15 @@ def take_start(run: Run) -> None:
 
 def _solve(run: Run) -> None:
     take_start(run)
-    Search(run).raise_bound(lambda size, seconds: run.budget)
+    new_search(run).raise_bound(lambda size, seconds: run.budget)
 
 
-SEARCH = Backend("search", _solve, proves=True, default_start="local-search", prepare=load_exact, brief_start=True)
+SEARCH = Backend(
+    "search",
+    _solve,
+    proves=True,
+    default_start="local-search",
+    prepare=load_exact,
+    brief_start=True,
+    honours_limits=True,
+)

@@ -10,9 +10,10 @@ from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.kernels.refine import polish
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
-from phasebeam.model.problem import finite_array
+from phasebeam.model.problem import Problem, finite_array
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.settle import FEASIBLE, settle
+from phasebeam.solvers.exact.judge import Judge
+from phasebeam.solvers.exact.settle import FEASIBLE
 from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
@@ -37,7 +38,7 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
     began, fate, evidence = run.budget.elapsed, Fate.NOT_FOUND, "there was no point to start from"
     stage, run.stage = run.stage, source if isinstance(given, str | Part) else "start"
     if isinstance(given, Part):
-        given = _call_heuristic(run, given, START_SHARE)
+        given = call_heuristic(run, given, START_SHARE)
     if not isinstance(given, str):
         values = getattr(given, "x", given)
         if values is not None:
@@ -59,20 +60,20 @@ def own_heuristic(function: Any) -> Backend:
     """A user's start as a solver of its own."""
 
     def solve(run: Run) -> None:
-        values = _call_heuristic(run, Part("solver", function), 1.0)
+        values = call_heuristic(run, Part("solver", function), 1.0)
         x, fault = (None, "") if values is None else _from_vector(run, values)
         if x is not None and x.dtype == bool:
-            verdict, x = settle(run.scaled, np.flatnonzero(x), run.budget, SELECTION_NODES)
+            verdict, x = Judge(run).settle(np.flatnonzero(x), run.budget, SELECTION_NODES)
             x, fault = (x, "") if verdict == FEASIBLE else (None, "no phases were found for its selection")
         if x is not None:
             run.offer(x)
         elif fault:
             run.notes.append(f"The point of {run.stage} was rejected: {fault}.")
 
-    return Backend(label(function), solve, prepare=load_exact, wants_polish=False)
+    return Backend(label(function), solve, prepare=load_exact, wants_polish=False, honours_limits=True)
 
 
-def _call_heuristic(run: Run, heuristic: Part, share: float) -> np.ndarray | None:
+def call_heuristic(run: Run, heuristic: Part, share: float) -> np.ndarray | None:
     """The (antennas,) vector or selection that a user's function finds, if any."""
     offered: dict[str, float] = {"seed": run.options.seed}
     if run.budget.remaining < math.inf or not heuristic.has_default("time_limit"):
@@ -89,14 +90,19 @@ def _call_heuristic(run: Run, heuristic: Part, share: float) -> np.ndarray | Non
     raise heuristic.wrong_return(returned, expected)
 
 
+def as_vector(problem: Problem, values: Any) -> np.ndarray:
+    """A given start as an (antennas,) vector in units of the modulus."""
+    given = finite_array("warm_start", values)
+    if given.size != problem.antennas or given.squeeze().ndim > 1:
+        raise InputError(f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas.")
+    return given.ravel() / problem.modulus
+
+
 def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
     """The start in unit phases, or None and the reason."""
     problem = run.problem
     run.use("repair_start")
-    given = finite_array("warm_start", values)
-    if given.size != problem.antennas or given.squeeze().ndim > 1:
-        raise InputError(f"warm_start has shape {given.shape}; give one entry for each of {problem.antennas} antennas.")
-    x = given.ravel() / problem.modulus
+    x = as_vector(problem, values)
     on = x != 0
     if np.asarray(values).dtype == bool:
         return on, ""
@@ -109,9 +115,21 @@ def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
         return x, ""
     if not run.options.repair_start:
         return None, f"{fault}; repair_start can mend it"
-    x = polish(run.scaled, tidy)
-    repaired = x if run.is_solution(x) else run.local_search.repair(x, run.budget.part(START_SHARE))
+    repaired = _repaired(run, tidy)
     if repaired is not None:
         run.offer(repaired)
         run.notes.append(f"The start was repaired: {fault}.")
     return repaired, f"{fault}, and it could not be repaired"
+
+
+def _repaired(run: Run, x: np.ndarray) -> np.ndarray | None:
+    """A solution near x: by turning its phases, or else by swapping and adding antennas."""
+    budget = run.budget.part(START_SHARE)
+    x = Judge(run).polish(x, budget) if run.bands else polish(run.scaled, x)
+    if run.is_solution(x):
+        return x
+    # The tabu search knows only the enclosing error limit, so the phases may need turning again.
+    moved = run.local_search.repair(x, budget) if Judge(run).filters else None
+    if moved is not None and run.bands:
+        moved = Judge(run).polish(moved, budget)
+    return moved if moved is not None and run.is_solution(moved) else None

@@ -14,7 +14,7 @@ LAYERS = [
     "solvers.exact",
     "solvers.cuts",
     "solvers.mip",
-    "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic",
+    "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic solvers.limited",
     "solvers",
     "app",
     "experiments",

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 
 import numpy as np
@@ -51,12 +52,17 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
 
 def solve(args: argparse.Namespace) -> int:
+    return solve_with(args, pb.solve)
+
+
+def solve_with(args: argparse.Namespace, method: Callable[..., pb.Result]) -> int:
+    """Read the problem, call method(problem, options, progress=), and print and save its result."""
     options = arguments.options_from(args)
     for path in args.out:
         arguments.check_output(args, path, RESULT_SUFFIXES)
     problem, live = arguments.problem_from(args), LiveBounds()
     with nullcontext() if options.verbose else live.shown():
-        result = pb.solve(problem, options, progress=live)
+        result = method(problem, options, progress=live)
     try:
         for path in args.out:
             # An earlier point that served as the start is worth more than a result without one.
@@ -67,7 +73,7 @@ def solve(args: argparse.Namespace) -> int:
                 pb.save_result(result, path)
     finally:
         print(json.dumps(pb.result_to_dict(result)) if args.json else summary(result), flush=True)
-    if result.x is None:
+    if result.x is None and result.antennas is None:
         _explain(result, 0 if args.json else (options.time_limit or math.inf) - result.seconds)
     return exit_code(result)
 

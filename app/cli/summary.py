@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasebeam.files.results import phases_in_degrees
+from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import CUT_SWITCHES
 from phasebeam.solvers.result import Fate, Result, Status
@@ -25,6 +26,8 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def headline(result: Result) -> str:
+    if result.antennas is not None:
+        return _budget_headline(result)
     antennas, bound = result.problem.antennas, result.lower_bound
     needed = f"at least {bound:g} {'is' if bound == 1 else 'are'} needed" if bound > 0 else "no lower bound was proved"
     limits = "limits" if result.problem.has_limits else "error limit"
@@ -36,7 +39,18 @@ def headline(result: Result) -> str:
     }[result.status]
 
 
+def _budget_headline(result: Result) -> str:
+    cap = f"at most {result.antennas} of {result.problem.antennas} antennas"
+    if result.x is None:
+        what = "no setting" if result.status == Status.INFEASIBLE else "no setting was found that"
+        return f"{result.status}: with {cap}, {what} keeps every user_min"
+    bound = f"none is below {result.lower_bound:.6g}" if result.lower_bound > 0 else "no lower bound was proved"
+    return f"{result.status}: {result.factor:.6g} times the upper limits, with {result.count} on ({cap}); {bound}"
+
+
 def error_and_limit(problem: Problem, x: np.ndarray) -> str:
+    if problem.max_error and problem.error(x) > problem.max_error * (1 + ERROR_TOLERANCE):
+        return f"{problem.error(x):.6g}, where max_error is {problem.max_error:.6g}"
     return f"{problem.error(x):.6g}" + (f" of at most {problem.max_error:.6g}" if problem.max_error else "")
 
 

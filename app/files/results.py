@@ -30,8 +30,10 @@ SETTINGS_HEADER = "antenna_from_0,on,phase_deg"
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
+    budget = {} if result.antennas is None else {"antennas": result.antennas, "factor": result.factor}
     return {
-        "format_version": format_version(result.problem),
+        "format_version": LIMITS_VERSION if budget else format_version(result.problem),
+        **budget,
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
         "count": result.count,
@@ -66,6 +68,7 @@ def save_result(result: Result, path: PathLike) -> None:
     """Save as .json, .npz or .mat, each with the problem, or the antenna settings alone as .csv."""
     suffix, x = check_writable(path, RESULT_SUFFIXES), result.x
     record, fields = result_to_dict(result), problem_fields(result.problem)
+    fields["format_version"] = record["format_version"]
     if suffix == ".json":
         write_fields(path, record | fields)
     elif suffix == ".csv":
@@ -136,17 +139,21 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
         history=tuple(Event(**e | {"lower_bound": bound(e["lower_bound"], e is events[-1])}) for e in events),
         notes=tuple(record["notes"]),
         extended=record["extended"],
+        antennas=record.get("antennas"),
         **{name: record[name] for name in same},
     )
 
 
 def _faults(result: Result, record: dict[str, Any]) -> list[str]:
-    if result.x is not None and (fault := violation(result.problem, result.x)):
+    allowed = 1.0 if result.antennas is None else math.inf
+    if result.x is not None and (fault := violation(result.problem, result.x, allowed)):
         return [f"x is no solution, because {fault}"]
     faults = []
     if result.count != record["count"] or (result.x is None) != (result.objective is None):
         faults.append(f"it states a count of {record['count']}, but x has {result.count}")
-    if not result.extended and result.objective != result.count:
+    if result.antennas is not None:
+        faults += _budget_faults(result, result.antennas, record["factor"])
+    elif not result.extended and result.objective != result.count:
         faults.append(f"it states an objective of {result.objective}, but x has {result.count} antennas")
     if result.status != record["status"]:
         faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
@@ -156,6 +163,16 @@ def _faults(result: Result, record: dict[str, Any]) -> list[str]:
         result.problem.max_error or result.error
     ):
         faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
+    return faults
+
+
+def _budget_faults(result: Result, antennas: int, stated: float) -> list[str]:
+    if result.count is None or result.factor is None:
+        return []
+    faults = [f"x has {result.count} antennas, but at most {antennas} may be on"] * (result.count > antennas)
+    for factor in {stated, result.objective or 0.0}:
+        if not math.isclose(factor, result.factor, rel_tol=1e-6, abs_tol=1e-9):
+            faults.append(f"it states a factor of {factor:.6g}, but x has {result.factor:.6g}")
     return faults
 
 

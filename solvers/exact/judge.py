@@ -1,39 +1,74 @@
-"""The exact verdicts that other stages ask for: on one support, or on all completions of a core."""
+"""The exact verdicts that other stages ask for, under one error limit or under limits for each user."""
+
+import math
 
 import numpy as np
 
+from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.exact.enumeration import Outcome, decide_size
 from phasebeam.solvers.exact.settle import REFUTED, settle
+from phasebeam.solvers.exact.walk_bands import decide_bands, fewest_for_bands, settle_support
 from phasebeam.solvers.run import Run
 
 
 class Judge:
+    """`filters` says that `run.scaled` is the problem, or encloses it closely enough to screen its supports."""
+
     def __init__(self, run: Run) -> None:
-        self._run = run
+        self._run, self._bands, scaled = run, run.bands, run.scaled
+        self.filters = run.bands is None or bool(
+            np.linalg.norm(scaled.target) > 1.5 * scaled.limit and (run.bands.steps != 1).all()
+        )
         # Up to this many antennas, the screens refute most supports cheaply.
-        self.screened_users = len(run.scaled.target)
+        self.screened_users = len(scaled.target) if self.filters else 2
+
+    def fewest_antennas(self) -> float:
+        """A first lower bound on the count; infinite if there is no solution."""
+        fewest = self._run.relaxation.reach.fewest_antennas()
+        if self._bands is None:
+            return fewest
+        problem = self._run.problem
+        # Each user's error is a part of the whole error.
+        contradictory = math.hypot(*problem.user_bounds[0]) > (problem.max_error or math.inf) * (1 + 1e-5)
+        return math.inf if contradictory else max(fewest, fewest_for_bands(self._bands))
 
     def settle(self, support: np.ndarray, budget: Budget, nodes: int) -> tuple[int, np.ndarray]:
         """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
-        return settle(self._run.scaled, support, budget, nodes)
+        if self.filters:
+            verdict, x = settle(self._run.scaled, support, budget, nodes)
+            if self._bands is None or verdict == REFUTED:
+                return verdict, x
+        assert self._bands
+        return settle_support(self._bands, support, budget, nodes)
 
     def decide(self, core: np.ndarray, others: np.ndarray, size: int, budget: Budget, nodes: int) -> Outcome:
         """Whether the antennas of `core` and some of `others` make a feasible support of `size`."""
-        run, allowed = self._run, np.concatenate([core, others])
+        run, bands, allowed = self._run, self._bands, np.concatenate([core, others])
         if size > len(allowed):
             return Outcome(REFUTED, None, 0, 0)
+        if bands and not (self.filters and size):
+            return decide_bands(bands, core, others, size, budget, nodes)
+
+        def last_word(support: np.ndarray) -> tuple[int, np.ndarray]:
+            assert bands
+            verdict, x = settle_support(bands, allowed[support], budget, nodes)
+            return verdict, x[allowed]
+
         scaled = run.scaled._replace(channel=run.scaled.channel[allowed])
         reach = Reach(run.relaxation.reach.weights[allowed], run.relaxation.reach.need)
-        outcome = decide_size(scaled, reach, size, budget, forced=np.arange(len(core)), max_nodes=nodes)
+        judge = last_word if bands else None
+        outcome = decide_size(scaled, reach, size, budget, forced=np.arange(len(core)), max_nodes=nodes, judge=judge)
         if outcome.x is None:
             return outcome
         x = np.zeros(run.problem.antennas, complex)
         x[allowed] = outcome.x
         return outcome._replace(x=x)
 
-    def polish(self, x: np.ndarray) -> np.ndarray:
+    def polish(self, x: np.ndarray, budget: Budget) -> np.ndarray:
         """The (antennas,) point x with its phases turned until it is within the limits, if they can be."""
+        if self._bands:
+            return fitted(self._bands, x, budget)
         return polish(self._run.scaled, x, self._run.scaled.limit)

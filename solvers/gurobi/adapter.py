@@ -171,5 +171,6 @@ GUROBI = Backend(
     package="gurobipy",
     licence=_licence,
     prepare=load_kernels,
+    honours_limits=True,
     takes_cuts=True,
 )

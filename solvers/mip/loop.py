@@ -15,6 +15,7 @@ from phasebeam.kernels.budget import POLL_SECONDS, Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.support import nearest_in_discs
+from phasebeam.solvers.exact.judge import Judge
 from phasebeam.solvers.exact.warm_up import TINY, load_exact
 from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.plan import Plan, binds_phases, make_plan
@@ -72,6 +73,10 @@ def solve_mip(
 
     with taking_turns(run.budget):
         plan = make_plan(run, handlings)
+        if linear_only and plan.handling != "support" and run.problem.has_limits:
+            raise SolverError(
+                f"{run.stage} has no linear form of the limits for each user beside rows on phases. Use solver='scip'."
+            )
         try:
             attempt(plan)
         except TooLarge:
@@ -95,8 +100,8 @@ def _attempt(run: Run, plan: Plan, optimise: Optimise, new_mip: Callable[[], Mip
         _record_use(mip)
         _solve_until_checked(mip, optimise)
     if (on_b_alone or plan.support_cuts) and not run.extended:
-        # The model's first cut proves this much, even if the solver never got as far as its root.
-        run.prove(run.relaxation.reach.fewest_antennas())
+        # The reasons behind the support cuts prove this much, even if the solver never got as far as its root.
+        run.prove(Judge(run).fewest_antennas())
 
 
 def _withhold_unsafe_proofs(run: Run, on_b_alone: bool) -> None:

@@ -47,6 +47,8 @@ class Mip:
         self._bound_in_model = 0.0
         if self.separator.has_lazy_cuts:
             working.add_cut(self.supports.first_cut())
+        if run.at_most < math.inf:
+            working.block.cuts.add(pyo.quicksum(working.b) <= run.at_most)
         self._take_start()
 
     @property
@@ -96,6 +98,8 @@ class Mip:
     def take_bound(self, bound: float) -> None:
         """Record the solver's lower bound on its own objective; infinity if it found the model infeasible."""
         run, objective = self.run, self._objective
+        if run.x is not None and run.at_most < math.inf:
+            return
         if not bound > -1e20 or not run.may_prove or (objective.dropped and bound < 1e20):
             return
         if bound >= 1e20 and run.x is None and not objective.is_harmless:
@@ -180,7 +184,7 @@ class Mip:
             yield x, binds_phases(run)
             if self.working.linearisation and binds_phases(run):
                 return
-            yield Judge(run).polish(x), False
+            yield Judge(run).polish(x, run.budget), False
         if (settled := self.verdicts.solution(on)) is not None:
             yield settled, False
 

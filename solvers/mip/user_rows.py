@@ -109,7 +109,7 @@ class UserRows:
         for sign, side in ((1, row.ub), (-1, row.lb)):
             if side is not None:
                 terms = [(var, sign * c) for var, c in row.terms if c and not _is_pinned(var)]
-                pinned = sum(c * Fraction(var.lb) for var, c in row.terms if _is_pinned(var))
+                pinned = sum((c * Fraction(var.lb) for var, c in row.terms if _is_pinned(var)), Fraction())
                 room = sign * (as_written(side) - as_written(row.repn.constant) - pinned)
                 terms, room = _tightened(
                     terms, room + row.rounding * (abs(room) + 2 * abs(pinned) + _cancelling(terms))

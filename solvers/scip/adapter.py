@@ -104,5 +104,6 @@ SCIP = Backend(
     package="pyscipopt",
     licence=lambda: "Apache-2.0; no size limit",
     prepare=load_kernels,
+    honours_limits=True,
     takes_cuts=True,
 )

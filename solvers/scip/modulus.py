@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PROPTIMING, SCIP_RESULT
 
+from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.circle import EPSILON, ORTHANTS, Arc, Box, HalfPlane, arc_in, propagate, violations
 from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
@@ -36,7 +37,7 @@ class ModulusHandler(Handler):
         )
         # As in the paper, an antenna gets attention only once its modulus has been violated.
         self._enforced: set[int] = set()
-        self._error_tolerance = CONVEX_TOLERANCE / min(self.mip.run.scaled.limit, 1)
+        self._error_tolerance = CONVEX_TOLERANCE / min(rescale(self.mip.run.problem).limit, 1)
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}

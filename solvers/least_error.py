@@ -1,0 +1,227 @@
+"""The least error with at most so many antennas on.
+
+"Is there a setting with at most L antennas within t times the upper limits?" is monotone in t, and is the
+ordinary problem with a cap on the count. So any solver answers it, and its refutations are the lower bound.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from phasebeam.heuristics.annealing import Annealer
+from phasebeam.kernels.bands import fitted
+from phasebeam.kernels.budget import Budget
+from phasebeam.model.bands import bands_of
+from phasebeam.model.check import nearest_setting, violation
+from phasebeam.model.errors import InputError
+from phasebeam.model.problem import Problem
+from phasebeam.solvers import pipeline
+from phasebeam.solvers.exact.settle import FEASIBLE
+from phasebeam.solvers.exact.walk_bands import fewest_for_bands, settle_support
+from phasebeam.solvers.limited import load_limited
+from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
+from phasebeam.solvers.parts import Part, is_part
+from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
+from phasebeam.solvers.run import Progress, Run
+from phasebeam.solvers.starts import START_SHARE, as_vector, call_heuristic
+
+# With more supports than this, a proof can come only from a tight relaxation, and that comes at once.
+HOPELESS_SUPPORTS = 1e13
+FIRST_MOVES, SUPPORT_NODES = 20_000, 2_000
+
+
+def least_factor(problem: Problem, antennas: int, options: Options, start: Any, progress: Progress | None) -> Result:
+    """`start` is options.warm_start with any file already read."""
+    if problem.max_error is None and np.isinf(problem.user_bounds[1]).all():
+        raise InputError("least_error scales the upper limits, and there are none. Give max_error or a user_max.")
+    if is_part(options.formulation) or is_part(options.solver):
+        raise InputError(
+            "least_error asks its own questions of the solver, so it takes neither a formulation nor a solver of "
+            "yours. Leave that out; your warm_start and cuts do apply."
+        )
+    backend, options, notes = pipeline.resolve(options, problem=problem)
+    pipeline.prepare(backend, options)
+    load_limited()
+    start = Part("warm_start", options.warm_start) if is_part(options.warm_start) else start
+    descent = _Descent(problem, min(antennas, problem.antennas), options, progress)
+    with descent.run.budget.catching_ctrl_c():
+        descent.take_start(options.warm_start if start is None else start)
+        descent.close_gap(backend.proves)
+    result = descent.run.result(pipeline.versions())
+    stopped_by = Stop.COMPLETED if descent.closed else result.stopped_by
+    return dataclasses.replace(result, antennas=antennas, stopped_by=stopped_by, notes=(*notes, *result.notes))
+
+
+class _Factor(Run):
+    """A run whose objective is the factor."""
+
+    def is_solution(self, x: np.ndarray) -> bool:
+        return violation(self.problem, x * self.problem.modulus, math.inf) is None
+
+    def prove(self, bound: float) -> None:
+        self._raise_bound(bound)
+
+
+class _Descent:
+    def __init__(self, problem: Problem, cap: int, options: Options, progress: Progress | None) -> None:
+        self.run = run = _Factor(problem, options, None, progress)
+        self._cap, self._bands, self._budget = cap, bands_of(problem), run.budget
+        self._anneals = options.warm_start != "none"
+        self._annealer = Annealer(self._bands, options.seed)
+        self._fewest = fewest_for_bands(self._bands.widened(math.inf))
+        self._size, self._moves_per_second = cap, math.nan
+        low, high = problem.user_bounds
+        # No factor can be below what user_min itself needs.
+        run.prove(max(float((low / high).max()), math.hypot(*low) / (problem.max_error or math.inf)) * (1 - 2e-6))
+        self._take(np.zeros(problem.antennas, complex))
+
+    @property
+    def closed(self) -> bool:
+        run = self.run
+        return run.lower_bound == math.inf or (run.x is not None and self._decisive() <= run.lower_bound)
+
+    def take_start(self, given: Any) -> None:
+        run, stage = self.run, self.run.stage
+        if isinstance(given, str) and given in NAMED_STARTS:
+            return
+        run.stage, began = start_label(run.options.warm_start) or "start", self._budget.elapsed
+        values = call_heuristic(run, given, START_SHARE) if isinstance(given, Part) else getattr(given, "x", given)
+        fate, count, evidence = Fate.NOT_FOUND, None, "there was no point to start from"
+        if values is not None:
+            x = as_vector(run.problem, values)
+            x, count = np.where(x != 0, nearest_setting(run.problem, x), 0), int(np.count_nonzero(x))
+            x = fitted(self._bands.widened(math.inf), x, self._budget)
+            usable = count <= self._cap and run.is_solution(x)
+            self._take(x)
+            fate = Fate.ACCEPTED if usable else Fate.REJECTED
+            evidence = (
+                "checked, and used as the upper bound" if usable else "it has too many antennas or misses user_min"
+            )
+        run.start_report = Start(run.stage, fate, count, self._budget.elapsed - began, evidence)
+        run.stage = stage
+
+    def close_gap(self, proves: bool) -> None:
+        run, budget = self.run, self._budget
+        limited = budget.remaining < math.inf
+        hopeless = (
+            not proves or math.comb(run.problem.antennas, min(self._cap, run.problem.antennas // 2)) > HOPELESS_SUPPORTS
+        )
+        self._anneal_each_size()
+        if run.x is None and self._probe(math.inf, budget.part(0.5)) is None and not limited:
+            return
+        if limited and not hopeless:
+            self._bound_from_below(budget.part(0.1))
+        self._descend(budget.part(0.05 if hopeless and self._anneals and self._relies_on_annealing else 0.8))
+        if limited and proves:
+            self._bound_from_below(budget.part(0.05 if hopeless else 0.5))
+        while limited and self._anneals and not (self.closed or budget.spent):
+            # One long cooling beats many short ones.
+            self._anneal(self._size, int(self._moves_per_second * max(0.5 * budget.remaining, 0.01)))
+            self._descend(budget.part(0.0 if self._relies_on_annealing else 0.5))
+
+    @property
+    def _relies_on_annealing(self) -> bool:
+        """Without a target or with switches, the search's screens and the tabu search have nothing to go by."""
+        return bool((self._bands.steps == 1).any() or not self._bands.target.any())
+
+    def _decisive(self) -> float:
+        """Refuting this factor would make the best point optimal."""
+        return self.run.objective - 0.9 * max(FACTOR_GAP * self.run.objective, LEAST_FACTOR_GAP)
+
+    def _descend(self, budget: Budget) -> None:
+        """Ask for a point just better than the best, with longer strides while the gains stay small."""
+        run, stride = self.run, 0.0
+        while run.x is not None and not (self.closed or budget.spent):
+            before = run.objective
+            factor = min(self._decisive(), max(before * (1 - stride), (before + run.lower_bound) / 2))
+            found = self._probe(factor, budget.part(0.2) if stride else budget)
+            if found is None and not stride:
+                return
+            stride = min(2 * (stride or FACTOR_GAP), 0.5) if found and run.objective > factor * (1 - 0.01) else 0.0
+
+    def _bound_from_below(self, budget: Budget) -> None:
+        """Small factors are quick to refute, so a bound is at hand if the decisive question is not answered."""
+        run, high = self.run, self.run.objective
+        for _ in range(8):
+            high = min(high, run.objective)
+            if self.closed or budget.spent or not run.lower_bound < 0.9 * high < math.inf:
+                return
+            factor = (run.lower_bound + high) / 2
+            if self._probe(factor, budget.part(0.3)) is None:
+                high = factor
+
+    def _probe(self, factor: float, budget: Budget) -> bool | None:
+        """Whether some setting meets `factor` times the upper limits; None if that stays open."""
+        run, problem = self.run, self.run.problem
+        if self.closed or budget.spent or (factor == math.inf and self._fewest > self._cap):
+            run.prove(math.inf if self._fewest > self._cap else 0)
+            return None
+        low, high = problem.user_bounds
+        variant = problem.replace(
+            max_error=problem.max_error * factor if problem.max_error and factor < math.inf else None,
+            user_max=None if problem.user_max is None else np.maximum(high * factor, low),
+        )
+        start = run.options.warm_start if isinstance(run.options.warm_start, str) else None
+        options = run.options.replace(warm_start=start if start in NAMED_STARTS else None)
+        answer = pipeline.execute(variant, options, None, None, None, self._cap, budget.part())
+        run.nodes, run.used = run.nodes + answer.nodes, run.used | answer.used
+        sizes = {name: count for name, count in answer.counters.items() if name.startswith("model_")}
+        run.counters.update(answer.counters, probes=1)
+        dict.update(run.counters, sizes)
+        stage, run.stage = run.stage, answer.found_by or answer.proved_by or run.stage
+        if answer.x is not None:
+            self._take(answer.x)
+        else:
+            run.notes += answer.notes
+            run.stopped_by = None if answer.stopped_by == Stop.TIME_LIMIT else answer.stopped_by
+            if answer.closed:
+                run.prove(factor)
+        run.stage = stage
+        return True if answer.x is not None else False if answer.closed else None
+
+    def _anneal_each_size(self) -> None:
+        """More antennas are not always better, so smaller counts get a try for as long as they do as well."""
+        run, size, step = self.run, self._cap, 1
+        while self._anneals and size >= max(self._fewest, 1) and not (self.closed or self._budget.spent):
+            before = run.objective
+            self._anneal(size, FIRST_MOVES)
+            if run.objective < before:
+                self._size = size
+            elif size < self._cap and run.x is not None and run.x.any():
+                return
+            size, step = size - step, math.ceil(1.5 * step)
+
+    def _anneal(self, size: int, moves: int) -> None:
+        run, began = self.run, self._budget.elapsed
+        stage, run.stage = run.stage, "local-search"
+        x = self._annealer.run(size, moves, 0.0, self._budget)
+        self._moves_per_second = moves / (self._budget.elapsed - began)
+        self._take(fitted(self._bands.widened(math.inf), x, self._budget))
+        run.stage = stage
+
+    def _take(self, x: np.ndarray) -> None:
+        """Offer x, and then the best phases that a brief bisection finds for its antennas."""
+        run, support = self.run, np.flatnonzero(x)
+        if len(support) > self._cap or not run.is_solution(x):
+            return
+        low, high = run.lower_bound, run.problem.factor(x * run.problem.modulus)
+        run.offer(x, high, 1e-5 * high)
+        while (self._bands.steps[support] != 1).any() and not self._budget.spent:
+            if high - low <= 0.05 * max(FACTOR_GAP * high, LEAST_FACTOR_GAP) or low >= run.objective:
+                return
+            middle = (low + high) / 2
+            bands = self._bands.widened(middle)
+            turned = fitted(bands, x, self._budget)
+            if not self._meets(turned, middle) and len(support) <= 32:
+                verdict, settled = settle_support(bands, support, self._budget, SUPPORT_NODES)
+                turned = settled if verdict == FEASIBLE else turned
+            if self._meets(turned, middle):
+                x, high = turned, run.problem.factor(turned * run.problem.modulus)
+                run.offer(x, high, 1e-5 * high)
+            else:
+                low = middle
+
+    def _meets(self, x: np.ndarray, factor: float) -> bool:
+        return violation(self.run.problem, x * self.run.problem.modulus, factor) is None

@@ -1,0 +1,144 @@
+"""The heuristic and the search for a problem with limits for each user or fixed phases."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from phasebeam.heuristics.annealing import Annealer
+from phasebeam.kernels.bands import fitted
+from phasebeam.kernels.budget import Budget
+from phasebeam.model.bands import Bands
+from phasebeam.solvers.exact.judge import Judge
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.exact.walk_bands import decide_bands, settle_support
+from phasebeam.solvers.result import Stop
+from phasebeam.solvers.run import Run
+
+NODE_LIMITS = (10**3, 10**5, 10**9)
+# One of the tabu search's swaps, which the option `iterations` counts, is worth this many moves of annealing.
+MOVES_PER_ITERATION = 100
+FIRST_MOVES = 2000
+# Rough costs of a support that is screened, of one made of switches, and of any other. They only steer effort.
+SECONDS_PER_SUPPORT = {"screened": 3e-8, "switches": 1e-7, "other": 2e-6}
+CHEAP_SECONDS = 0.2
+
+
+def find_points(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
+    """Offer ever sparser solutions to the run. Returns the last of them, if any."""
+    assert run.bands
+    stage, run.stage = run.stage, "local-search"
+    best: np.ndarray | None = None
+    judge = Judge(run)
+    floor = max(judge.fewest_antennas(), 0 if run.extended else run.lower_bound)
+
+    def take(x: np.ndarray) -> bool:
+        nonlocal best
+        x = judge.polish(x, budget)
+        if solves := run.is_solution(x):
+            run.offer(x)
+            best = x
+        return solves
+
+    def below() -> float:
+        return min(run.problem.antennas + 1, run.objective, math.inf if best is None else int(np.count_nonzero(best)))
+
+    if not take(np.zeros(run.problem.antennas, complex)) and judge.filters:
+        # The tabu search for the enclosing error limit does far better than annealing on tight limits.
+        for x in run.local_search.improve(budget.part(0.5), min(iterations, 3000), np.inf, floor):
+            take(x)
+    annealer, left, moves = (
+        Annealer(run.bands, run.options.seed + int(min(floor, 2**20))),
+        MOVES_PER_ITERATION * iterations,
+        FIRST_MOVES,
+    )
+    while floor < below() and not budget.spent:
+        for size in _sizes(int(floor), below, lambda: best is not None or run.x is not None):
+            left -= moves
+            if budget.spent or (not take(annealer.run(size, moves, 1.0, budget)) and size == below() - 1 and left < 0):
+                break
+        if left <= 0:
+            break
+        moves = min(2 * moves, left)
+    run.stage = stage
+    return best
+
+
+def _sizes(floor: int, below: Callable[[], float], has_point: Callable[[], bool]) -> Iterator[int]:
+    """Counts to try: upwards in growing steps until there is a point, then down for as long as that succeeds."""
+    size, step = max(floor, 1), 1.0
+    while not has_point() and size < below():
+        yield size
+        size, step = size + int(step) if size == below() - 1 else min(size + int(step), int(below()) - 1), 1.3 * step
+    while has_point() and (before := below()) > max(floor, 1):
+        yield int(before) - 1 - (int(before) - 1 - floor) // 8
+        if below() == before:
+            yield int(before) - 1
+        if below() == before:
+            return
+
+
+class BandSearch:
+    """Like `Search`, it refutes every count from a first bound upwards."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._judge = run, Judge(run)
+
+    def raise_bound(self, budget_for: Callable[[int, float], Budget | None], hunt: bool = True) -> None:
+        """Decide size after size, each within budget_for(size, estimated seconds); None stops."""
+        run = self._run
+        run.prove(self._judge.fewest_antennas())
+        hunt = hunt and run.start_report.source != "none" and run.options.iterations is None
+        size = run.lower_bound
+        while size < run.objective and size <= run.problem.antennas and not run.budget.spent:
+            size, seconds = int(size), self._seconds(int(size))
+            if hunt and seconds > 10 * run.budget.remaining:
+                find_points(run, run.budget.part(0.8), 2**50)
+            elif hunt and seconds > CHEAP_SECONDS:
+                find_points(run, run.budget.part(0.2), int(min(seconds, 100) * 3000))
+            if size >= run.objective or (budget := budget_for(size, seconds)) is None:
+                return
+            verdict = self._decide(size, budget)
+            if verdict == REFUTED and size == run.lower_bound:
+                run.prove(size + 1)
+            elif verdict not in (REFUTED, FEASIBLE):
+                if budget.spent:
+                    return
+                run.stopped_by = Stop.NUMERICS
+                run.notes.append(f"A support of {size} antennas is too close to the limits to settle.")
+            size += 1
+
+    def _seconds(self, size: int) -> float:
+        assert self._run.bands
+        kind = "screened" if self._judge.filters else "switches" if (self._run.bands.steps == 1).all() else "other"
+        return min(math.comb(self._run.problem.antennas, size), 10**100) * SECONDS_PER_SUPPORT[kind]
+
+    def _decide(self, size: int, budget: Budget) -> int:
+        run = self._run
+        for nodes in NODE_LIMITS:
+            outcome = self._judge.decide(np.empty(0, int), np.arange(run.problem.antennas), size, budget, nodes)
+            run.nodes += outcome.visited
+            run.counters["supports_settled"] += outcome.settled
+            if outcome.x is not None:
+                return FEASIBLE if run.offer(outcome.x) else UNSETTLED
+            if outcome.verdict == REFUTED or budget.spent:
+                break
+        return outcome.verdict
+
+
+@cache
+def load_limited() -> None:
+    """Compile or load the kernels."""
+    bands = Bands(
+        np.ones((2, 1), complex),
+        np.ones(1, complex),
+        np.zeros(1),
+        np.ones(1),
+        1.0,
+        np.zeros(2, int),
+        np.ones(2, complex),
+    )
+    fitted(bands, Annealer(bands, 0).run(1, 1, 1.0, Budget()), Budget())
+    settle_support(bands, np.arange(1), Budget(), 1)
+    decide_bands(bands, np.empty(0, int), np.arange(2), 1, Budget(), 1)
