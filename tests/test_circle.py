@@ -10,6 +10,7 @@ import pytest
 import phasebeam as pb
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, arc_of, code_of, mismatches
 from phasebeam.solvers.cuts.circle import ORTHANTS, Arc, Box, arc_in, propagate
+from phasebeam.solvers.cuts.modulus import chord_cuts, modulus_cuts
 
 POINTS = [
     *np.exp(2j * np.pi * np.arange(64) / 64),
@@ -72,7 +73,7 @@ def test_lifted_chords_hold_everywhere_and_bite_in_their_own_arc():
             assert arc_of(own).chord().slack(x.real / 2, x.imag / 2, b, mismatches(own, bits, b)) < 0
 
 
-def test_arc_rows_admit_a_point_with_its_own_bits_only():
+def test_arc_rows_admit_a_point_in_its_own_orthant_only():
     model = pb.build_model(pb.Problem([[1]], 1, 1))
     model.arcs = pyo.Block()
     add_arc_binaries(model, model.arcs, 4)
@@ -85,4 +86,18 @@ def test_arc_rows_admit_a_point_with_its_own_bits_only():
 
     assert all(admitted(x, code_of(complex(x), 4)) for x in [0, *POINTS])
     for x in POINTS[64:84]:
-        assert sum(admitted(x, code) for code in itertools.product((0, 1), repeat=4)) == 1
+        assert sum(admitted(x, code) for code in itertools.product((0, 1), repeat=4)) == 4
+
+
+def test_the_cuts_of_a_node_remove_it_and_keep_the_origin_and_the_whole_circle():
+    rng, kinds = np.random.default_rng(0), set()
+    kept = np.array([[x != 0, x.real, x.imag, *code_of(complex(x), 3)] for x in [0j, *POINTS]], float)
+    for _ in range(300):
+        x, b = complex(*rng.uniform(-0.7, 0.7, 2)), rng.random(1)
+        w, z, bits = np.array([x.real]), np.array([x.imag]), np.array([code_of(x, 3)], float)
+        for level, cuts in ((b, modulus_cuts(b, w, z)), (np.ones(1), chord_cuts(np.ones(1), w, z, bits))):
+            for cut in cuts:
+                kinds.add(len(cut.indices))
+                assert cut.violation(np.concatenate([level, w, z, bits[0]])) > 0
+                assert max(cut.violation(point) for point in kept) < 1e-12
+    assert kinds == {3, 5, 6}

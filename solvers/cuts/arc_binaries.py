@@ -6,7 +6,6 @@ split. Each further bit halves the arc. All bits are 0 when the antenna is off.
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import pyomo.environ as pyo
@@ -42,11 +41,10 @@ def mismatches(code: Sequence[int], bits: Sequence[Any], b: Any) -> Any:
 
 
 def add_arc_binaries(m: Any, block: Any, bits: int) -> None:
-    """The bits, and for every arc the bounds on w and z that propagation would give it.
+    """The bits, and the bounds on w and z that the first two stand for.
 
-    These rows tie each bit to its antenna. A point on the circle and in an arc's box is on that
-    arc, so the chord cuts that a callback adds later follow from the model, and presolve cannot
-    invalidate them.
+    A point on the circle and in an orthant is beyond that orthant's chord, so those chords follow from the
+    model. Further bits get no rows, which would cost more than they save: lazy chords alone give them meaning.
     """
     block.bit = pyo.Var(m.antennas, range(bits), domain=pyo.Binary)
     block.arc_rows = pyo.ConstraintList()
@@ -58,9 +56,3 @@ def add_arc_binaries(m: Any, block: Any, bits: int) -> None:
         for coordinate, sign in ((w, own[0]), (z, own[1])):
             block.arc_rows.add(coordinate <= sign)
             block.arc_rows.add(coordinate >= sign - b)
-        for depth in range(SIGN_BITS + 1, bits + 1):
-            for code in product((0, 1), repeat=depth):
-                inherited = arc_of(code[:-1]).box().sides()
-                for side in arc_of(code).box().sides():
-                    if side not in inherited:
-                        block.arc_rows.add(side.slack(w, z, b, mismatches(code, own, b)) >= 0)

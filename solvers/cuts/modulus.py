@@ -35,6 +35,6 @@ def chord_cuts(b: np.ndarray, w: np.ndarray, z: np.ndarray, bits: np.ndarray) ->
             coefficients = np.array([(1 + level) * code.sum() - level, a_w, a_z, *(1 + level) * (1 - 2 * code)])
             if coefficients @ [b[n], w[n], z[n], *bits[n, :depth]] < -EPSILON:
                 indices = [n, antennas + n, 2 * antennas + n, *(3 * antennas + n * levels + np.arange(depth))]
-                cuts.append(Cut(np.array(indices), coefficients, 0.0, lazy=False))
+                cuts.append(Cut(np.array(indices), coefficients, 0.0, lazy=depth > SIGN_BITS))
                 break
     return cuts

@@ -20,7 +20,7 @@ from phasebeam.solvers.run import Run
 
 HANDLINGS = ("support", "combined", "orthant", "plain")
 LICENCE_ERROR, SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10009, 10010, 200, 2000
-# One halving beyond the orthants. A second one adds 32 rows per antenna.
+# One halving beyond the orthants.
 ARC_BITS = SIGN_BITS + 1
 
 

@@ -16,6 +16,7 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
+from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.result import Fate
@@ -40,7 +41,7 @@ class Callback:
             self._variables = [columns[var] for var in mip.working.variables]
             # Presolve must keep the variables that cuts refer to, and allow for rows that it has not seen.
             native.Params.PreCrush = 1
-            native.Params.LazyConstraints = int(mip.separator.has_lazy_cuts)
+            native.Params.LazyConstraints = int(mip.separator.has_support_cuts or mip.working.bits > SIGN_BITS)
 
     def on_node(self) -> None:
         """A node's relaxation is solved. A Compute Server never gets here, so no answer may depend on it."""

@@ -15,8 +15,8 @@ class Separator:
         self._bits = working.bits
         self.user_cuts = UserCuts(working, working.run.cuts) if working.run.cuts else None
         plan = self._plan
-        self.has_lazy_cuts = plan.handling == "support" or plan.support_cuts
-        self.acts = bool(self.has_lazy_cuts or plan.modulus_cuts or self._bits or self.user_cuts)
+        self.has_support_cuts = plan.handling == "support" or plan.support_cuts
+        self.acts = bool(self.has_support_cuts or plan.modulus_cuts or self._bits or self.user_cuts)
 
     def at_node(self, values: np.ndarray, at_root: bool) -> list[Cut]:
         """The cuts for a node's relaxation, where `values` follows the working model's `variables`."""
@@ -36,5 +36,5 @@ class Separator:
             bits = values[3 * antennas :][: self._bits * antennas].reshape(antennas, self._bits)
             cuts += (chords := chord_cuts(b, w, z, bits))
             counters["modulus_checks"] += 1
-            counters.update("chord_cuts" if len(chord.indices) == 5 else "arc_cuts" for chord in chords)
+            counters.update("arc_cuts" if chord.lazy else "chord_cuts" for chord in chords)
         return cuts

@@ -45,7 +45,7 @@ class Mip:
         self._exclusions = 0
         self._doubts_infeasibility = False
         self._bound_in_model = 0.0
-        if self.separator.has_lazy_cuts:
+        if self.separator.has_support_cuts:
             working.add_cut(self.supports.first_cut())
         if run.at_most < math.inf:
             working.block.cuts.add(pyo.quicksum(working.b) <= run.at_most)

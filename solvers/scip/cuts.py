@@ -24,7 +24,7 @@ class CutHandler(Handler):
         super().__init__(
             watcher, variables, "cuts", enfopriority=priority, chckpriority=priority, sepapriority=EARLY, sepafreq=1
         )
-        if self.mip.separator.has_lazy_cuts:
+        if self.mip.separator.has_support_cuts:
             # These reductions assume that the rows are the whole problem.
             self.native.setParam("misc/usesymmetry", 0)
             self.native.setParam("misc/allowstrongdualreds", False)
