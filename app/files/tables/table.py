@@ -122,7 +122,8 @@ class _Reading:
             if self.labels[column] or any(self.grid.cells(column)):
                 break
             self._drop(column, "is empty")
-        for column in [column for column in self.free[1:] if column in self.text and self.grid.header]:
+        first = min(self.free[:1] + [pair.first for pair in self.pairs])
+        for column in [column for column in self.free if column > first and column in self.text and self.grid.header]:
             cells, label = self.grid.cells(column), self.last_labels[column]
             named = label and not (names.axis_named(label) or re.search(r"\d", label))
             words = named and not any(map(resembles_number, cells))
