@@ -77,3 +77,31 @@ def test_a_result_keeps_its_limits_and_is_verified_against_them(suffix, cli):
     for text in (summary(result), cli("verify", f"r{suffix}")[1]):
         assert re.search(r"error +user_max\n0 .* none\n1 .* 0\.6\b", text)
     assert "user 1 is at 0.5" in cli("verify", f"r{suffix}", "--user-max", "none,0.4")[1]
+
+
+@pytest.mark.slow
+def test_limits_from_flags_to_a_verified_result(cli):
+    np.save("h.npy", PLAIN.channel)
+    target = ",".join(map(str, PLAIN.target))
+    flags = ["--target", target, "--user-min", "0,0.1,0", "--user-max", "0.9,none,0.8"]
+    flags += ["--fixed-phases", "0,free,90,free,free"]
+    code, out, _ = cli("solve", "h.npy", *flags, "--out", "r.json", "--out", "r.mat", "--out", "r.csv")
+    assert (code, "user_min  user_max" in out) == (0, True)
+    assert pb.result_to_dict(pb.load_result("r.json"))["format_version"] == 2
+    for saved in ("r.json", "r.mat"):
+        assert_limits(pb.load_result(saved).problem, LIMITED)
+        assert cli("verify", saved)[1].startswith("valid")
+    assert cli("verify", "r.csv", "h.npy", *flags)[0] == 0
+    assert "above its user_max" in cli("verify", "r.json", "--user-min", 0, "--user-max", 1e-30)[1]
+    assert cli("tradeoff", "r.json", "--limits", "1,9")[0] == 0
+
+
+@pytest.mark.slow
+def test_the_explanation_under_limits():
+    far = pb.explain(pb.Problem([[1, 1], [1, 1]], [1, 5], user_max=[np.inf, 1]), time_limit=30)
+    assert far.out_of_reach == (1,)
+    assert far.floor <= 3 <= far.best_error < 3.01
+    assert "times the upper limits" in str(far)
+    weak = pb.explain(pb.Problem([[1, 1], [1, 0.5]], 0, user_min=[1, 2]), time_limit=30)
+    assert (weak.out_of_reach, weak.best_error) == ((1,), np.inf)
+    assert "user_min of 2" in str(weak)
