@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LAYERS = model kernels heuristics solvers experiments
 
-.PHONY: run test quick lint benchmark clean
+.PHONY: run course test quick lint benchmark clean
 
 run: $(VENV)/installed
 	$(BIN)/phasebeam solve examples/rayleigh-32x4.json --config examples/gurobi.toml
+
+course: $(VENV)/course-tools
+	cd examples/course && $(abspath $(BIN))/jupyter lab --ServerApp.root_dir=../.. 1-the-problem.ipynb
 
 test: lint
 	$(BIN)/pytest
@@ -37,4 +40,8 @@ $(VENV)/installed: setup.cfg | $(BIN)/pip
 
 $(VENV)/test-tools: setup.cfg | $(VENV)/installed
 	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+$(VENV)/course-tools: setup.cfg | $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[course]'
 	touch $@

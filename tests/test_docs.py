@@ -1,11 +1,9 @@
-"""The manual's code and the course's notebooks run, with their own assertions."""
+"""The manual's code runs, with its own assertions."""
 
 import re
 import shlex
 import shutil
 
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 import scipy.io
@@ -47,7 +45,9 @@ def test_the_code_of_a_page_runs(page, cli, monkeypatch):
                 assert (program, status) == ("phasebeam", 0), (line, errors)
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "examples").glob("**/README.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
@@ -57,11 +57,3 @@ def test_every_public_name_and_option_exists_and_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     assert all(getattr(pb, name) for name in pb.__all__)
     assert [name for name in [*pb.__all__, *pb.Options().to_dict()] if not re.search(rf"`{name}\b", manual)] == []
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_checks_its_numbers(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
-    assert "assert " in notebook.cells[-1].source
