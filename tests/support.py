@@ -37,6 +37,12 @@ def require(solver):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{solver} is not installed")
 
 
+def require_free_gurobi():
+    require("gurobi")
+    if "size-limited" not in get_backend("gurobi").licence():
+        pytest.skip("Gurobi has no size-limited licence here")
+
+
 def solve(problem, **options):
     require(options.get("solver", "auto"))
     return pb.solve(problem, **{"threads": 1} | options)

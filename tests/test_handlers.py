@@ -17,7 +17,7 @@ from phasebeam.solvers.exact.settle import UNSETTLED
 from phasebeam.solvers.mip import loop as mip
 from phasebeam.solvers.mip.pyomo_private import translate
 
-from support import ROOT, assert_proves, case, case_names, require, solve
+from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
 
 SMALL = "grid/n16-k3-e0.1-1"
 
@@ -104,8 +104,7 @@ def test_coefficients_beyond_a_solvers_tolerances_give_no_proof():
 
 
 def test_a_model_beyond_the_licence_gets_one_sentence():
-    if "size-limited" not in next(info for info in pb.list_solvers() if info.name == "gurobi").licence:
-        pytest.skip("Gurobi has no size-limited licence here")
+    require_free_gurobi()
     with pytest.raises(pb.SolverError, match=r"^This model is too large[^.]* handling='support'[^.]*\.$"):
         solve(pb.generate(70, 4), solver="gurobi", handling="plain")
 

@@ -14,7 +14,7 @@ from phasebeam.model.bands import bands_of, enclosing
 from phasebeam.solvers.exact.settle import FEASIBLE
 from phasebeam.solvers.exact.walk_bands import decide_bands, fewest_for_bands, settle_support
 
-from support import EXACT_METHODS, fewest, gaussian, label, require, solve
+from support import EXACT_METHODS, case, case_names, fewest, gaussian, label, require, solve
 
 every_method = pytest.mark.parametrize("method", EXACT_METHODS, ids=label)
 
@@ -179,3 +179,11 @@ def test_the_curve_on_the_command_line(cli, tmp_path):
     curve = np.genfromtxt(tmp_path / "c.csv", delimiter=",", names=True)
     assert (curve["at_most"].tolist(), (np.diff(curve["factor"]) < 0).all()) == ([1, 2, 3], True)
     assert cli("least-error", "p.npz", "--at-most", "3:1")[0] == 2
+
+
+@pytest.mark.parametrize("solver", ["auto", pytest.param("gurobi", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", case_names("limits"))
+def test_known_optima(solver, name):
+    problem, optimum = case(name)
+    result = solve(problem, solver=solver)
+    assert (result.status, result.count) == ("optimal", optimum)

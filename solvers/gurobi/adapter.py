@@ -20,6 +20,8 @@ from phasebeam.solvers.run import Run
 
 HANDLINGS = ("support", "combined", "orthant", "plain")
 LICENCE_ERROR, SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10009, 10010, 200, 2000
+# Gurobi 14 can fail so when presolve meets a cutoff, such as a start gives. Without dual reductions it does not.
+SOS_FAULT = "Problem adding SOS constraints"
 # One halving beyond the orthants.
 ARC_BITS = SIGN_BITS + 1
 
@@ -60,9 +62,18 @@ def _environment() -> Iterator[Any]:
 
 
 def _optimise(mip: Mip) -> bool:
+    import gurobipy as gp
+
     with _environment() as environment:
         translation = translate("gurobi_persistent", mip.model, mip.working.all_variables(), environment)
         with translation.native as native:
+            try:
+                return _run_gurobi(mip, native, translation.columns)
+            except gp.GurobiError as error:
+                if raised_by_user(error) or SOS_FAULT not in str(error):
+                    raise
+            native.reset()
+            native.Params.DualReductions = 0
             return _run_gurobi(mip, native, translation.columns)
 
 
@@ -129,7 +140,7 @@ def _set_parameters(native: Any, mip: Mip) -> None:
     run = mip.run
     ours = {"Seed": run.options.seed, "Threads": run.threads, "MIPGap": mip.gap, "NonConvex": 2}
     if run.extended:
-        # With a start, dual reductions can end in "Problem adding SOS constraints".
+        # Gurobi can then tell an infeasible model from an unbounded one.
         ours["DualReductions"] = 0
     if mip.plan.support_cuts and not run.extended and run.x is not None:
         # Support cuts close the gap and find better points sooner than Gurobi's own means do.

@@ -71,7 +71,7 @@ class Objective:
 
     def tolerance(self, value: float) -> float:
         """How far a true bound and a point of this value may cross without refuting each other."""
-        return 0.0 if self.exact else CLOSED_GAP * max(abs(value - self._offset), float(self._smallest))
+        return 0 if self.exact else CLOSED_GAP * max(abs(value - self._offset), float(self._smallest))
 
     def true_bound(self, bound: float, best: float) -> float:
         """What the solver's finite `bound` proves; `best` itself if it comes within the closed gap of that."""

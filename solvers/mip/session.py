@@ -91,6 +91,8 @@ class Mip:
 
     def take_point(self, variables: Sequence[Any], numbers: Sequence[float]) -> None:
         """Make a solver's point exact, check it, and offer it to the run."""
+        if not np.isfinite(numbers).all():
+            return
         values = pyo.ComponentMap(zip(variables, numbers, strict=True))
         passed = any(self._offer(x, values, nudge) for x, nudge in self._exact_points(values))
         (self._passed if passed else self._failed).append(values)

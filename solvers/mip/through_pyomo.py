@@ -86,6 +86,9 @@ def _solve_current(solver: Any, interface: str, model: Any, request: Request) ->
     wishes = {"rel_gap": request.gap, "threads": request.threads} | dict.fromkeys(START_SETTINGS, request.start)
     if request.budget.remaining < math.inf:
         wishes["time_limit"] = request.budget.remaining
+    if interface.startswith("gurobi"):
+        # With them, presolve can fail on a cutoff with "Problem adding SOS constraints".
+        native = {"DualReductions": 0} | native
     if interface.startswith("scip"):
         # SCIP keeps Python's lock while it solves, so nothing empties Pyomo's log pipe, and a full one blocks.
         if request.verbose or native.get("display/verblevel"):
