@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LAYERS = model kernels heuristics solvers experiments
 
-.PHONY: run course test quick lint benchmark clean
+.PHONY: run course test quick oldest lint benchmark clean
 
 run: $(VENV)/installed
 	$(BIN)/phasebeam solve examples/rayleigh-32x4.json --config examples/gurobi.toml
@@ -17,6 +17,13 @@ test: lint
 quick: $(VENV)/test-tools
 	$(BIN)/pytest -m "not slow"
 
+# The tests at the minimum versions in setup.cfg, in an environment and a kernel cache of their own.
+oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	sed -n 's/^ *\([a-z0-9]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(VENV)-oldest/minimums.txt
+	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/minimums.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest)/kernels $(VENV)-oldest/bin/pytest $(TESTS)
+
 # mypy cannot follow setup.cfg's folder mapping, so it checks a copy laid out as the package is.
 lint: $(VENV)/test-tools
 	$(BIN)/ruff check .
@@ -29,7 +36,7 @@ benchmark: $(VENV)/installed
 	$(BIN)/phasebeam report runs/benchmark
 
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) $(VENV)-oldest build *.egg-info
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
