@@ -72,7 +72,7 @@ def _set_slopes(space: Fitting, x: np.ndarray, k: int, direction: complex) -> No
 
 
 @kernel
-def _gauss_newton_trial(bands: Bands, space: Fitting, x: np.ndarray, damping: float) -> None:
+def _gauss_newton_trial(bands: Bands, space: Fitting, x: np.ndarray, damping: float, stop: np.ndarray) -> None:
     """Turn the continuous phases towards the limits that are missed, into space.trial.
 
     Outside a disc, the distance grows with a radial move at full rate. A sideways move counts by the share
@@ -99,7 +99,7 @@ def _gauss_newton_trial(bands: Bands, space: Fitting, x: np.ndarray, damping: fl
             _add_square(matrix, row, miss / size if k < each else outside)
     if len(matrix):
         _add_square(matrix, ball_row, 1 - outside)
-        factorise(matrix)
+        factorise(matrix, stop)
         solve(matrix, step)
     for n in range(len(x)):
         space.trial[n] = x[n] * rotation(step[n] if len(matrix) else step[n] / (trace + damping))
@@ -114,7 +114,7 @@ def fit_phases(bands: Bands, space: Fitting, x: np.ndarray, rounds: int, stop: n
     for _ in range(rounds):
         if fits or damping > 1e4 or stopped(stop):
             break
-        _gauss_newton_trial(bands, space, x, damping * error)
+        _gauss_newton_trial(bands, space, x, damping * error, stop)
         set_residual(space.rows, bands.target, space.trial, space.residual)
         trial_error, trial_fits = misfit(bands, space.residual)
         if trial_error < error:

@@ -4,13 +4,14 @@ import math
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
+
+from phasebeam.kernels.compiling import CLOCK
 
 Outcome = TypeVar("Outcome")
 
@@ -20,16 +21,16 @@ SHORT_WORK = 2e7
 
 
 class Budget:
-    """A deadline, and whether the user pressed Ctrl-C."""
+    """A deadline, and whether the user pressed Ctrl-C. Compiling kernels uses none of it."""
 
     def __init__(self, seconds: float | None = None, interrupt: threading.Event | None = None) -> None:
-        self._started = time.perf_counter()
+        self._started = CLOCK.now()
         self._seconds = math.inf if seconds is None else seconds
         self.interrupt = interrupt or threading.Event()
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return CLOCK.now() - self._started
 
     @property
     def remaining(self) -> float:
@@ -43,14 +44,18 @@ class Budget:
         """A budget for one stage: a share of the time that is left."""
         return Budget(min(share * self.remaining, at_most), self.interrupt)
 
+    def end(self) -> None:
+        """Spend what is left. A budget of which this is a part goes on."""
+        self._seconds = 0.0
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Stop the clock, for a wait that is no part of solving."""
-        began = time.perf_counter()
+        began = CLOCK.now()
         try:
             yield
         finally:
-            self._started += time.perf_counter() - began
+            self._started += CLOCK.now() - began
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
@@ -80,7 +85,7 @@ class Budget:
         """Call `work(stop)` on each thread, and set stop[0] when the budget ends.
 
         Python handles signals only between bytecodes of the main thread, so that thread has to
-        wait outside the kernel.
+        wait outside the kernel. `operations` must therefore be an upper estimate, whatever the data.
         """
         stop = apart(1, np.int64)
         stop[0] = self.spent

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from phasebeam.kernels.compiling import kernel
+from phasebeam.kernels.primitives import stopped
 
 
 @kernel
@@ -32,9 +33,11 @@ def add_outer(matrix: np.ndarray, row: np.ndarray, factor: complex, weight: floa
 
 
 @kernel
-def factorise(matrix: np.ndarray) -> None:
+def factorise(matrix: np.ndarray, stop: np.ndarray) -> None:
     """Overwrite the lower triangle with its Cholesky factor L, raising pivots that rounding ruined."""
     for i in range(len(matrix)):
+        if stopped(stop):
+            return
         for j in range(i + 1):
             entry = matrix[i, j]
             for k in range(j):

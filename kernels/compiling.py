@@ -2,13 +2,16 @@
 
 Numba drops a cached function when its own file changes, but not when a callee or a constant in another
 file does. Here the cache's stamp covers those too, so a stale kernel never runs, and an edit to any
-other file compiles nothing.
+other file compiles nothing. Only a kernel that Python calls is optimised and turned into machine code.
 """
 
 import hashlib
+import logging
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -25,6 +28,33 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a NaN must fail every pruning test.
 FLOAT_FLAGS = {"contract", "reassoc", "nsz", "arcp"}
+
+
+class Clock:
+    """Seconds that stand still while any thread compiles or loads a kernel."""
+
+    def __init__(self) -> None:
+        self._lock, self._waits = threading.Lock(), 0
+        self._lost = self._stopped_at = 0.0
+
+    def now(self) -> float:
+        with self._lock:
+            return (self._stopped_at if self._waits else time.perf_counter()) - self._lost
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        with self._lock:
+            self._stopped_at = self._stopped_at if self._waits else time.perf_counter()
+            self._waits += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._waits -= 1
+                self._lost += 0 if self._waits else time.perf_counter() - self._stopped_at
+
+
+CLOCK = Clock()
 
 
 def kernel(function: Function) -> Function:
@@ -54,6 +84,10 @@ class _Entry(CPUDispatcher):
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self.part)
+
+    def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
+        with CLOCK.stopped():
+            return super()._compile_for_args(*arguments, **keywords)
 
 
 class _Part(CPUDispatcher):
@@ -90,8 +124,8 @@ class _PartLibrary(_EntryLibrary):
         self._finalized = True
 
 
-class _EntryCompiler(Compiler):
-    library = _EntryLibrary
+class _Compiler(Compiler):
+    library: type
 
     def define_pipelines(self) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
@@ -99,12 +133,38 @@ class _EntryCompiler(Compiler):
         return super().define_pipelines()
 
 
-class _PartCompiler(_EntryCompiler):
+class _EntryCompiler(_Compiler):
+    library = _EntryLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        _announce(_can_be_kept(function))
+        return super().compile_extra(function)
+
+
+class _PartCompiler(_Compiler):
     library = _PartLibrary
 
     def define_pipelines(self) -> Any:
         self.state.flags.no_compile = True
         return super().define_pipelines()
+
+
+def _can_be_kept(function: Any) -> bool:
+    try:
+        _Cache(function)
+    except RuntimeError:
+        return False
+    return True
+
+
+@cache
+def _announce(kept: bool) -> None:
+    """Unless the program has set up logging, this goes to stderr."""
+    once = "Later runs skip this."
+    every_time = "No folder can be written to keep them, so every run will. Set NUMBA_CACHE_DIR to one that can."
+    logging.getLogger("phasebeam").warning(
+        "Compiling kernels for this machine, which takes some seconds. %s", once if kept else every_time
+    )
 
 
 class _Cache(FunctionCache):

@@ -1,9 +1,11 @@
 """Improving the phases of a fixed set of antennas."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
 from phasebeam.kernels.compiling import kernel
 from phasebeam.kernels.primitives import copy, inner, nearest_step, norm2, set_residual, stopped, subtract
@@ -42,18 +44,19 @@ def turn_each(rows: np.ndarray, x: np.ndarray, residual: np.ndarray, steps: int)
 
 
 @kernel
-def factorise_tangents(rows: np.ndarray, x: np.ndarray, damping: float, space: RefineSpace) -> None:
-    """Factorise J J^T + damping I. Column n of J is i x_n h_n: how the signal moves with phase n."""
+def factorise_tangents(rows: np.ndarray, x: np.ndarray, damping: float, space: RefineSpace, stop: np.ndarray) -> None:
+    """Factorise J J^T + damping I, unless stopped. Column n of J is i x_n h_n: how the signal moves with phase n."""
     set_diagonal(space.matrix, damping)
     for n in range(len(rows)):
+        if stopped(stop):
+            return
         add_outer(space.matrix, rows[n], 1j * x[n], 1.0, space.step)
-    factorise(space.matrix)
+    factorise(space.matrix, stop)
 
 
 @kernel
-def gauss_newton_trial(rows: np.ndarray, x: np.ndarray, damping: float, space: RefineSpace) -> None:
-    """Turn all phases by J^T (J J^T + damping I)^-1 r, into space.trial."""
-    factorise_tangents(rows, x, damping, space)
+def gauss_newton_trial(rows: np.ndarray, x: np.ndarray, space: RefineSpace) -> None:
+    """Turn all phases by J^T (J J^T + damping I)^-1 r, into space.trial, given that matrix's factor."""
     step = space.step
     for k in range(rows.shape[1]):
         step[2 * k], step[2 * k + 1] = space.residual[k].real, space.residual[k].imag
@@ -74,10 +77,13 @@ def descend(
     error = set_residual(rows, target, x, space.residual)
     damping = 0.3
     for _ in range(rounds):
-        if error <= goal or len(rows) == 0 or stopped(stop):
+        if error <= goal or len(rows) == 0:
             break
         # Damping in step with the error gives short steps far away and Newton steps close by.
-        gauss_newton_trial(rows, x, damping * error, space)
+        factorise_tangents(rows, x, damping * error, space, stop)
+        if stopped(stop):
+            break
+        gauss_newton_trial(rows, x, space)
         set_residual(rows, target, space.trial, space.residual)
         trial_error = turn_each(rows, space.trial, space.residual, 0)
         if trial_error < error:
@@ -94,14 +100,16 @@ def descend(
 
 
 @kernel
-def descend_on_steps(rows: np.ndarray, target: np.ndarray, x: np.ndarray, steps: int, r: np.ndarray) -> float:
+def descend_on_steps(
+    rows: np.ndarray, target: np.ndarray, x: np.ndarray, steps: int, r: np.ndarray, stop: np.ndarray
+) -> float:
     """Round to the phase steps, then turn single antennas while that helps."""
     for n in range(len(rows)):
         x[n] = nearest_step(x[n], steps)
     error = set_residual(rows, target, x, r)
     while True:
         before, error = error, turn_each(rows, x, r, steps)
-        if not error < before * (1 - 1e-9):
+        if not error < before * (1 - 1e-9) or stopped(stop):
             return error
 
 
@@ -122,20 +130,24 @@ def refine(
     # Coarse steps favour staying near x; fine steps favour the rounded continuous optimum.
     copy(x, space.rounded, len(rows))
     descend(rows, target, space.rounded, 0.0, rounds, space, stop)
-    from_continuous = descend_on_steps(rows, target, space.rounded, steps, space.residual)
-    if from_continuous < descend_on_steps(rows, target, x, steps, space.residual):
+    from_continuous = descend_on_steps(rows, target, space.rounded, steps, space.residual, stop)
+    if from_continuous < descend_on_steps(rows, target, x, steps, space.residual, stop):
         copy(space.rounded, x, len(rows))
     return set_residual(rows, target, x, space.residual)
 
 
-def polish(scaled: Scaled, x: np.ndarray, goal: float = 0.0) -> np.ndarray:
+def polish(
+    scaled: Scaled, x: np.ndarray, goal: float = 0.0, budget: Budget | None = None, least_rounds: int = 2
+) -> np.ndarray:
     """The (antennas,) point x with its support kept and its error lowered, no further than to `goal`."""
     on = np.flatnonzero(x)
     phases = nearest_phase(x[on], scaled.steps)
     space = refine_space(len(on), len(scaled.target))
     # Each round costs a (2K x 2K) factorisation, so big problems get fewer.
-    rounds = int(np.clip(2e8 / ((len(on) + len(scaled.target)) * 4 * len(scaled.target) ** 2), 2, 100))
-    refine(scaled.channel[on], scaled.target, phases, scaled.steps, goal**2, rounds, space, np.zeros(1, np.int64))
+    operations = (len(on) + len(scaled.target)) * 4 * len(scaled.target) ** 2
+    rounds = int(np.clip(2e8 / operations, least_rounds, 100))
+    work = partial(refine, scaled.channel[on], scaled.target, phases, scaled.steps, goal**2, rounds, space)
+    (budget or Budget()).run(work, rounds * operations)
     polished = np.zeros(len(x), complex)
     polished[on] = phases
     return polished

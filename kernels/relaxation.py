@@ -122,7 +122,7 @@ def _newton_step(
             gradient[2 * k + 1] -= slope * pull.imag
     for i in range(len(step)):
         hessian[i, i] += lumped
-    factorise(hessian)
+    factorise(hessian, stop)
     copy(gradient, step, len(step))
     solve(hessian, step)
     predicted = 0.0
