@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from phasebeam.kernels.compiling import inlined
+
 WIDTH = 8
 # The relative error of one operation.
 EPSILON = 2.0**-24
@@ -149,3 +151,9 @@ def _define_operator(symbol: Any, instruction: str) -> None:
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _define_operator(getattr(operator, _name), _instruction)
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
+
+
+@inlined
+def product(re: Lanes, im: Lanes, other_re: Lanes, other_im: Lanes) -> tuple[Lanes, Lanes]:
+    """(re + i im) * (other_re + i other_im)"""
+    return re * other_re - im * other_im, re * other_im + im * other_re

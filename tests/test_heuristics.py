@@ -2,6 +2,12 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
+from phasebeam.heuristics import trials
+from phasebeam.heuristics.first_point import first_points
+from phasebeam.heuristics.local_search import LocalSearch
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.relaxation import relax
+from phasebeam.model.scaling import rescale
 
 from support import assert_solution, awkward_problem, case, case_names, solve
 
@@ -62,3 +68,47 @@ def test_local_search_beats_the_best_known_count_on_a_large_array():
 def test_a_time_limit_ends_a_heuristic(solver):
     result = solve(pb.generate(500, 16), solver=solver, time_limit=0.3, max_count=10**12)
     assert result.stopped_by == "time_limit"
+
+
+@pytest.mark.parametrize(("gain", "most"), [(1, 3 * 64), (0.01, 3000)])
+def test_a_huge_problem_gets_a_point_before_its_relaxation(gain, most):
+    problem = pb.generate(3000, 64, gain=gain)
+    points = list(first_points(rescale(problem), Budget()))
+    counts = [np.count_nonzero(x) for x in points]
+    assert counts == sorted(set(counts), reverse=True)
+    assert counts[0] <= most
+    for x in points:
+        assert_solution(problem, x)
+
+
+def test_each_lane_refines_its_own_swap():
+    problem, size = pb.generate(20, 6), 7
+    scaled, on = rescale(problem), np.arange(size)
+    lanes = trials.new_trials(scaled, size)
+    trials.fill_lanes(lanes, on, np.ones(size, complex), size)
+    for lane in range(size):
+        trials.swap_in_lane(lanes, lane, on, size, lane, size + lane, 1j)
+    trials.refine_lanes(lanes, size, 1.0, np.zeros(1, np.int64))
+    for lane in range(size):
+        rows = scaled.channel[np.where(on == lane, size + lane, on)]
+        before, after = np.where(on == lane, 1j, 1), lanes.x[:size, :, lane] @ [1, 1j]
+        errors = [np.linalg.norm(scaled.target - x @ rows) ** 2 for x in (before, after)]
+        assert lanes.errors[lane] == pytest.approx(errors[1], rel=1e-3)
+        assert errors[1] < errors[0] / 2
+
+
+def test_the_path_does_not_depend_on_how_the_moves_are_split():
+    scaled = rescale(pb.generate(300, 10))
+
+    def last_point(*shares):
+        search, points = LocalSearch(scaled, relax(scaled, Budget()), 0), []
+        for moves in shares:
+            points += search.improve(Budget(), moves, np.count_nonzero(points[-1]) if points else np.inf)
+        return points[-1]
+
+    assert np.array_equal(last_point(900), last_point(130, 470, 300))
+
+
+@pytest.mark.parametrize("error", [1e-3, 1e-6, 1e-9])
+def test_local_search_meets_limits_beyond_single_precision(error):
+    assert solve(pb.generate(200, 6, error), solver="local-search", iterations=300).count <= 13

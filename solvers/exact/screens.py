@@ -20,7 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.kernels.compiling import inlined
-from phasebeam.kernels.lanes import EPSILON, WIDTH, Lanes, exceeds, larger, load, repeat, root, spread, store, unit_lane
+from phasebeam.kernels.lanes import (
+    EPSILON,
+    WIDTH,
+    Lanes,
+    exceeds,
+    larger,
+    load,
+    product,
+    repeat,
+    root,
+    spread,
+    store,
+    unit_lane,
+)
 from phasebeam.kernels.primitives import abs2, times
 from phasebeam.model.scaling import REFUTE, Scaled
 
@@ -89,11 +102,6 @@ def allowed_error(limit: float, norms: np.ndarray, size: int, rounding: float) -
 
 
 @inlined
-def _product(re: Lanes, im: Lanes, other_re: Lanes, other_im: Lanes) -> tuple[Lanes, Lanes]:
-    return re * other_re - im * other_im, re * other_im + im * other_re
-
-
-@inlined
 def _entry(parts: np.ndarray, level: int, row: int, n: int) -> complex:
     return complex(np.float64(parts[level, row, RE, n]), np.float64(parts[level, row, IM, n]))
 
@@ -102,7 +110,7 @@ def _entry(parts: np.ndarray, level: int, row: int, n: int) -> complex:
 def _coefficients(screens: Screens, j: int, n: int) -> tuple[Lanes, Lanes]:
     """Those of vector n once pivot j has joined: its entry in row j, times that column of P^-1, is added."""
     re, im = repeat(screens.parts, (j + 1, j, RE, n)), repeat(screens.parts, (j + 1, j, IM, n))
-    re, im = _product(re, im, load(screens.inverse, (j + 1, RE, 0)), load(screens.inverse, (j + 1, IM, 0)))
+    re, im = product(re, im, load(screens.inverse, (j + 1, RE, 0)), load(screens.inverse, (j + 1, IM, 0)))
     return load(screens.coefficients, (j, n, RE, 0)) + re, load(screens.coefficients, (j, n, IM, 0)) + im
 
 
@@ -116,7 +124,7 @@ def _reflect(parts: np.ndarray, users: int, j: int, pivot: int) -> float:
         length2 += abs2(_entry(parts, j, row, pivot))
     top_size, length = math.sqrt(abs2(top)), math.sqrt(length2)
     for n in range(0, pivot, WIDTH):
-        top_re, top_im = _product(top.real, top.imag, load(parts, (j, j, RE, n)), load(parts, (j, j, IM, n)))
+        top_re, top_im = product(top.real, top.imag, load(parts, (j, j, RE, n)), load(parts, (j, j, IM, n)))
         re, im = top_re, top_im
         for row in range(j + 1, users):
             v_re, v_im = repeat(parts, (j, row, RE, pivot)), repeat(parts, (j, row, IM, pivot))
@@ -201,7 +209,7 @@ def _misses_circle(screens: Screens, a: int, b: int, middle: complex, radius: fl
     """
     j = len(screens.parts) - 2
     t_re, t_im = _coefficients(screens, j, b)
-    t_re, t_im = _product(middle.real, middle.imag, t_re, t_im)
+    t_re, t_im = product(middle.real, middle.imag, t_re, t_im)
     w_re, w_im = _coefficients(screens, j, a)
     w_re, w_im = w_re + t_re, w_im + t_im
     w2, t2, d2 = w_re * w_re + w_im * w_im, t_re * t_re + t_im * t_im, spread(radius * radius)
