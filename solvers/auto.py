@@ -5,7 +5,7 @@ import sys
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.warm_up import load_exact
+from phasebeam.solvers.exact.warm_up import load_search
 from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.parts import raised_by_user
 from phasebeam.solvers.registry import get_backend
@@ -15,6 +15,8 @@ from phasebeam.solvers.search import new_search, take_start
 MIP_SOLVERS = ("gurobi", "scip", "highs")
 CHEAP_SECONDS = 0.25
 SWITCHES_SECONDS = 30.0
+# With phase steps the search keeps any size that it expects to decide within this.
+STEPS_SECONDS = 600.0
 # Importing Pyomo and a solver cannot be interrupted, and takes a good part of this.
 LOAD_SECONDS = 3.0
 
@@ -31,7 +33,7 @@ def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
     if run.bands and (run.bands.steps == 1).all():
         # Switches alone make a convex model, whose relaxation soon beats enumeration.
         return run.budget if seconds < SWITCHES_SECONDS else None
-    if size > 2 * run.problem.users:
+    if size > 2 * run.problem.users and not (run.scaled.steps and seconds < STEPS_SECONDS):
         return run.budget.part(0.5, CHEAP_SECONDS)
     return None if seconds > 10 * run.budget.remaining else run.budget
 
@@ -71,7 +73,8 @@ AUTO = Backend(
     proves=True,
     handlings=HANDLINGS,
     default_start="local-search",
-    prepare=load_exact,
+    prepare=load_search,
+    loads_on_demand=True,
     brief_start=True,
     honours_limits=True,
     takes_cuts=True,

@@ -20,6 +20,7 @@ class Backend:
         package: the module it needs, which pip installs under the same name.
         licence: describes the licence and its size limits, or raises SolverError. Called only on request.
         prepare: loads what `solve` needs, before the clock starts.
+        loads_on_demand: a solve skips `prepare`, and compiles only the kernels that it reaches.
         brief_start: it goes back to the heuristic by itself, so its start need be little more than a first point.
         wants_polish: the phases of its final point are improved. Off for a method that is to be seen as published.
         honours_limits: it takes user_min, user_max and fixed_phases into account. If not, they are refused.
@@ -34,6 +35,7 @@ class Backend:
     package: str | None = None
     licence: Callable[[], str] = lambda: "none needed; no size limit"
     prepare: Callable[[], object] = lambda: None
+    loads_on_demand: bool = False
     brief_start: bool = False
     wants_polish: bool = True
     honours_limits: bool = False

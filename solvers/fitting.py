@@ -23,6 +23,7 @@ UNUSED_BECAUSE = {
     "max_count": _SWAP,
     "start_size": _SWAP,
     "iterations": "it belongs to the local search, which did not run",
+    "table_megabytes": "the search met no size with phase steps that called for a table",
     "repair_start": "there was no given start to repair",
 }
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phasebeam.heuristics.first_point import AMPLE, first_points
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
@@ -25,7 +26,21 @@ def run_local_search(run: Run, budget: Budget, default_iterations: int = DEFAULT
     iterations = default_iterations if run.options.iterations is None else run.options.iterations
     if run.bands:
         return find_points(run, budget, iterations)
-    return improve(run, budget, iterations)
+    first = _first_point(run, budget)
+    better = None if budget.spent else improve(run, budget, iterations)
+    return first if better is None else better
+
+
+def _first_point(run: Run, budget: Budget) -> np.ndarray | None:
+    """On a huge problem, a point that comes before the relaxation is solved."""
+    stage, run.stage, x = run.stage, "local-search", None
+    for x in first_points(run.scaled, budget):
+        run.offer(x)
+    run.stage = stage
+    # Where far more antennas are needed, the rounded relaxation is the better place to go on from.
+    if x is not None and np.count_nonzero(x) <= AMPLE * run.problem.users and not budget.spent:
+        run.local_search.go_to(x)
+    return x
 
 
 def improve(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
@@ -47,4 +62,6 @@ def _local_search_alone(run: Run) -> None:
 
 
 SWAP = Backend("swap", _swap_alone, prepare=load_swap, wants_polish=False)
-LOCAL_SEARCH = Backend("local-search", _local_search_alone, prepare=load_local_search, honours_limits=True)
+LOCAL_SEARCH = Backend(
+    "local-search", _local_search_alone, prepare=load_local_search, honours_limits=True, loads_on_demand=True
+)

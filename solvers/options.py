@@ -55,6 +55,7 @@ class Options:
     modulus_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     support_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     chord_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
+    table_megabytes: int = _option(1000, int, "search with phase_bits: the most memory for its table")
     inherited: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -73,7 +74,7 @@ class Options:
             if not isinstance(checked[name], bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {checked[name]!r}.")
             checked[name] = bool(checked[name])
-        for name, least in (("seed", 0), ("max_iter", 1), ("max_count", 0), ("start_size", 1)):
+        for name, least in (("seed", 0), ("max_iter", 1), ("max_count", 0), ("start_size", 1), ("table_megabytes", 1)):
             checked[name] = whole_number(name, checked[name], least)
         for name, least in (("threads", 1), ("iterations", 0)):
             if checked[name] is not None:

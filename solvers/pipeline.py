@@ -58,7 +58,7 @@ def prepare(backend: Backend, options: Options) -> None:
     if backend.wants_polish or start not in ("none", "swap"):
         warm_up.load_local_search()
     if options.search_bound:
-        warm_up.load_exact()
+        warm_up.load_search()
 
 
 def execute(
@@ -75,7 +75,8 @@ def execute(
         backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
         if problem.has_limits:
             load_limited()
-        prepare(backend, options)
+        if not backend.loads_on_demand:
+            prepare(backend, options)
     parts = {name: Part(name, value) for name in PART_OPTIONS if is_part(value := getattr(options, name))}
     budget = budget or Budget(options.time_limit)
     with budget.catching_ctrl_c():
@@ -107,7 +108,7 @@ def _own_model(formulation: Part, problem: Problem) -> Extended:
 def _polish(run: Run) -> None:
     """Stages stop as soon as they are within the limit. Better phases on the same antennas leave a margin."""
     if run.x is not None and not run.extended and not run.bands and not run.budget.spent:
-        polished = polish(run.scaled, run.x)
+        polished = polish(run.scaled, run.x, budget=run.budget)
         run.x = min(run.x, polished, key=lambda x: run.problem.error(x * run.problem.modulus))
 
 

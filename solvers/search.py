@@ -9,10 +9,11 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.enumeration import decide_size, estimate_seconds, estimate_supports
+from phasebeam.solvers.exact.enumeration import Outcome, decide_size, estimate_seconds, estimate_supports
+from phasebeam.solvers.exact.halves import estimate_meeting, meet_in_the_middle
 from phasebeam.solvers.exact.judge import Judge
 from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
-from phasebeam.solvers.exact.warm_up import load_exact
+from phasebeam.solvers.exact.warm_up import load_search
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.limited import BandSearch
 from phasebeam.solvers.result import Fate, Stop
@@ -20,10 +21,23 @@ from phasebeam.solvers.run import Run
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
-# The effort to spend on a better point before a size, as a share of that size's estimated cost, and its cap.
+# Where settling is slow, the effort for a better point before a size: a share of its estimated cost, and a cap.
 HUNT_SHARE, HUNT_SECONDS = 0.003, 10.0
-LEAST_PROBE_SECONDS = 0.2
 OPERATIONS_PER_SECOND = 5e9
+# A solve that ends within this is left alone.
+EASY_SECONDS = 0.3
+LEAST_SLICE_SECONDS = 0.02
+
+
+def owed_to_heuristic(elapsed: float, remaining: float) -> float:
+    """The seconds that the local search should have had by now.
+
+    Its counts fall with the logarithm of its time, so a quarter at first and a little later on keep
+    a good point at hand for Ctrl-C. It also gets the end of a time limit, which a proof rarely needs.
+    """
+    steady = min(0.25 * (elapsed - EASY_SECONDS), 0.25 + 0.03 * elapsed)
+    limit = elapsed + remaining
+    return steady if limit == math.inf else max(steady, min(0.45 * limit, 2.5 + 0.03 * limit) - remaining)
 
 
 class Search:
@@ -33,6 +47,7 @@ class Search:
         self._live = np.flatnonzero(run.scaled.channel.any(axis=1))
         self._scaled = run.scaled._replace(channel=run.scaled.channel[self._live])
         self._reach = Reach(run.relaxation.reach.weights[self._live], run.relaxation.reach.need)
+        self._hunted = 0.0
 
     def raise_bound(self, budget_for: Callable[[int, float], Budget | None], hunt: bool = True) -> None:
         """Decide size after size, each within budget_for(size, estimated seconds); None stops."""
@@ -40,16 +55,18 @@ class Search:
         run.prove(run.relaxation.reach.fewest_antennas())
         if run.lower_bound == 0 and not run.offer(np.zeros(run.problem.antennas, complex)):
             run.prove(1)
+        hunt = hunt and run.start_report.source not in ("none", "swap") and run.options.iterations is None
         size = run.lower_bound
         while size < run.objective and size <= len(self._live) and not run.budget.spent:
             size = int(size)
-            seconds = estimate_seconds(self._scaled, self._reach, size) / run.threads
+            seconds, meet = self._cheaper_method(size)
             if hunt:
-                self._hunt(size, seconds, budget_for(size, seconds) or run.budget)
+                self._hunt_before(size, seconds, budget_for(size, seconds) or run.budget)
             budget = budget_for(size, seconds)
             if size >= run.objective or budget is None:
                 return
-            verdict = self._decide(size, budget)
+            budget = budget.part()
+            verdict = self._decide(size, budget, meet, hunt)
             if verdict == REFUTED and size == run.lower_bound:
                 run.prove(size + 1)
             elif verdict == UNSETTLED:
@@ -61,15 +78,40 @@ class Search:
         if run.lower_bound > len(self._live):
             run.prove(math.inf)
 
-    def _decide(self, size: int, budget: Budget) -> int:
+    def _cheaper_method(self, size: int) -> tuple[float, bool]:
+        """The estimated seconds for a size, and whether that is by meeting in the middle."""
+        run = self._run
+        walking = estimate_seconds(self._scaled, self._reach, size)
+        meeting = estimate_meeting(self._scaled, size, 1e6 * run.options.table_megabytes)
+        # The walk's cost with steps is the harder to foresee, and mostly turns out higher.
+        meet = meeting < 3 * walking
+        return (meeting if meet else walking) / run.threads, meet
+
+    def _decide(self, size: int, budget: Budget, meet: bool, hunt: bool) -> int:
         """The verdict on a size. A solution goes to the run."""
         run = self._run
 
+        def poll(done: str) -> None:
+            run.show_progress(f"of size {size}: {done}")
+            if hunt:
+                self._hunt_meanwhile()
+            if run.objective <= size:
+                budget.end()
+
+        outcome = self._meet(size, budget, poll) if meet else self._walk(size, budget, poll)
+        if outcome.x is None:
+            return outcome.verdict
+        x = np.zeros(run.problem.antennas, complex)
+        x[self._live] = outcome.x
+        return FEASIBLE if run.offer(x) or run.objective <= size else UNSETTLED
+
+    def _walk(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Outcome:
+        run = self._run
         # Made at the first poll: most sizes end before one, and it sorts all weights.
         supports = cache(lambda: estimate_supports(self._reach, size))
 
         def show(visited: int) -> None:
-            run.show_progress(f"of size {size}: {visited:.2g} of at most {supports():.2g}")
+            poll(f"{visited:.2g} of at most {supports():.2g}")
 
         for max_nodes in NODE_LIMITS:
             outcome = decide_size(
@@ -79,29 +121,40 @@ class Search:
             run.counters["supports_settled"] += outcome.settled
             if outcome.verdict != UNSETTLED or budget.spent:
                 break
-        if outcome.x is None:
-            return outcome.verdict
-        x = np.zeros(run.problem.antennas, complex)
-        x[self._live] = outcome.x
-        return FEASIBLE if run.offer(x) else UNSETTLED
+        return outcome
 
-    def _hunt(self, size: int, seconds: float, budget: Budget) -> None:
-        """A better point is worth looking for in proportion to what the next size would cost."""
+    def _meet(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Outcome:
         run = self._run
-        effort = min(HUNT_SHARE * seconds, HUNT_SECONDS, budget.remaining)
-        if effort <= LEAST_PROBE_SECONDS and size <= run.problem.users + 1:
-            # The enumeration is about to find any solution of this size, and on every thread.
-            effort = 0
-        # Where the screens bite, the first part of an enumeration finds a solution sooner than the heuristic.
-        while effort > LEAST_PROBE_SECONDS and size < run.objective <= run.problem.users + 2:
-            if self._decide(int(run.objective) - 1, budget.part(0.2, effort)) != FEASIBLE:
-                break
-        if run.start_report.source not in ("none", "swap") and run.options.iterations is None:
-            iterations = int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move)
-            if seconds > 10 * budget.remaining:
-                improve(run, budget.part(0.8), 2**60)
-            elif iterations >= 50:
-                improve(run, budget.part(0.5), iterations)
+        run.use("table_megabytes")
+
+        def show(look_ups: int, total: int) -> None:
+            poll(f"{look_ups:.2g} of at most {total:.2g}")
+
+        outcome = meet_in_the_middle(self._scaled, size, budget, 1e6 * run.options.table_megabytes, run.threads, show)
+        run.nodes += outcome.visited
+        run.counters["halves_matched"] += outcome.settled
+        return outcome
+
+    def _hunt_before(self, size: int, seconds: float, budget: Budget) -> None:
+        """Look for a better point if the size is hopeless, or beyond the screens, where the walk is slow."""
+        run = self._run
+        if seconds > 10 * budget.remaining:
+            self._hunt(budget.part(0.8), 2**60)
+        elif size > run.problem.users + 1:
+            effort = min(HUNT_SHARE * seconds, HUNT_SECONDS, budget.remaining)
+            iterations = int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move(size))
+            if iterations >= 50:
+                self._hunt(budget.part(0.5), iterations)
+
+    def _hunt_meanwhile(self) -> None:
+        clock = self._run.budget
+        owed = owed_to_heuristic(clock.elapsed, clock.remaining) - self._hunted
+        if owed > 0:
+            self._hunt(clock.part(at_most=max(owed, LEAST_SLICE_SECONDS, self._hunted / 4)), 2**60)
+
+    def _hunt(self, budget: Budget, iterations: int) -> None:
+        improve(self._run, budget, iterations)
+        self._hunted += budget.elapsed
 
 
 def new_search(run: Run) -> Search | BandSearch:
@@ -131,7 +184,8 @@ SEARCH = Backend(
     _solve,
     proves=True,
     default_start="local-search",
-    prepare=load_exact,
+    prepare=load_search,
+    loads_on_demand=True,
     brief_start=True,
     honours_limits=True,
 )

@@ -26,8 +26,8 @@ START_SHARE = 0.5
 # A start written with a few digits is still meant to be on the circle.
 MODULUS_SLACK = 1e-3
 SELECTION_NODES = 10**6
-# A brief start is hardly more than a first point, which may take all the time there is.
-BRIEF_START_ITERATIONS = 30
+# A brief start is just a first point, which may take all the time there is.
+BRIEF_START_ITERATIONS = 0
 
 
 def prepare_start(run: Run, given: Any, brief: bool) -> None:

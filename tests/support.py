@@ -97,6 +97,27 @@ def awkward_problem(seed, most_antennas=6):
     return pb.Problem(H, s, limit)
 
 
+CHANNEL_KINDS = ["plain", "parallel", "low rank", "uneven antennas", "uneven users", "vanishing", "whole numbers"]
+
+
+def channel_of_kind(kind, rng, antennas, users):
+    H = gaussian(rng, antennas, users)
+    match kind:
+        case "parallel":
+            return gaussian(rng, antennas, 1) * H[0] + 10 ** rng.uniform(-9, -1) * H
+        case "low rank":
+            return H[:, :2] @ gaussian(rng, min(users, 2), users) + 10 ** rng.uniform(-9, -1) * H
+        case "uneven antennas":
+            return H * 10 ** rng.uniform(-3, 3, (antennas, 1))
+        case "uneven users":
+            return H * 10 ** rng.uniform(-3, 3, users)
+        case "vanishing":
+            return H * 10 ** rng.uniform(-30, 0, H.shape)
+        case "whole numbers":
+            return np.round(H.real) + 0j
+    return H
+
+
 def planted(seed, antennas, users, size, closeness=1.0, steps=0):
     """A problem and a solution of `size` antennas whose error is just within the limit."""
     rng = np.random.default_rng(seed)

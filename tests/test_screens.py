@@ -15,7 +15,7 @@ from phasebeam.solvers.exact import enumeration
 from phasebeam.solvers.exact.enumeration import decide_size
 from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, Settler, settle
 
-from support import gaussian
+from support import CHANNEL_KINDS, channel_of_kind, gaussian
 
 
 @pytest.fixture
@@ -32,33 +32,13 @@ def survivors(monkeypatch):
     return listed
 
 
-def channel(kind, rng, antennas, users):
-    H = gaussian(rng, antennas, users)
-    match kind:
-        case "parallel":
-            return gaussian(rng, antennas, 1) * H[0] + 10 ** rng.uniform(-9, -1) * H
-        case "low rank":
-            return H[:, :2] @ gaussian(rng, min(users, 2), users) + 10 ** rng.uniform(-9, -1) * H
-        case "uneven antennas":
-            return H * 10 ** rng.uniform(-3, 3, (antennas, 1))
-        case "uneven users":
-            return H * 10 ** rng.uniform(-3, 3, users)
-        case "vanishing":
-            return H * 10 ** rng.uniform(-30, 0, H.shape)
-        case "whole numbers":
-            return np.round(H.real) + 0j
-    return H
-
-
-@pytest.mark.parametrize(
-    "kind", ["plain", "parallel", "low rank", "uneven antennas", "uneven users", "vanishing", "whole numbers"]
-)
+@pytest.mark.parametrize("kind", CHANNEL_KINDS)
 def test_a_point_on_the_limit_survives(survivors, kind):
     rng = np.random.default_rng(0)
     for _ in range(600):
         users = int(rng.choice([1, 2, 3, 4, 6, 8, 12]))
         size = max(2, users + 1 - int(rng.integers(4)))
-        H = channel(kind, rng, size + 2, users) * 10 ** rng.uniform(-20, 20)
+        H = channel_of_kind(kind, rng, size + 2, users) * 10 ** rng.uniform(-20, 20)
         support = np.sort(rng.choice(len(H), size, replace=False))
         x = np.exp(2j * np.pi * rng.random(size)) if rng.random() < 0.8 else rng.choice([-1.0, 1.0], size)
         signal = x @ H[support]

@@ -1,6 +1,7 @@
 """Deciding all supports of one size: walk them in order, screen them, and settle the survivors."""
 
 import math
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -71,20 +72,24 @@ def decide_size(
 
     def poll() -> None:
         if on_progress:
-            on_progress(sum(walker.visited for walker in walkers))
+            with polling:
+                on_progress(sum(walker.visited for walker in walkers))
 
     def work(stop: np.ndarray) -> None:
         walker = waiting.pop()
         while not (walker.done or stop[0]):
             walker.advance(Budget(), stop)
+            # The caller may put the poll to work of its own, and then needs a core.
+            with polling:
+                pass
 
-    walkers, shown = [new_walker()], budget.elapsed
+    walkers, shown, polling = [new_walker()], budget.elapsed, threading.Lock()
     # Most sizes end before other threads could have started.
     while not (walkers[0].done or budget.spent) and (threads == 1 or judge or walkers[0].effort == FIRST_EFFORT):
         walkers[0].advance(budget)
         if budget.elapsed > shown + POLL_SECONDS:
-            shown = budget.elapsed
             poll()
+            shown = budget.elapsed
     if not (walkers[0].done or budget.spent):
         walkers += [new_walker() for _ in range(threads - 1)]
         waiting = list(walkers)
@@ -190,7 +195,9 @@ def estimate_seconds(scaled: Scaled, reach: Reach, size: int) -> float:
 
 def _seconds_per_support(scaled: Scaled, size: int) -> float:
     surplus = size - len(scaled.target) if screens_apply(scaled, size) else 2
-    return (4e-10, 8e-10, 6e-9, 2e-7, 5e-6)[min(max(surplus + 2, 0), 4)]
+    # With more antennas than users, most supports have continuous phases, and only branching rules out the steps.
+    branching = 4.0 ** min(max(size - len(scaled.target), 0), 100) if scaled.steps else 1.0
+    return (5e-10, 1e-9, 1e-8, 3e-7, 5e-6)[min(max(surplus + 2, 0), 4)] * branching
 
 
 def _task_depth(scaled: Scaled, size: int) -> int:

@@ -1,4 +1,4 @@
-"""Compiling kernels, or loading them from Numba's cache, so that no clock measures it."""
+"""Compiling kernels, or loading them from Numba's cache, ahead of their first use."""
 
 from functools import cache
 
@@ -11,6 +11,7 @@ from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.exact.enumeration import decide_size
+from phasebeam.solvers.exact.halves import meet_in_the_middle
 from phasebeam.solvers.exact.settle import settle
 
 # One antenna reaches past the target, so the local search must go on to swap.
@@ -33,3 +34,9 @@ def load_exact() -> None:
     load_local_search()
     settle(TINY, np.arange(2), Budget())
     decide_size(TINY, relax(TINY, Budget()).reach, 2, Budget())
+
+
+@cache
+def load_search() -> None:
+    load_exact()
+    meet_in_the_middle(TINY._replace(steps=2), 2, Budget(), 2**20)

@@ -1,0 +1,308 @@
+"""Deciding one size with phase steps, by meeting in the middle.
+
+A solution is two sums of signals, and the second lies within the limit of target - first. So the sums
+of one half go into a table, by the cell of a grid that they fall in, and those of the other half are
+looked up in their own cell and in the neighbours that the limit reaches. The larger half need only be
+listed within the first N / 2 antennas and within the rest: one of the two holds at least half of any support.
+
+The table holds up to WIDTH coordinates in single precision. Dropping coordinates only shortens a distance,
+`radius` allows for the rounding, and each match is checked in full.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from phasebeam.kernels.budget import Budget, apart
+from phasebeam.kernels.compiling import inlined, kernel
+from phasebeam.kernels.lanes import EPSILON, WIDTH, lane_sum, load, store
+from phasebeam.kernels.primitives import abs2, add_shared, lower_shared, read_shared, stopped
+from phasebeam.kernels.ranking import promise
+from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
+from phasebeam.solvers.exact.enumeration import Outcome
+from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+
+# Cells that the threads share. A task is this many look-ups.
+NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, UNDECIDED = range(5)
+TASK, NO_TASK = 256, 2**62
+# Cells are sized to hold about this many sums. Smaller ones mean more neighbours to visit.
+SUMS_PER_CELL = 10.0
+# A Gaussian's cells are as crowded as if it were spread evenly over this many standard deviations.
+EVEN_SPREAD = 3.5
+MOST_USERS = 32
+HASH_FACTORS = np.array([1, 506952113, 817504243, 275604541, 961748941, 694847539, 393342743, 179424691])
+SECONDS_PER_SUM, SECONDS_PER_COMPARISON = 1.5e-7, 1e-8
+
+
+class Half(NamedTuple):
+    """Runs through the sums of some antennas. Antenna n at step q has the code n * steps + q."""
+
+    codes: np.ndarray  # (place,): rising
+    sums: np.ndarray  # (place + 1, coordinate): partial sums; the last is the whole
+    sign: float
+    split: int  # if the first code is below this, so are all
+
+
+class Grid(NamedTuple):
+    signals: np.ndarray  # (code, coordinate)
+    steps: int
+    radius: float  # a solution's two points are no further apart
+    density: float  # cells per unit. They are over twice the radius wide, so only the nearer neighbour is in reach
+    factors: np.ndarray  # of the hash, one for each coordinate that the cells divide
+
+
+class Table(NamedTuple):
+    """Bucket b holds points[starts[b] : starts[b + 1]]. Entry i was listed as number origins[i]."""
+
+    starts: np.ndarray
+    points: np.ndarray
+    origins: np.ndarray
+    listed: np.ndarray
+    listed_codes: np.ndarray
+
+
+def meet_in_the_middle(
+    scaled: Scaled,
+    size: int,
+    budget: Budget,
+    max_bytes: float,
+    threads: int = 1,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Outcome:
+    """Whether some `size` antennas, 2 or more, have a solution. `on_progress` gets look-ups made and due."""
+    order = np.argsort(-promise(scaled, size), kind="stable")
+    scaled = scaled._replace(channel=scaled.channel[order])
+    plan = _Plan(scaled, size, max_bytes)
+    grid, origin = plan.grid()
+    table, stored = plan.new_table(), plan.half(plan.stored, np.zeros(WIDTH), 1.0)
+    phases = np.exp(2j * np.pi * np.arange(scaled.steps) / scaled.steps)
+    doubt = REFUTE * scaled.limit + ROUNDING * plan.signals
+    shared = apart(5, np.int64)
+    shared[WINNING_TASK] = NO_TASK
+
+    def look_up(stop: np.ndarray) -> tuple[int, np.ndarray]:
+        sought, match = plan.half(plan.sought, origin, -1.0), apart(size, np.int64)
+        scratch = np.empty(2**WIDTH, np.int64), np.empty(2**WIDTH)
+        return _look_up(scaled, phases, doubt, grid, table, sought, *scratch, match, shared, stop), match
+
+    poll = (lambda: on_progress(int(shared[LOOK_UPS]), plan.pieces * plan.sought.sums)) if on_progress else None
+    x = None
+    for _ in range(plan.pieces):
+        budget.run(partial(_fill, grid, stored, table), 100.0 * plan.rows, on_poll=poll)
+        shared[NEXT_TASK] = 0
+        if not budget.spent:
+            operations = plan.sought.sums * (100.0 * plan.comparisons + size * len(scaled.target))
+            task, codes = min(budget.run(look_up, operations, threads, poll), key=lambda found: found[0])
+            if task != NO_TASK:
+                x = np.zeros(len(order), complex)
+                x[order[codes // scaled.steps]] = phases[codes % scaled.steps]
+        if x is not None or budget.spent:
+            break
+    verdict = FEASIBLE if x is not None else UNSETTLED if budget.spent or shared[UNDECIDED] else REFUTED
+    return Outcome(verdict, x, int(shared[LOOK_UPS]), int(shared[MATCHES]))
+
+
+def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:
+    """Rough seconds on one thread, or infinity where the method does not apply."""
+    antennas = len(scaled.channel)
+    if not (scaled.steps and 2 <= size <= min(antennas, 64)) or 64 * WIDTH * antennas * scaled.steps > 2**30:
+        return math.inf
+    plan = _Plan(scaled, size, max_bytes)
+    look_ups = float(min(plan.pieces * plan.sought.sums, 10**200))
+    return SECONDS_PER_SUM * (plan.stored.sums + look_ups) + SECONDS_PER_COMPARISON * plan.comparisons * look_ups
+
+
+class _Listing(NamedTuple):
+    sums: int
+    places: int
+    split: int
+
+
+class _Plan:
+    """Which half is stored, in how many pieces, and on what grid."""
+
+    def __init__(self, scaled: Scaled, size: int, max_bytes: float) -> None:
+        self._scaled, antennas, steps = scaled, len(scaled.channel), scaled.steps
+        larger, smaller, first = (size + 1) // 2, size // 2, antennas // 2
+        within = math.comb(first, larger) + math.comb(antennas - first, larger)
+        self.stored, self.sought = sorted(
+            [
+                _Listing(within * steps**larger, larger, first * steps),
+                _Listing(math.comb(antennas, smaller) * steps**smaller, smaller, 0),
+            ]
+        )
+        # A row has two points, its codes, its origin and at most four buckets.
+        row_bytes = 4 * (2 * WIDTH + self.stored.places + 1 + 4)
+        self.rows = int(max(1, min(self.stored.sums, max_bytes / row_bytes, 2**29)))
+        self.pieces = -(-self.stored.sums // self.rows)
+        self.signals = float(np.linalg.norm(scaled.target) + size * np.linalg.norm(scaled.channel, axis=1).max())
+        # Each signal and each partial sum is rounded once, and the comparison has a relative error.
+        self._radius = (REFUTE * scaled.limit + (size + 2) * EPSILON * self.signals) * (1 + 32 * EPSILON)
+
+        rows = np.ascontiguousarray(scaled.channel[:, :MOST_USERS])
+        real = (rows if steps == 2 else np.concatenate([rows, 1j * rows])).view(float)
+        variances, axes = np.linalg.eigh(real.T @ real * (self.stored.places / len(real)))
+        self._axes = axes[:, ::-1][:, :WIDTH]
+        spans = EVEN_SPREAD * np.sqrt(variances[::-1][:WIDTH].clip(self._radius**2 / 100))
+        # The width at which the widest 1, 2, ... coordinates divide the table enough. The largest holds.
+        logs = (np.log(spans).cumsum() + math.log(SUMS_PER_CELL / self.rows)) / np.arange(1, len(spans) + 1)
+        self._width = max(math.exp(logs.max()), 2.001 * self._radius)
+        self._divided = int((spans > self._width).sum())
+        neighbours = (1 + 1.5 * self._radius / self._width) ** self._divided
+        self.comparisons = float(neighbours * (1 + self.rows * (self._width / spans[: self._divided]).prod() / 4))
+
+    def grid(self) -> tuple[Grid, np.ndarray]:
+        """The grid and the target's point, in units that single precision can hold."""
+        channel, target, _, steps = self._scaled
+        turns = np.exp(2j * np.pi * np.arange(steps) / steps)[:, None]
+        rows, unit = channel[:, :MOST_USERS], self.signals + self._radius
+        points = np.zeros((len(channel) * steps + 1, WIDTH), np.float32)
+        for step, turn in enumerate(turns):
+            points[step:-1:steps, : self._axes.shape[1]] = (turn * rows).view(float) @ self._axes / unit
+        points[-1, : self._axes.shape[1]] = target[:MOST_USERS].view(float) @ self._axes / unit
+        grid = Grid(points[:-1], steps, self._radius / unit, unit / self._width, HASH_FACTORS[: self._divided])
+        return grid, points[-1]
+
+    def new_table(self) -> Table:
+        points = np.empty((2, self.rows, WIDTH), np.float32)
+        starts = np.empty(2 ** self.rows.bit_length() + 2, np.uint32)
+        codes = np.empty((self.rows, self.stored.places), np.uint32)
+        return Table(starts, points[0], np.empty(self.rows, np.uint32), points[1], codes)
+
+    def half(self, listing: _Listing, start: np.ndarray, sign: float) -> Half:
+        codes = apart(listing.places, np.int64)
+        codes[0], codes[1:] = -1, NO_TASK
+        sums = apart((listing.places + 1) * WIDTH, np.float32).reshape(-1, WIDTH)
+        sums[0] = start
+        return Half(codes, sums, sign, listing.split)
+
+
+@inlined
+def _next_sum(grid: Grid, half: Half) -> bool:
+    """Count the codes up by one, as an odometer does. Returns False after the last."""
+    codes, sums = half.codes, half.sums
+    place = last = len(codes) - 1
+    while place >= 0:
+        codes[place] += 1
+        end = half.split if place and codes[0] < half.split else len(grid.signals)
+        if codes[place] + (last - place) * grid.steps >= end:
+            place -= 1
+            continue
+        store(sums, (place + 1, 0), load(sums, (place, 0)) + half.sign * load(grid.signals, (codes[place], 0)))
+        if place == last:
+            return True
+        place += 1
+        codes[place] = codes[place - 1] | grid.steps - 1
+    return False
+
+
+@inlined
+def _bucket(grid: Grid, table: Table, points: np.ndarray, row: int) -> int:
+    total = 0
+    for axis in range(len(grid.factors)):
+        total += math.floor(points[row, axis] * grid.density) * grid.factors[axis]
+    return total & len(table.starts) - 3
+
+
+@kernel
+def _fill(grid: Grid, half: Half, table: Table, stop: np.ndarray) -> None:
+    """Store as many further sums as fit, by a counting sort."""
+    starts, count = table.starts, 0
+    for bucket in range(len(starts)):
+        starts[bucket] = 0
+    while count < len(table.listed) and not stopped(stop) and _next_sum(grid, half):
+        store(table.listed, (count, 0), load(half.sums, (len(half.codes), 0)))
+        for place in range(len(half.codes)):
+            table.listed_codes[count, place] = half.codes[place]
+        starts[_bucket(grid, table, table.listed, count) + 2] += 1
+        count += 1
+    for bucket in range(2, len(starts)):
+        starts[bucket] += starts[bucket - 1]
+    for origin in range(count):
+        if stopped(stop):
+            return
+        bucket = _bucket(grid, table, table.listed, origin) + 1
+        store(table.points, (starts[bucket], 0), load(table.listed, (origin, 0)))
+        table.origins[starts[bucket]] = origin
+        starts[bucket] += 1
+
+
+@inlined
+def _cells_in_reach(grid: Grid, table: Table, half: Half, buckets: np.ndarray, distances: np.ndarray) -> int:
+    """List the buckets of the cells within the radius of the half's sum, with their squared distances."""
+    last, count = len(half.codes), 1
+    buckets[0], distances[0] = _bucket(grid, table, half.sums, last), 0.0
+    for axis in range(len(grid.factors)):
+        position = half.sums[last, axis] * grid.density
+        offset = position - math.floor(position)
+        step = grid.factors[axis] if offset > 0.5 else -grid.factors[axis]
+        gap = min(offset, 1 - offset) / grid.density
+        for cell in range(count if gap <= grid.radius else 0):
+            buckets[count] = buckets[cell] + step & len(table.starts) - 3
+            distances[count] = distances[cell] + gap * gap
+            count += distances[count] <= grid.radius * grid.radius
+    return count
+
+
+@kernel
+def _squared_error(scaled: Scaled, phases: np.ndarray, codes: np.ndarray) -> float:
+    """Infinite if the codes use an antenna twice."""
+    for i in range(len(codes)):
+        for j in range(i):
+            if codes[i] ^ codes[j] < scaled.steps:
+                return math.inf
+    total = 0.0
+    for k in range(len(scaled.target)):
+        residual = scaled.target[k]
+        for i in range(len(codes)):
+            residual -= scaled.channel[codes[i] // scaled.steps, k] * phases[codes[i] & scaled.steps - 1]
+        total += abs2(residual)
+    return total
+
+
+@kernel
+def _look_up(
+    scaled: Scaled,
+    phases: np.ndarray,
+    doubt: float,
+    grid: Grid,
+    table: Table,
+    half: Half,
+    buckets: np.ndarray,
+    distances: np.ndarray,
+    match: np.ndarray,
+    shared: np.ndarray,
+    stop: np.ndarray,
+) -> int:
+    """Returns the task in which the codes in `match` proved to be a solution. An error up to `doubt` may be one."""
+    places, number, my_task = len(half.codes), -1, -1
+    while _next_sum(grid, half):
+        number += 1
+        if number // TASK > my_task:
+            my_task = add_shared(shared, NEXT_TASK, 1)
+            add_shared(shared, LOOK_UPS, TASK)
+        if number // TASK < my_task:
+            continue
+        if stopped(stop) or read_shared(shared, WINNING_TASK) < my_task:
+            break
+        point = load(half.sums, (places, 0))
+        for cell in range(_cells_in_reach(grid, table, half, buckets, distances)):
+            for entry in range(table.starts[buckets[cell]], table.starts[buckets[cell] + 1]):
+                gap = load(table.points, (entry, 0)) - point
+                if lane_sum(gap * gap) > grid.radius * grid.radius:
+                    continue
+                if stopped(stop):
+                    return NO_TASK
+                for i in range(len(match)):
+                    match[i] = half.codes[i] if i < places else table.listed_codes[table.origins[entry], i - places]
+                add_shared(shared, MATCHES, 1)
+                error = math.sqrt(_squared_error(scaled, phases, match))
+                if error <= ACCEPT * scaled.limit:
+                    lower_shared(shared, WINNING_TASK, my_task)
+                    return my_task
+                if error <= doubt:
+                    add_shared(shared, UNDECIDED, 1)
+    return NO_TASK
