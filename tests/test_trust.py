@@ -70,6 +70,11 @@ def test_random_extended_models_against_brute_force(first):
     assert {differential.run(seed) for seed in range(first, first + 24)} <= {"optimal", "infeasible of infeasible"}
 
 
+def test_gurobi_gets_past_the_fault_in_its_presolve():
+    require("gurobi")
+    assert differential.run(1107) == "optimal"
+
+
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_a_row_that_no_scaling_can_mend_costs_the_proof_and_not_the_truth(solver):
     require(solver)

@@ -10,7 +10,7 @@ from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
 from phasebeam.solvers.mip.loop import TooLarge, load_kernels, solve_mip
-from phasebeam.solvers.mip.native import set_options
+from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
 from phasebeam.solvers.mip.working import used_variables
@@ -20,8 +20,6 @@ from phasebeam.solvers.run import Run
 
 HANDLINGS = ("support", "combined", "orthant", "plain")
 LICENCE_ERROR, SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10009, 10010, 200, 2000
-# Gurobi 14 can fail so when presolve meets a cutoff, such as a start gives. Without dual reductions it does not.
-SOS_FAULT = "Problem adding SOS constraints"
 # One halving beyond the orthants.
 ARC_BITS = SIGN_BITS + 1
 
@@ -67,13 +65,14 @@ def _optimise(mip: Mip) -> bool:
     with _environment() as environment:
         translation = translate("gurobi_persistent", mip.model, mip.working.all_variables(), environment)
         with translation.native as native:
+            _set_parameters(native, mip)
             try:
                 return _run_gurobi(mip, native, translation.columns)
             except gp.GurobiError as error:
-                if raised_by_user(error) or SOS_FAULT not in str(error):
+                if raised_by_user(error) or GUROBI_PRESOLVE_FAULT not in str(error):
                     raise
             native.reset()
-            native.Params.DualReductions = 0
+            native.Params.Presolve = 0
             return _run_gurobi(mip, native, translation.columns)
 
 
@@ -85,7 +84,6 @@ def _run_gurobi(mip: Mip, native: Any, columns: Any) -> bool:
     run = mip.run
     native.update()
     mip.take_size(native.NumVars, native.NumQConstrs)
-    _set_parameters(native, mip)
     _set_branching_order(mip, columns)
     for var, value in mip.values_at(mip.start_point).items():
         if var in columns:

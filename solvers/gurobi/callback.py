@@ -10,6 +10,7 @@ Gurobi applies a callback's cut to the whole tree, so none of them may rest on a
 
 import signal
 import threading
+from contextlib import suppress
 from typing import Any
 
 import gurobipy as gp
@@ -68,7 +69,9 @@ class Callback:
         """Settling selections finds solutions too."""
         if (x := self.mip.suggestion()) is not None:
             values = [(self.columns[var], value) for var, value in self.mip.values_at(x).items() if var in self.columns]
-            self.native.cbSetSolution(*map(list, zip(*values, strict=True)))
+            # A Compute Server takes none. The run has the point already, or Gurobi will come to it.
+            with suppress(gp.GurobiError):
+                self.native.cbSetSolution(*map(list, zip(*values, strict=True)))
 
     def __call__(self, model: gp.Model, where: int) -> None:
         # Gurobi would swallow an exception, and could then report OPTIMAL without our cuts.

@@ -54,6 +54,8 @@ SAFE_RANGES: dict[str, dict[str, tuple[float, float]]] = {
     },
     "highs": {"mip_feasibility_tolerance": (0, 1e-6), "primal_feasibility_tolerance": (0, 1e-7)},
 }
+# Gurobi 14's presolve can fail so when it has a cutoff, such as a start gives. A run without presolve gets past it.
+GUROBI_PRESOLVE_FAULT = "Problem adding SOS constraints"
 GUROBI_FILE = Path("gurobi.env")
 
 

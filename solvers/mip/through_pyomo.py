@@ -16,6 +16,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import PhasebeamError, SolverError
+from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT
 from phasebeam.solvers.result import Stop
 
 START_SETTINGS = ("warmstart_discrete_vars", "warmstart")
@@ -64,6 +65,8 @@ def solve_with_pyomo(name: str, interface: str, model: Any, request: Request) ->
     except PhasebeamError:
         raise
     except Exception as error:
+        if GUROBI_PRESOLVE_FAULT in str(error) and request.native.get("Presolve") != 0:
+            return solve_with_pyomo(name, interface, model, request._replace(native={**request.native, "Presolve": 0}))
         reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
         raise SolverError(
             f"{name} could not solve this model ({reason}). "
@@ -86,9 +89,6 @@ def _solve_current(solver: Any, interface: str, model: Any, request: Request) ->
     wishes = {"rel_gap": request.gap, "threads": request.threads} | dict.fromkeys(START_SETTINGS, request.start)
     if request.budget.remaining < math.inf:
         wishes["time_limit"] = request.budget.remaining
-    if interface.startswith("gurobi"):
-        # With them, presolve can fail on a cutoff with "Problem adding SOS constraints".
-        native = {"DualReductions": 0} | native
     if interface.startswith("scip"):
         # SCIP keeps Python's lock while it solves, so nothing empties Pyomo's log pipe, and a full one blocks.
         if request.verbose or native.get("display/verblevel"):
