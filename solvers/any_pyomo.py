@@ -37,7 +37,7 @@ def pyomo_backend(name: str) -> Backend:
 
 
 def _optimise(name: str, mip: Mip) -> bool:
-    run, variables, start = mip.run, used_variables(mip.model), mip.values_at(mip.start_point)
+    run, variables, start = mip.run, used_variables(mip.model), mip.start_within_bounds()
     for var in variables:
         var.set_value(start.get(var), skip_validation=True)
     # Pyomo passes on the integer variables of a start, and needs them all.

@@ -28,12 +28,7 @@ def _optimise(mip: Mip) -> bool:
         raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
     mip.take_size(native.getNumCol(), 0)
     _set_options(native, mip)
-    values = mip.values_at(mip.start_point)
-    start = {columns[var]: value for var, value in values.items() if var in columns}
-    # HiGHS would print its complaint about such a start, whatever its log settings.
-    if any(_is_outside(var, value) for var, value in values.items()):
-        run.report_start(Fate.REJECTED, "it lies outside the bounds of the model's variables")
-        start = {}
+    start = {columns[var]: value for var, value in mip.start_within_bounds().items() if var in columns}
     if start:
         native.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
 
@@ -61,10 +56,6 @@ def _optimise(mip: Mip) -> bool:
     if finished:
         run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
     return finished
-
-
-def _is_outside(var: Any, value: float) -> bool:
-    return bool((var.has_lb() and value < var.lb - 1e-6) or (var.has_ub() and value > var.ub + 1e-6))
 
 
 def _watch(native: Any, mip: Mip, take_point: Any) -> list[BaseException]:

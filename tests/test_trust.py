@@ -70,6 +70,35 @@ def test_random_extended_models_against_brute_force(first):
     assert {differential.run(seed) for seed in range(first, first + 24)} <= {"optimal", "infeasible of infeasible"}
 
 
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_continuous_variable_of_any_size_is_proved_and_loaded_in_its_own_units(solver, unit):
+    require(solver)
+    model, least = priced([9, 2, 3, 3, 2], 5, costs := [5, 9, 2, 1, 8])
+    model.t = pyo.Var(bounds=(0, 100 * unit))
+    model.row = pyo.Constraint(expr=model.t >= sum(unit * c * b for c, b in zip(costs, model.b.values(), strict=True)))
+    model.objective.set_value(model.t)
+    result = pb.solve_model(model, solver=solver)
+    assert (result.status, result.objective / unit, model.t.value / unit) == ("optimal", *[pytest.approx(least)] * 2)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_a_constant_that_cancels_does_not_widen_the_gap(solver):
+    require(solver)
+    model, least = priced([9, 2, 3, 3, 2], 5, costs := [5, 4, 3, 1, 2])
+    model.t = pyo.Var(bounds=(1e10, 1e10 + 5))
+    model.row = pyo.Constraint(expr=model.t >= 1e10 + sum(c * b for c, b in zip(costs, model.b.values(), strict=True)))
+    model.objective.set_value(model.t - 1e10)
+    result = pb.solve_model(model, solver=solver)
+    assert result.lower_bound <= least <= (result.objective or least) + 1e-4
+
+
+def test_an_infinite_cost_is_refused():
+    model, _ = priced([1, 1], 1, [float("inf"), 1])
+    with pytest.raises(pb.InputError, match="coefficient of inf"):
+        pb.solve_model(model)
+
+
 def test_gurobi_gets_past_the_fault_in_its_presolve():
     require("gurobi")
     assert differential.run(1107) == "optimal"
@@ -81,6 +110,7 @@ def test_a_row_that_no_scaling_can_mend_costs_the_proof_and_not_the_truth(solver
     model, _ = priced([2, 1, 1], 2, [1, 1, 1])
     model.t = pyo.Var()
     model.row = pyo.Constraint(expr=model.t >= 1e12 * model.b[0] + 1e11 * model.b[1])
+    model.other = pyo.Constraint(expr=model.t >= model.b[2])
     model.objective.set_value(model.t)
     result = pb.solve_model(model, solver=solver)
     assert result.status != "infeasible"

@@ -71,7 +71,7 @@ class Objective:
 
     def tolerance(self, value: float) -> float:
         """How far a true bound and a point of this value may cross without refuting each other."""
-        return 0 if self.exact else CLOSED_GAP * max(abs(value - self._offset), float(self._smallest))
+        return 0 if self.exact else CLOSED_GAP * max(self._size(value), float(self._smallest))
 
     def true_bound(self, bound: float, best: float) -> float:
         """What the solver's finite `bound` proves; `best` itself if it comes within the closed gap of that."""
@@ -80,7 +80,7 @@ class Objective:
         total = Fraction(math.ceil(total - Fraction(max(doubt, 1e-4)))) if self._whole else total - Fraction(doubt)
         proven = self._lifted(total * self._unit)
         if not self.exact and best < math.inf and proven < best:
-            size = min(abs(best - self._offset), abs(total * self._unit) if self._splits else math.inf)
+            size = min(self._size(best), abs(total * self._unit) if self._splits else math.inf)
             allowed = CLOSED_GAP * max(size, self._smallest)
             if self._lifted(total * self._unit + Fraction(allowed)) >= best - 4e-16 * abs(best):
                 return best
@@ -137,6 +137,10 @@ class Objective:
             return []
         low, high = compute_bounds_on_expr(self._terms.nonlinear_expr)
         return [Fraction(1)] if low is None or high is None else [Fraction(min(1, high - low)), Fraction(high - low)]
+
+    def _size(self, value: float) -> float:
+        """What a gap is relative to. A large constant must widen it neither by adding nor by cancelling."""
+        return min(abs(value), abs(value - self._offset))
 
     def _lifted(self, total: Fraction) -> Fraction:
         for made in reversed(self._splits):

@@ -79,6 +79,15 @@ class Mip:
             return self.working.values_at(x)
         return self._user.complete(x, self._user.best_values if x is self.run.x else None)
 
+    def start_within_bounds(self) -> pyo.ComponentMap:
+        """The start's values, or none if a user's bounds rule it out. HiGHS would complain of that on stdout."""
+        values = self.values_at(self.start_point)
+        for var, value in values.items():
+            if (var.has_lb() and value < var.lb - 1e-6) or (var.has_ub() and value > var.ub + 1e-6):
+                self.run.report_start(Fate.REJECTED, f"it lies outside the bounds of {var.name}")
+                return pyo.ComponentMap()
+        return values
+
     def suggestion(self) -> np.ndarray | None:
         """The best of the solutions that settling has found since the last call, for the solver to try."""
         points, self.verdicts.suggestions = self.verdicts.suggestions, []

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from phasebeam.model.errors import InputError
+
 # Solvers tell whole coefficients up to this size apart with room to spare.
 COMFORTABLE = 10**4
 CANDIDATES = 12
@@ -76,6 +78,8 @@ def as_written(number: float) -> Fraction:
     """A coefficient as its author meant it: 0.1 is a tenth, and so is 0.3 / 3. The change is within rounding."""
     if isinstance(number, numbers.Integral):
         return Fraction(int(number))
+    if not math.isfinite(number):
+        raise InputError(f"The model has a coefficient of {number}. To rule an antenna out, fix its b to 0.")
     short = Fraction(f"{number:.13g}")
     is_rounding = abs(short - Fraction(number)) <= 4e-16 * abs(number) and not float(number).is_integer()
     return short if is_rounding else Fraction(number)

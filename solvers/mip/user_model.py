@@ -61,7 +61,7 @@ class UserModel:
         values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
             self.best_values = values
-            self._run.user_values = {var.name: value for var, value in values.items()}
+            self._run.user_values = {v.name: value * self._working.units.get(v.name, 1) for v, value in values.items()}
         return values
 
     def broken_rows_on_binaries(self, solver_values: Any) -> list[list[Any]]:

@@ -60,7 +60,9 @@ class Row:
         if not self.repn.is_linear():
             squares = sum(map(abs, self.repn.quadratic_coefs)) if self.repn.nonlinear_expr is None else 1.0
             return max(abs(value), min(1.0, squares), squares / 100, 1e-300)
-        moves = sum(abs(float(c)) * max(1.0, abs(var.value)) for var, c in self.terms if not var.is_integer())
+        moves = sum(
+            abs(float(c)) * max(1.0, min(abs(var.value), _span(var))) for var, c in self.terms if not var.is_integer()
+        )
         whole = [abs(float(c)) for var, c in self.terms if var.is_integer()]
         return min(moves, max(*whole, *map(abs, self.sides)) if whole else math.inf) or 1e-300
 
@@ -144,6 +146,10 @@ def is_binary(var: Any) -> bool:
     return bool(var.is_integer() and var.has_lb() and var.has_ub() and 0 <= var.lb <= var.ub <= 1)
 
 
+def _span(var: Any) -> float:
+    return math.inf if None in var.bounds else var.ub - var.lb
+
+
 def _is_pinned(var: Any) -> bool:
     return bool(var.has_lb() and var.lb == var.ub)
 
@@ -200,6 +206,6 @@ def _on_a_grid(terms: Terms, room: Fraction) -> tuple[Terms, Fraction]:
 def _without_tiny_terms(terms: Terms, room: Fraction) -> tuple[Terms, Fraction]:
     """Each bounded term that a solver could overlook is replaced by its least value, which only loosens the row."""
     least = max((abs(c) for _, c in terms), default=0) / Fraction(TRUSTED_RANGE)
-    tiny = [abs(c) < least and _extreme(var, c, -1) > -math.inf for var, c in terms]
+    tiny = [_extreme(var, c, 1) - _extreme(var, c, -1) < 10 * least for var, c in terms]
     room -= sum(_extreme(var, c, -1) for (var, c), is_tiny in zip(terms, tiny, strict=True) if is_tiny)
     return [term for term, is_tiny in zip(terms, tiny, strict=True) if not is_tiny], room

@@ -17,6 +17,7 @@ from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.support import selection_vector
 from phasebeam.solvers.mip.linearise import Linearisation, drop_nonlinear_rows
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.mip.user_columns import rescale_columns
 from phasebeam.solvers.mip.user_rows import UserRows
 from phasebeam.solvers.run import Run
 
@@ -33,6 +34,9 @@ class WorkingModel:
         self.block = pyo.Block()
         m.add_component("_phasebeam", self.block)
         self.block.cuts, self.block.provisional = pyo.ConstraintList(), pyo.ConstraintList()
+        # A user's cuts speak of their variables in their own units.
+        rescalable = run.extended and not self.hand_written and not run.cuts
+        self.units = rescale_columns(m, run.extended.extension.own_rows) if run.extended and rescalable else {}
         self.user_rows = UserRows(run, m, self.block) if run.extended else None
         self.b = [m.b[n] for n in range(run.problem.antennas)]
         self.bits, self.linearisation = 0, None
