@@ -5,16 +5,15 @@ import numpy as np
 from phasebeam.model.scaling import Scaled
 
 
-def promise(scaled: Scaled, size: int, pool: np.ndarray | None = None) -> np.ndarray:
-    """(antennas,) scores for joining `size` antennas that are like those of the `pool`, by default all.
+def promise(scaled: Scaled, size: int) -> np.ndarray:
+    """(antennas,) scores for joining a support of `size` antennas.
 
     With random phases, the signal of a support is about Gaussian with covariance C = sum h h^H. The
     chance that it meets the target s goes with exp(-s^H C^-1 s) / det C. The score is the first-order
-    change of its logarithm: an antenna should point along the target, and spread little elsewhere.
+    change of its logarithm, from a diagonal C: an antenna should point along the target, and spread
+    little elsewhere.
     """
-    rows = scaled.channel if pool is None else scaled.channel[pool]
-    covariance = rows.T @ rows.conj() * (size / len(rows))
-    users = len(covariance)
-    covariance += np.eye(users) * (scaled.limit**2 / users + 1e-9 * covariance.trace().real)
-    solved = scaled.channel.conj() @ np.linalg.inv(covariance)
-    return abs(solved @ scaled.target) ** 2 - (solved * scaled.channel).real.sum(axis=1)
+    power = abs(scaled.channel) ** 2
+    variance = size * power.mean(axis=0) + scaled.limit**2 / len(scaled.target)
+    along = (scaled.channel * (scaled.target.conj() / variance)).sum(axis=1)
+    return abs(along) ** 2 - (power / variance).sum(axis=1)
