@@ -5,6 +5,7 @@ file does. Here the cache's stamp covers those too, so a stale kernel never runs
 other file compiles nothing. Only a kernel that Python calls is optimised and turned into machine code.
 """
 
+import gc
 import hashlib
 import logging
 import sys
@@ -138,7 +139,14 @@ class _EntryCompiler(_Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         _announce(_can_be_kept(function))
-        return super().compile_extra(function)
+        # Numba makes millions of objects, and searching them for garbage takes a good part of its time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 class _PartCompiler(_Compiler):

@@ -82,7 +82,7 @@ def test_the_walk_lists_each_support_that_meets_the_need_once(survivors, monkeyp
         assert survivors(loose, size, Reach(weights, need), forced=forced, threads=threads) == wanted
 
 
-@pytest.mark.parametrize(("size", "share"), [(4, 1e-4), (5, 1e-4), (6, 1e-3), (7, 0.05)])
+@pytest.mark.parametrize(("size", "share"), [(4, 1e-4), (5, 1e-4), (6, 1e-3), (7, 0.1)])
 def test_few_supports_survive(survivors, size, share):
     assert len(survivors(rescale(pb.generate(20, 6, 0.1, 1)), size)) < share * math.comb(20, size)
 

@@ -63,7 +63,7 @@ def decide_size(
     """
     fixed = np.empty(0, int) if forced is None else forced
     order = _order(scaled, reach, size, fixed)
-    tree = _tree(reach.weights[order], reach.need, size, len(fixed), _task_depth(scaled, size))
+    tree = _tree(reach.weights[order], reach.need, size, len(fixed), _task_depth(scaled, size) if threads > 1 else 1)
     shared = apart(2, np.int64)
     shared[WINNING_TASK] = NO_TASK
 
@@ -159,9 +159,9 @@ def _order(scaled: Scaled, reach: Reach, size: int, forced: np.ndarray) -> np.nd
         supports = math.comb(len(merit), size)
         if supports > MANY_SUPPORTS and estimate_supports(reach, size) / FEW_IN_REACH > supports:
             merit = promise(scaled, size)
-    is_forced = np.zeros(len(merit), bool)
-    is_forced[forced] = True
-    return np.lexsort((-merit, is_forced))
+    rank = -merit.astype(float)
+    rank[forced] = np.inf
+    return rank.argsort(kind="stable")
 
 
 def _tree(weights: np.ndarray, need: float, size: int, forced: int, task_depth: int) -> Tree:

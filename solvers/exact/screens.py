@@ -51,7 +51,7 @@ class Screens(NamedTuple):
     parts: np.ndarray  # (level, row, re/im, vector)
     coefficients: np.ndarray  # (level, vector, re/im, pivot)
     inverse: np.ndarray  # (level, RE..LENGTH, pivot): P^-1's newest column and row norms; P's newest diagonal
-    points: np.ndarray  # (4, antenna): see `place_on_spheres`
+    points: np.ndarray  # (4, antenna): see `place_points`
     limits: np.ndarray  # (n,): the error allowed to a support of antennas up to n
     users: int
     rounding: float  # a generous relative error for a sum of products over the users
@@ -73,8 +73,8 @@ def new_screens(scaled: Scaled, size: int) -> Screens:
         return NO_SCREENS
     antennas, users = scaled.channel.shape
     vectors = np.concatenate([scaled.channel, scaled.target[None]]).view(float)
-    norms = np.sqrt((vectors * vectors).sum(axis=1))
-    unit, padded = max(norms.max(), scaled.limit), (antennas // WIDTH + 1) * WIDTH
+    norms = np.sqrt(np.vecdot(vectors, vectors))
+    unit, padded = max(float(norms.max()), scaled.limit), (antennas // WIDTH + 1) * WIDTH
     # Two rows of zeros stand in where the pivots leave fewer than two.
     parts = np.zeros((size, users + 2, 2, padded), np.float32)
     parts[0, :users, :, : antennas + 1] = (vectors.T / unit).reshape(users, 2, -1)
@@ -97,8 +97,9 @@ def allowed_error(limit: float, norms: np.ndarray, size: int, rounding: float) -
     times its length. So does taking its coefficients, as each row u of the computed P^-1 has
     |u P - unit row| <= rounding |u| |P|. The factor covers relative errors in the tests themselves.
     """
-    signals = norms[-1] + size * np.maximum.accumulate(norms[:-1])
-    return (REFUTE * limit + LEAST_LIMIT + (size + 1) * rounding * signals) * (1 + rounding)
+    moved = (size + 1) * rounding * (1 + rounding)
+    least = (REFUTE * limit + LEAST_LIMIT) * (1 + rounding) + moved * float(norms[-1])
+    return least + size * moved * np.maximum.accumulate(norms[:-1])
 
 
 @inlined
@@ -163,23 +164,40 @@ def add_pivot(screens: Screens, j: int, pivot: int) -> None:
 
 
 @inlined
-def place_on_spheres(screens: Screens, end: int, limit: float) -> None:
-    """Map two rows (u, v) of each antenna a to q = (|u|^2 - |v|^2, 2 u conj(v)), which ignores its phase.
+def place_points(screens: Screens, end: int, limit: float) -> None:
+    """Give each antenna a point that ignores its phase, from its entries (u, v) in two rows.
 
-    Then |q_a| = |a|^2 =: A, and |q_a - q_b|^2 = (A + B - 2 |a^H b|) (A + B + 2 |a^H b|). The first factor
-    is the least |a + x b|^2 in these rows, so a solution has |q_a - q_b|^2 <= 2 limit^2 (A + B).
-    That is q_a . q_b >= t_a + t_b, with t_a = A^2 / 2 - limit^2 A. The point is stored as (q, t).
+    Where a and b have both rows to themselves, take q = (|u|^2 - |v|^2, 2 u conj(v)). Then |q_a| = |a|^2 =: A,
+    and |q_a - q_b|^2 = (A + B - 2 |a^H b|) (A + B + 2 |a^H b|). The first factor is the least |a + x b|^2,
+    so a solution has |q_a - q_b|^2 <= 2 limit^2 (A + B). That is q_a . q_b >= t_a + t_b, with
+    t_a = A^2 / 2 - limit^2 A, and the point is (q, t).
+
+    Where u's row is the last pivot's, turn (u, v) until v >= 0. The point is (u, v, |u| / v); see `_off_ring`.
     """
-    parts, points, j = screens.parts, screens.points, len(screens.parts) - 1
+    parts, points, last = screens.parts, screens.points, len(screens.parts) - 1
+    j = last - _leaves_one_row(screens)
     for n in range(0, end, WIDTH):
-        u_re, u_im = load(parts, (j, j, RE, n)), load(parts, (j, j, IM, n))
-        v_re, v_im = load(parts, (j, j + 1, RE, n)), load(parts, (j, j + 1, IM, n))
+        u_re, u_im = load(parts, (last, j, RE, n)), load(parts, (last, j, IM, n))
+        v_re, v_im = load(parts, (last, j + 1, RE, n)), load(parts, (last, j + 1, IM, n))
         u2, v2 = u_re * u_re + u_im * u_im, v_re * v_re + v_im * v_im
-        store(points, (0, n), u2 - v2)
-        store(points, (1, n), 2.0 * (u_re * v_re + u_im * v_im))
-        store(points, (2, n), 2.0 * (u_im * v_re - u_re * v_im))
-        # Rounding in q_a . q_b is relative to A B, which is at most (A^2 + B^2) / 2.
-        store(points, (3, n), (u2 + v2) * ((u2 + v2) * (0.5 - screens.rounding) - limit * limit))
+        re, im = product(u_re, u_im, v_re, 0.0 - v_im)
+        if j < last:
+            v = root(v2)
+            # A v so small that its square may have underflowed gets an infinite ratio.
+            x, y, z, t = re / v, im / v, v, root(u2) / larger(v - 1e-15, 0.0)
+        else:
+            # Rounding in q_a . q_b is relative to A B, which is at most (A^2 + B^2) / 2.
+            t = (u2 + v2) * ((u2 + v2) * (0.5 - screens.rounding) - limit * limit)
+            x, y, z = 2.0 * re, 2.0 * im, u2 - v2
+        store(points, (0, n), x)
+        store(points, (1, n), y)
+        store(points, (2, n), z)
+        store(points, (3, n), t)
+
+
+@inlined
+def _leaves_one_row(screens: Screens) -> bool:
+    return len(screens.parts) == screens.users
 
 
 @inlined
@@ -191,8 +209,29 @@ def _far_from(points: np.ndarray, a: int, b: int) -> int:
 
 
 @inlined
-def close_pairs(points: np.ndarray, a: int, b: int) -> int:
-    """Bit WIDTH * i + k is set unless the points of antennas a + i and b + k are too far apart."""
+def _off_ring(points: np.ndarray, a: int, b: int, side2: Lanes, limit2: Lanes) -> int:
+    """Whether u_a - u_b is too far from the length of the last pivot, the side, which has to cancel it.
+
+    With x = -1 + d, the last row's squared error is (v_a - v_b)^2 + v_a v_b |d|^2, and d changes the length
+    of u_a + x u_b by at most sqrt(|u_a| |u_b|) |d|. With D = |u_a - u_b|^2 and t = |u| / v, Cauchy-Schwarz gives
+    (sqrt(D) - side)^2 <= (limit^2 - (v_a - v_b)^2) (1 + t_a t_b). Multiply by (sqrt(D) + side)^2 <= 2 (D + side^2).
+    """
+    re, im = load(points, (0, b)) - repeat(points, (0, a)), load(points, (1, b)) - repeat(points, (1, a))
+    gap, miss = load(points, (2, b)) - repeat(points, (2, a)), re * re + (im * im - side2)
+    room = (limit2 - gap * gap) * (1.0 + load(points, (3, b)) * repeat(points, (3, a)))
+    return exceeds(miss * miss, room * (2.0 * (re * re + im * im + side2)))
+
+
+@inlined
+def close_pairs(screens: Screens, a: int, b: int, limit: float) -> int:
+    """Bit WIDTH * i + k is set unless the points of antennas a + i and b + k rule them out."""
+    points, far = screens.points, 0
+    if _leaves_one_row(screens):
+        side = load(screens.inverse, (screens.users - 1, LENGTH, 0))
+        for i in range(WIDTH):
+            far |= _off_ring(points, a + i, b, side * side, spread(limit * limit)) << WIDTH * i
+        return ~far
+    # Written out, because this is the innermost loop of a long proof.
     far = _far_from(points, a, b) | _far_from(points, a + 1, b) << 8 | _far_from(points, a + 2, b) << 16
     far |= _far_from(points, a + 3, b) << 24 | _far_from(points, a + 4, b) << 32 | _far_from(points, a + 5, b) << 40
     return ~(far | _far_from(points, a + 6, b) << 48 | _far_from(points, a + 7, b) << 56)

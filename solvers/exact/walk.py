@@ -11,7 +11,7 @@ import numpy as np
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, lowest_bit
 from phasebeam.kernels.primitives import add_shared, copy, read_shared
-from phasebeam.solvers.exact.screens import Screens, add_pivot, close_pairs, pair_refuted, place_on_spheres
+from phasebeam.solvers.exact.screens import Screens, add_pivot, close_pairs, pair_refuted, place_points
 
 # Cells that the threads share, and cells of a thread's own cursor.
 NEXT_TASK, WINNING_TASK = range(2)
@@ -49,7 +49,7 @@ class Trail(NamedTuple):
 
 @inlined
 def _list_close_pairs(
-    points: np.ndarray, later: np.ndarray, pairs: np.ndarray, first: int, end: int, missing: float
+    screens: Screens, later: np.ndarray, pairs: np.ndarray, first: int, end: int, missing: float, limit: float
 ) -> tuple[int, int]:
     """List the close pairs b < a with first <= a < end. Returns their count, and that of the pairs seen."""
     count = seen = 0
@@ -59,7 +59,7 @@ def _list_close_pairs(
         for b in range(0, a + 1, WIDTH):
             if later[a + low] + later[b] < missing:
                 break
-            bits = close_pairs(points, a, b) & (wanted if b < a else wanted & BELOW_DIAGONAL)
+            bits = close_pairs(screens, a, b, limit) & (wanted if b < a else wanted & BELOW_DIAGONAL)
             seen += (high - low) * (2 * WIDTH if b < a else low + high - 1) >> 1
             while bits:
                 bit = lowest_bit(bits)
@@ -89,7 +89,7 @@ def walk(tree: Tree, screens: Screens, trail: Trail, shared: np.ndarray, effort:
         if pivot >= 0:
             add_pivot(screens, depth, pivot)
             if depth == size - 2:
-                place_on_spheres(screens, end, screens.limits[chosen[0] if depth else antennas - 1])
+                place_points(screens, end, screens.limits[chosen[0] if depth else antennas - 1])
             effort, pivot = effort - end * (users - depth) // 2, -1
         antenna = max(chosen[depth] + 1, end - 1 if depth < tree.forced else size - 1 - depth)
         missing = tree.need - weight[depth] - tree.heaviest[depth]
@@ -108,7 +108,7 @@ def walk(tree: Tree, screens: Screens, trail: Trail, shared: np.ndarray, effort:
             depth = -1
         elif paired:
             missing, limit = tree.need - weight[depth], screens.limits[chosen[0]]
-            count, seen = _list_close_pairs(screens.points, tree.later, trail.pairs, antenna, last + 1, missing)
+            count, seen = _list_close_pairs(screens, tree.later, trail.pairs, antenna, last + 1, missing, limit)
             cursor[VISITED] += seen
             effort -= seen // 4 + count * (users + STEP_EFFORT)
             for pair in range(count):
