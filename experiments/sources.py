@@ -53,7 +53,8 @@ def _neighbours(source: bytes, folder: Path) -> Iterator[Path]:
             for top in (name.partition(".")[0] for name in names):
                 yield from folder.glob(f"{top}.py")
                 # A bare folder gives way to an installed package of the same name, as it does in Python.
-                if (folder / top / "__init__.py").is_file() or top not in sys.modules:
+                package = folder / top
+                if (package / "__init__.py").is_file() or (package.is_dir() and not _module_digest(top)):
                     yield from folder.glob(f"{top}/**/*.py")
 
 

@@ -45,6 +45,15 @@ def test_a_run_is_identified_by_the_source_and_not_by_its_place(tmp_path):
     assert keys(study_in(tmp_path / "a", {"own": 'solver = "mine.py:other"'}))["own"] != first["own"]
 
 
+def test_a_package_beside_the_file_travels_but_a_namesake_of_a_library_does_not(tmp_path):
+    for folder in ("tools", "numpy"):
+        study_in(tmp_path / folder, {}, inner="")
+    study = study_in(tmp_path, {"own": 'solver = "mine.py:start"'}, mine="import numpy, tools.inner\n" + OURS)
+    job = load_study(study).jobs[0]
+    assert set(job.method.sources["solver"].files) == {"mine.py", "tools/inner.py"}
+    assert run_job(job)["row"]["status"] == "feasible"
+
+
 def test_a_module_is_identified_by_its_source_without_being_imported(tmp_path, monkeypatch):
     study = study_in(tmp_path, {"own": 'solver = "lab_package.ideas:start"'})
     study_in(tmp_path / "lab_package", {}, __init__="", ideas=OURS)
