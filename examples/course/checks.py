@@ -403,7 +403,10 @@ def _(my_start):
             counts.append(np.count_nonzero(x) - pb.solve(problem).count)
     need(len(counts) >= 6, f"It solves {len(counts)} of 8 easy problems, and should solve 6. Tune after each step.")
     extra = np.mean(counts)
-    need(extra <= 2, f"It is {extra:.1f} antennas over the optimum on average. Aim for 2: judge each candidate at its best phase.")
+    need(
+        extra <= 2,
+        f"It is {extra:.1f} antennas over the optimum on average. Aim for 2: judge each candidate at its best phase.",
+    )
     hopeless = pb.Problem([[0.1], [0.1]], 1, 0.1)
     need(my_start(hopeless) is None, "Return None if all antennas are on and the error is still too large.")
 
