@@ -94,7 +94,7 @@ def meet_in_the_middle(
         budget.run(partial(_fill, grid, stored, table), 100.0 * plan.rows, on_poll=poll)
         shared[NEXT_TASK] = 0
         if not budget.spent:
-            operations = plan.sought.sums * (100.0 * plan.comparisons + size * len(scaled.target))
+            operations = float(min(plan.sought.sums, 10**18)) * plan.rows * size * len(scaled.target)
             task, codes = min(budget.run(look_up, operations, threads, poll), key=lambda found: found[0])
             if task != NO_TASK:
                 x = np.zeros(len(order), complex)
@@ -142,7 +142,10 @@ class _Plan:
         # Each signal and each partial sum is rounded once, and the comparison has a relative error.
         self._radius = (REFUTE * scaled.limit + (size + 2) * EPSILON * self.signals) * (1 + 32 * EPSILON)
 
-        rows = np.ascontiguousarray(scaled.channel[:, :MOST_USERS])
+        # The coordinates are the principal axes of the signals. A few strong antennas must not widen all cells.
+        rows = scaled.channel[:, :MOST_USERS]
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True) + self._radius
+        rows = rows * np.minimum(1, 3 * np.median(lengths) / lengths)
         real = (rows if steps == 2 else np.concatenate([rows, 1j * rows])).view(float)
         variances, axes = np.linalg.eigh(real.T @ real * (self.stored.places / len(real)))
         self._axes = axes[:, ::-1][:, :WIDTH]
