@@ -21,8 +21,8 @@ from phasebeam.solvers.run import Run
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
-# Where settling is slow, the effort for a better point before a size: a share of its estimated cost, and a cap.
-HUNT_SHARE, HUNT_SECONDS = 0.003, 10.0
+# The effort for a better point before a size: shares of its estimated cost for a walk and for swaps, and a cap.
+PROBE_SHARE, HUNT_SHARE, HUNT_SECONDS = 0.02, 0.003, 10.0
 OPERATIONS_PER_SECOND = 5e9
 # A solve that ends within this is left alone.
 EASY_SECONDS = 0.3
@@ -136,11 +136,17 @@ class Search:
         return outcome
 
     def _hunt_before(self, size: int, seconds: float, budget: Budget) -> None:
-        """Look for a better point if the size is hopeless, or beyond the screens, where the walk is slow."""
+        """A better point is worth looking for in proportion to what the next size would cost."""
         run = self._run
+        # Where the screens bite, the first part of a walk finds a solution sooner than the heuristic.
+        effort = min(PROBE_SHARE * seconds, HUNT_SECONDS, 0.1 * budget.remaining)
+        while effort > EASY_SECONDS and size < (larger := int(min(run.objective - 1, run.problem.users + 1))):
+            if run.scaled.steps or self._decide(larger, budget.part(at_most=effort), False, False) != FEASIBLE:
+                break
         if seconds > 10 * budget.remaining:
             self._hunt(budget.part(0.8), 2**60)
         elif size > run.problem.users + 1:
+            # Beyond the screens, swaps find a point of this very size sooner than the walk.
             effort = min(HUNT_SHARE * seconds, HUNT_SECONDS, budget.remaining)
             iterations = int(effort * OPERATIONS_PER_SECOND / run.local_search.operations_per_move(size))
             if iterations >= 50:
