@@ -17,6 +17,8 @@ def total(pair):
 """
 CALLEE = "from phasebeam.kernels.compiling import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 PLAIN = "import typing\nOFFSET = 1\nclass Pair(typing.NamedTuple):\n    first: int\n    second: int\n"
+# Permissions do not stop root, so writing is made to fail instead.
+READ_ONLY = "import os\ndef refuse(*_, **__): raise PermissionError\nimport numba\nos.makedirs = refuse\n"
 SCRIPT = """
 import phasebeam
 phasebeam.__path__.append('.')
@@ -53,6 +55,28 @@ def test_a_damaged_cache_or_none_at_all_costs_only_time(call, tmp_path):
     for index in tmp_path.rglob("*.nbi"):
         index.write_bytes(index.read_bytes()[:40])
     assert (call(), call()) == ("21 compiled", "21 loaded")
-    # Permissions do not stop root, so writing is made to fail instead.
-    read_only = "import os\ndef refuse(*_, **__): raise PermissionError\nimport numba\nos.makedirs = refuse\n"
-    assert call(read_only + SCRIPT) == "21 compiled"
+    assert call(READ_ONLY + SCRIPT) == "21 compiled"
+
+
+@pytest.mark.slow
+def test_compiling_is_announced_and_so_is_the_lack_of_a_cache(call):
+    shown = "import sys\nsys.stderr = sys.stdout\n"
+    assert call(shown + SCRIPT) == "21 loaded"
+    assert "Later runs skip this" in call(shown + SCRIPT, callee=CALLEE + "\n")
+    assert "NUMBA_CACHE_DIR" in call(shown + READ_ONLY + SCRIPT)
+
+
+@pytest.mark.slow
+def test_no_solve_loads_a_kernel_after_warm_up():
+    script = """
+import phasebeam as pb
+from phasebeam.kernels import compiling
+pb.warm_up()
+compiling.CLOCK.stopped = None
+steps, weak = pb.generate(24, 3, phase_bits=1), pb.generate(64, 4, gain=0.1)
+for problem in pb.generate(32, 4), pb.generate(100, 8), pb.generate(3000, 64), steps, weak:
+    for threads in 1, 2:
+        pb.solve(problem, time_limit=0.5, threads=threads)
+"""
+    done = python("-c", script)
+    assert done.returncode == 0, done.stderr
