@@ -3,6 +3,7 @@
 import logging
 import pickle
 import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -62,7 +63,13 @@ def _ctrl_c_kept_from_children() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    # Starting Python's resource tracker later would lift the mask. It is told to clean up in silence after a
+    # worker that had to be killed in the middle of a solve.
+    sys.warnoptions.append("ignore:resource_tracker")
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
