@@ -22,7 +22,7 @@ from phasebeam.solvers.run import Run
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)
 # The effort for a better point before a size: shares of its estimated cost for a walk and for swaps, and a cap.
-PROBE_SHARE, HUNT_SHARE, HUNT_SECONDS = 0.02, 0.003, 10.0
+PROBE_SHARE, HUNT_SHARE, HUNT_SECONDS = 0.01, 0.003, 10.0
 OPERATIONS_PER_SECOND = 5e9
 # A solve that ends within this is left alone.
 EASY_SECONDS = 0.3
@@ -35,7 +35,7 @@ def owed_to_heuristic(elapsed: float, remaining: float) -> float:
     Its counts fall with the logarithm of its time, so a quarter at first and a little later on keep
     a good point at hand for Ctrl-C. It also gets the end of a time limit, which a proof rarely needs.
     """
-    steady = min(0.25 * (elapsed - EASY_SECONDS), 0.25 + 0.03 * elapsed)
+    steady = min(0.25 * (elapsed - EASY_SECONDS), 0.15 + 0.03 * elapsed)
     limit = elapsed + remaining
     return steady if limit == math.inf else max(steady, min(0.45 * limit, 2.5 + 0.03 * limit) - remaining)
 
