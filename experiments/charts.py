@@ -75,7 +75,7 @@ def bounds_over_time(rows: pd.DataFrame, histories: pd.DataFrame) -> str | None:
         for run in usable[usable["method"] == method].itertuples():
             own = events.get((method, run.instance, run.seed), histories[:0])
             counts, bounds = (own[name].to_numpy(float) for name in ("objective", "lower_bound"))
-            bounds = np.where(bounds > run.best_count, 0, bounds)  # a contradicted bound earns nothing
+            bounds = np.zeros_like(bounds) if run.contradicted else bounds
             steps = np.nan_to_num([[0, *(run.best_count / counts)], [0, *(bounds / run.best_count)]], neginf=0)
             shares.append(steps[:, np.searchsorted(own["seconds"].to_numpy(float), clock, side="right")])
         return shares and [

@@ -143,7 +143,7 @@ def speed_up_table(rows: pd.DataFrame, baselines: dict[str, str | None]) -> Tabl
         same = _same_end(own, other)
         ends = [_share(same), str(_ended_better(own, other).sum()), str(_ended_better(other, own).sum())]
         # The few pairs on which a weak method keeps up are its easy ones, so a ratio from them would flatter it.
-        times = _ratios(other["seconds"][same], own["seconds"][same]) if same.mean() >= 0.5 else [MISSING] * 3
+        times = _ratios(_time_to_end(other)[same], _time_to_end(own)[same]) if same.mean() >= 0.5 else [MISSING] * 3
         body.append([name, base, _share(_found_best(own)), *ends, *times])
     header = ["Method", "against", "best count found", "same end", "ended better", "ended worse"]
     return Table([], [*header, "speed-up", "95% interval", "ratio of total times"], body, [])
@@ -154,6 +154,11 @@ def _same_end(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
     same_value = np.isclose(a["objective"], b["objective"], equal_nan=True) & (a["status"] == b["status"])
     finished = a["status"].isin(CLAIMS) | ((a["status"] == "feasible") & is_heuristic(a) & is_heuristic(b))
     return same_value & finished
+
+
+def _time_to_end(runs: pd.DataFrame) -> pd.Series:
+    """A heuristic is there once it has its count. To charge it for looking further would reward the one that stops."""
+    return runs["time_to_best"].fillna(runs["seconds"]) if is_heuristic(runs) else runs["seconds"]
 
 
 def _ended_better(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:

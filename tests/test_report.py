@@ -104,8 +104,9 @@ def test_a_speed_up_rests_on_the_pairs_with_the_same_end(tmp_path):
     assert "| y | x | 6 of 6 | 3 of 6 | 1 | 1 | 2.00 | 2.00 to 2.00 | 2.00 |" in table
 
 
-def test_two_heuristics_with_equal_counts_are_timed(tmp_path):
-    assert "| 1 of 1 | 0 | 0 | 4.00 |" in report(tmp_path, paired((heuristic(3, 1.0), heuristic(3, 0.25))))
+def test_two_heuristics_are_timed_until_they_had_their_count(tmp_path):
+    patient, hasty = heuristic(3, 9.0) | {"time_to_best": 0.1}, heuristic(3, 0.4) | {"time_to_best": 0.4}
+    assert "| 1 of 1 | 0 | 0 | 0.250 |" in report(tmp_path, paired((patient, hasty)))
 
 
 @pytest.mark.parametrize("claim", [{"count": 4, "lower_bound": 4}, {"status": "infeasible", "count": None}])
