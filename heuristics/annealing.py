@@ -1,8 +1,11 @@
 """Simulated annealing at a fixed count, for limits on each user and for on-off arrays.
 
 Each limit gives a ratio that must not exceed 1: |r_k| / high_k, low_k / |r_k|, or the error over its limit.
-The energy is the sum of their 16th powers, a smooth stand-in for the largest. A move swaps one antenna for
-another or turns it, and costs one pass over the users, in single-precision lanes.
+The energy is the sum of their 32nd powers, a smooth stand-in for the largest. A limit that keeps binding comes
+under stress, and counts for more, as its Lagrange multiplier would make it.
+
+A move swaps one antenna for another or turns it. Its energy is summed in single-precision lanes, from the users
+that are nearest their limits, so most moves are rejected after a few.
 """
 
 import math
@@ -10,184 +13,296 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.budget import Budget, apart
 from phasebeam.kernels.compiling import inlined, kernel
-from phasebeam.kernels.lanes import WIDTH, Lanes, lane_sum, larger, load, spread, store
-from phasebeam.kernels.primitives import random_below, random_bits, random_phase, rotation, stopped
+from phasebeam.kernels.lanes import WIDTH, Lanes, lane_sum, larger, load, product, spread, store, unit_lane
+from phasebeam.kernels.primitives import nearest_step, random_below, random_bits, random_phase, rotation, stopped
 from phasebeam.model.bands import Bands
+from phasebeam.model.check import nearest_phase
 
 # The temperature is steered so that the share of moves that are taken falls from the first to the last of these.
-TAKEN_WITH_STEPS, TAKEN_WITH_FREE_PHASES = (0.03, 0.0005), (0.4, 0.05)
-STAGES = 100
-# Ratios are cut off here, where their powers still fit single precision.
-LARGEST_SQUARE = 1e4
+TAKEN_WITH_STEPS, TAKEN_WITH_FREE_PHASES = (0.01, 0.0005), (0.3, 0.05)
+STAGES, STEERING, MOVES_PER_THROW = 100, 0.03, 8
+# With each move, stress grows on the squared ratios within this share of the largest, and fades on all.
+BINDING, STRESS_GAIN, STRESS_KEPT = 0.9, 0.001, 0.998
+# Half of all swaps are between antennas at most this far apart in number, which in an array are alike.
+NEAR = 3
+# This share of coolings for one beam starts from a steered on-off array.
+STEERED_SHARE = 0.75
+# Squared ratios are cut off to this range, where their powers fit single precision.
+LEAST_SQUARE, LARGEST_SQUARE = 0.01, 50.0
+# A squared ratio up to this meets its limit, within single precision.
+MET = 1.000001
 HIGH, LOW, BALL = range(3)
 
 
-class Chain(NamedTuple):
-    """The first `len(x)` entries of `order` are on. Columns come in three runs, HIGH, LOW and BALL, padded to lanes."""
+class Columns(NamedTuple):
+    """The limits, scaled to 1. They come in three runs, HIGH, LOW and BALL, each padded to whole lanes."""
 
     planes: np.ndarray  # (antenna, re/im, column); the target is one more antenna
     ends: np.ndarray  # where each run ends
-    padding: np.ndarray  # 1 in the columns that only fill the lanes of the LOW run
+    floor: np.ndarray  # added to |r|^2 in the LOW run: tiny, or huge in the padding
     steps: np.ndarray
+    aims: np.ndarray  # the phases that add up at the first user with a lower limit; empty without one
+    only_switches: bool
+
+
+class Chain(NamedTuple):
+    """The first `len(x)` entries of `order` are on."""
+
     order: np.ndarray
+    places: np.ndarray  # of each antenna in the order
     x: np.ndarray
     residual: np.ndarray
+    stress: np.ndarray  # multiplies each squared ratio
+    visits: np.ndarray  # the lanes of the HIGH run, hottest first
+    heat: np.ndarray  # the energy of each of those lanes
     best: np.ndarray
     rng: np.ndarray
 
 
+class Schedule(NamedTuple):
+    moves_per_stage: int
+    first_share: float  # of moves that are taken
+    last_share: float
+    first_temperature: float
+
+
 class Annealer:
     def __init__(self, bands: Bands, seed: int) -> None:
-        self._bands, self._rng = bands, np.random.default_rng(seed)
+        self._turns, self._rng = bands.turns, np.random.default_rng(seed)
         each, rows = len(bands.low), np.vstack([bands.channel, bands.target])
         high, low = bands.high < math.inf, bands.low > 0
         runs = [rows[:, :each][:, high] / bands.high[high], rows[:, :each][:, low] / bands.low[low], rows[:, each:]]
         padded = [np.pad(run, ((0, 0), (0, -run.shape[1] % WIDTH))) for run in runs]
-        columns = np.hstack(padded)
-        self._planes = np.ascontiguousarray(
-            np.stack([columns.real, columns.imag], axis=1).clip(-1e15, 1e15), np.float32
-        )
-        self._ends = np.cumsum([run.shape[1] for run in padded])
-        self._padding = (np.arange(columns.shape[1]) >= self._ends[HIGH] + low.sum()).astype(np.float32)
-        self.operations_per_move = 60.0 + 3 * columns.shape[1]
+        columns, ends = np.hstack(padded), np.cumsum([run.shape[1] for run in padded])
+        planes = np.ascontiguousarray(np.stack([columns.real, columns.imag], axis=1).clip(-1e15, 1e15), np.float32)
+        floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + low.sum(), 1e-8, 1e6).astype(np.float32)
+        aims = np.exp(-1j * np.angle(runs[LOW][:-1, :1])).ravel()
+        self._columns = Columns(planes, ends, floor, bands.steps, aims, bool((bands.steps == 1).all()))
+        # With one beam, the best antennas are nearly those of an on-off array that is steered to it.
+        self._steered = None
+        if low.sum() == 1 and high.any() and not bands.target.any() and (bands.steps != 1).all():
+            aims = nearest_phase(aims, int(bands.steps[0]))
+            switches = bands._replace(channel=bands.channel * aims[:, None], steps=np.ones(len(aims), int), turns=aims)
+            self._steered = Annealer(switches, seed)
 
-    def run(self, size: int, moves: int, goal: float, budget: Budget) -> np.ndarray:
-        """The best (antennas,) point of one cooling. It ends early once the limits are met at a factor of `goal`.
+    def run(self, size: int, moves: int, budget: Budget, goal: float = 0.0, threads: int = 1) -> np.ndarray:
+        """The best (antennas,) point of one cooling on each thread. It ends early at a factor of `goal`.
 
         Its path depends on the seed and on `moves`, and never on the clock.
         """
-        bands, antennas = self._bands, len(self._bands.channel)
-        rng = self._rng.integers(2**63, size=1, dtype=np.uint64)
-        order, x, best = self._rng.permutation(antennas), np.empty(size, complex), np.zeros(antennas, complex)
-        residual = np.empty(self._planes.shape[1:], np.float32)
-        chain = Chain(self._planes, self._ends, self._padding, bands.steps, order, x, residual, best, rng)
-        first, last = TAKEN_WITH_FREE_PHASES if (bands.steps == 0).any() else TAKEN_WITH_STEPS
-        operations = (moves + STAGES * size) * self.operations_per_move
-        budget.run(lambda stop: _cool(chain, moves // STAGES + 1, first, last, goal, stop), operations)
-        return best * bands.turns
+        first, last = TAKEN_WITH_FREE_PHASES if (self._columns.steps == 0).any() else TAKEN_WITH_STEPS
+        steered = self._steered if self._rng.random() < STEERED_SHARE else None
+        start = steered.run(size, moves, budget, goal, threads) if steered else None
+        chains = [self._new_chain(size, start) for _ in range(threads)]
+        # From a good start, the temperature rises only as far as turning needs.
+        schedule = Schedule(moves // STAGES + 1, first, last, 1.0 if start is None else 0.01)
+
+        def cool(stop: np.ndarray) -> tuple[tuple[float, float], np.ndarray]:
+            chain = chains.pop()
+            return _cool(self._columns, chain, schedule, float(goal), stop), chain.best
+
+        operations = (moves + STAGES * size) * (60.0 + 6 * self._columns.ends[BALL])
+        return min(budget.run(cool, operations, threads), key=lambda outcome: outcome[0])[1] * self._turns
+
+    def _new_chain(self, size: int, start: np.ndarray | None) -> Chain:
+        antennas, ends, steps = len(self._turns), self._columns.ends, self._columns.steps
+        if start is None:
+            order, turns = self._rng.permutation(antennas), self._rng.random(antennas)
+            start = np.exp(2j * np.pi * np.where(steps, np.floor(turns * steps) / np.maximum(steps, 1), turns))
+        else:
+            order = np.argsort(start == 0, kind="stable")
+        lanes, rng = ends[HIGH] // WIDTH, apart(1, np.uint64)
+        rng[0] = self._rng.integers(2**63)
+        residual, stress = np.empty((2, ends[BALL]), np.float32), np.ones(ends[LOW], np.float32)
+        x, best = start[order[:size]], np.zeros(antennas, complex)
+        return Chain(order, np.argsort(order), x, residual, stress, np.arange(lanes), np.zeros(lanes), best, rng)
+
+
+# The antenna that leaves and its phase, then the antenna that enters and its phase.
+Move = tuple[int, complex, int, complex]
 
 
 @inlined
-def _moved(chain: Chain, k: int, old: int, x_old: complex, new: int, x_new: complex) -> tuple[Lanes, Lanes]:
+def _moved(columns: Columns, chain: Chain, k: int, move: Move) -> tuple[Lanes, Lanes]:
     """The lanes from k of  residual + x_old h_old - x_new h_new."""
-    old_re, old_im = load(chain.planes, (old, 0, k)), load(chain.planes, (old, 1, k))
-    new_re, new_im = load(chain.planes, (new, 0, k)), load(chain.planes, (new, 1, k))
-    re = load(chain.residual, (0, k)) + x_old.real * old_re - x_old.imag * old_im
-    im = load(chain.residual, (1, k)) + x_old.real * old_im + x_old.imag * old_re
-    return re - x_new.real * new_re + x_new.imag * new_im, im - x_new.real * new_im - x_new.imag * new_re
+    old, x_old, new, x_new = move
+    old_re, old_im = load(columns.planes, (old, 0, k)), load(columns.planes, (old, 1, k))
+    new_re, new_im = load(columns.planes, (new, 0, k)), load(columns.planes, (new, 1, k))
+    old_re, old_im = product(old_re, old_im, spread(x_old.real), spread(x_old.imag)) if x_old != 1 else (old_re, old_im)
+    new_re, new_im = product(new_re, new_im, spread(x_new.real), spread(x_new.imag)) if x_new != 1 else (new_re, new_im)
+    return load(chain.residual, (0, k)) + old_re - new_re, load(chain.residual, (1, k)) + old_im - new_im
 
 
 @inlined
-def _eighth_power(square: Lanes) -> Lanes:
-    square = spread(0.0) - larger(spread(0.0) - square, spread(-LARGEST_SQUARE))
+def _squares(chain: Chain, k: int) -> Lanes:
+    re, im = load(chain.residual, (0, k)), load(chain.residual, (1, k))
+    return re * re + im * im
+
+
+@inlined
+def _power(square: Lanes) -> Lanes:
+    """square^16"""
+    square = larger(spread(0.0) - larger(square, spread(LEAST_SQUARE)), spread(-LARGEST_SQUARE))
+    square = square * square
     square = square * square
     square = square * square
     return square * square
 
 
 @inlined
-def _energy(chain: Chain, old: int, x_old: complex, new: int, x_new: complex, scale: float, enough: float) -> float:
+def _energy(columns: Columns, chain: Chain, move: Move, scale: float, enough: float) -> float:
     """The energy after a move, with the squares of the upper ratios times `scale`. It stops once past `enough`."""
     total = error2 = spread(0.0)
-    for k in range(chain.ends[HIGH], chain.ends[LOW], WIDTH):
-        re, im = _moved(chain, k, old, x_old, new, x_new)
-        total += _eighth_power(1.0 / (re * re + im * im + 1e6 * load(chain.padding, (k,))))
-    for k in range(chain.ends[LOW], chain.ends[BALL], WIDTH):
-        re, im = _moved(chain, k, old, x_old, new, x_new)
+    for visit in range(len(chain.visits)):
+        k = chain.visits[visit] * WIDTH
+        re, im = _moved(columns, chain, k, move)
+        total += _power((re * re + im * im) * (scale * load(chain.stress, (k,))))
+        if visit % 4 == 3 and lane_sum(total) > enough:
+            return math.inf
+    for k in range(columns.ends[HIGH], columns.ends[LOW], WIDTH):
+        re, im = _moved(columns, chain, k, move)
+        square = load(chain.stress, (k,)) / (re * re + im * im + load(columns.floor, (k,)))
+        # Past the cut-off the energy still rises, so that a weak beam has a way up.
+        total += _power(square) * larger(square * (1 / LARGEST_SQUARE), spread(1.0))
+    for k in range(columns.ends[LOW], columns.ends[BALL], WIDTH):
+        re, im = _moved(columns, chain, k, move)
         error2 += re * re + im * im
-    total += _eighth_power(spread(lane_sum(error2) * scale)) * (1 / WIDTH)
-    for block in range(0, chain.ends[HIGH], 8 * WIDTH):
-        for k in range(block, min(block + 8 * WIDTH, chain.ends[HIGH]), WIDTH):
-            re, im = _moved(chain, k, old, x_old, new, x_new)
-            total += _eighth_power((re * re + im * im) * scale)
-        if lane_sum(total) > enough:
-            break
-    return lane_sum(total)
+    return lane_sum(total + _power(spread(lane_sum(error2) * scale)) * (1 / WIDTH))
 
 
 @kernel
-def _make_move(chain: Chain, old: int, x_old: complex, new: int, x_new: complex) -> None:
-    for k in range(0, chain.ends[BALL], WIDTH):
-        re, im = _moved(chain, k, old, x_old, new, x_new)
+def _make_move(columns: Columns, chain: Chain, move: Move) -> None:
+    for k in range(0, columns.ends[BALL], WIDTH):
+        re, im = _moved(columns, chain, k, move)
         store(chain.residual, (0, k), re)
         store(chain.residual, (1, k), im)
 
 
 @kernel
-def _squared_ratios(chain: Chain) -> tuple[float, float]:
-    """The largest squared ratio of the upper limits, and of the lower ones."""
-    upper = lower = error2 = 0.0
-    for k in range(chain.ends[BALL]):
-        power = float(chain.residual[0, k]) ** 2 + float(chain.residual[1, k]) ** 2
-        if k < chain.ends[HIGH]:
-            upper = max(upper, power)
-        elif k >= chain.ends[LOW]:
-            error2 += power
-        elif not chain.padding[k]:
-            lower = max(lower, 1 / power)
-    return max(upper, error2), lower
-
-
-@kernel
-def _refresh(chain: Chain) -> None:
+def _refresh(columns: Columns, chain: Chain) -> None:
     """Sum the residual anew, since single precision drifts."""
     target = len(chain.order)
-    for k in range(chain.ends[BALL]):
-        chain.residual[0, k], chain.residual[1, k] = chain.planes[target, 0, k], chain.planes[target, 1, k]
+    for k in range(columns.ends[BALL]):
+        chain.residual[0, k], chain.residual[1, k] = columns.planes[target, 0, k], columns.planes[target, 1, k]
     for place in range(len(chain.x)):
-        _make_move(chain, target, 0j, chain.order[place], chain.x[place])
+        _make_move(columns, chain, (target, 0j, chain.order[place], chain.x[place]))
 
 
 @inlined
-def _propose(chain: Chain) -> tuple[int, int, complex]:
+def _largest(values: Lanes) -> float:
+    most = 0.0
+    for lane in range(WIDTH):
+        most = max(most, lane_sum(values * unit_lane(lane)))
+    return most
+
+
+@kernel
+def _squared_ratios(columns: Columns, chain: Chain) -> tuple[float, float]:
+    """The largest squared ratio of the upper limits, and of the lower ones."""
+    upper = lower = error2 = spread(0.0)
+    for k in range(0, columns.ends[HIGH], WIDTH):
+        upper = larger(upper, _squares(chain, k))
+    for k in range(columns.ends[HIGH], columns.ends[LOW], WIDTH):
+        lower = larger(lower, 1.0 / (_squares(chain, k) + load(columns.floor, (k,))))
+    for k in range(columns.ends[LOW], columns.ends[BALL], WIDTH):
+        error2 += _squares(chain, k)
+    return max(_largest(upper), lane_sum(error2)), _largest(lower)
+
+
+@kernel
+def _restress(columns: Columns, chain: Chain, upper: float) -> None:
+    """An upper limit binds if it is among the worst, and a lower one if it is missed."""
+    one, edge = np.float32(1), np.float32(BINDING * upper)
+    for k in range(columns.ends[HIGH]):
+        binds = np.float32(chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2 > edge)
+        chain.stress[k] = one + (chain.stress[k] - one) * np.float32(STRESS_KEPT) + binds * np.float32(STRESS_GAIN)
+    for k in range(columns.ends[HIGH], columns.ends[LOW]):
+        missed = MET * (chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2) < 1
+        chain.stress[k] = min(max(chain.stress[k] + (STRESS_GAIN if missed else -STRESS_GAIN), 0.7), 4.0)
+
+
+@kernel
+def _survey(columns: Columns, chain: Chain, scale: float) -> float:
+    """The present energy. The visits are sorted roughly, into four classes by their share of it."""
+    energy = _energy(columns, chain, (0, 0j, 0, 0j), scale, math.inf)
+    visits, heat, done = chain.visits, chain.heat, 0
+    for lane in range(len(heat)):
+        heat[lane] = lane_sum(_power(_squares(chain, lane * WIDTH) * (scale * load(chain.stress, (lane * WIDTH,)))))
+    for share in (0.04, 0.01, 0.001):
+        for visit in range(done, len(visits)):
+            if heat[visits[visit]] > share * energy:
+                visits[done], visits[visit], done = visits[visit], visits[done], done + 1
+    return energy
+
+
+@inlined
+def _propose(columns: Columns, chain: Chain) -> tuple[int, int, complex]:
     """A place that is on, the place whose antenna takes over (perhaps the same), and its phase."""
-    rng, size = chain.rng, len(chain.x)
-    place, idle = random_below(rng, size), len(chain.order) - size
-    steps = chain.steps[chain.order[place]]
-    if idle and (steps == 1 or random_below(rng, 3) == 0):
-        other = size + random_below(rng, idle)
-        steps = chain.steps[chain.order[other]]
-        return place, other, 1 + 0j if steps == 1 else random_phase(rng, steps)
+    rng, size, antennas = chain.rng, len(chain.x), len(chain.order)
+    place = random_below(rng, size)
+    steps = columns.steps[chain.order[place]]
+    if size < antennas and (steps == 1 or random_below(rng, 3) == 0):
+        other = size + random_below(rng, antennas - size)
+        offset = random_below(rng, 4 * NEAR + 1) - 2 * NEAR
+        near = chain.order[other] + offset
+        if abs(offset) <= NEAR and 0 <= near < antennas and chain.places[near] < size:
+            place = chain.places[near]
+        steps = columns.steps[chain.order[other]]
+        if steps == 1:
+            return place, other, 1 + 0j
+        if len(columns.aims) and random_below(rng, 4):
+            # The newcomer takes over the other's part in the beam.
+            turn = columns.aims[chain.order[other]] * columns.aims[chain.order[place]].conjugate()
+            return place, other, nearest_step(chain.x[place] * turn, steps)
+        return place, other, random_phase(rng, steps)
     if steps:
         return place, place, random_phase(rng, steps)
     return place, place, chain.x[place] * rotation(math.pi * (random_bits(rng) / 2**31 - 1) ** 3)
 
 
 @kernel
-def _cool(chain: Chain, moves_per_stage: int, first: float, last: float, goal: float, stop: np.ndarray) -> None:
+def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop: np.ndarray) -> tuple[float, float]:
+    """Fills chain.best. Returns how far that misses the lower limits, or 0, and its largest squared upper ratio."""
     order, x = chain.order, chain.x
-    for place in range(len(x)):
-        x[place] = random_phase(chain.rng, chain.steps[order[place]])
-    temperature, best_lower, best_upper = 1.0, math.inf, math.inf
+    moves_per_stage, first, last, temperature = schedule
+    luck, best = 1.0, (math.inf, math.inf)
     for stage in range(STAGES):
         wanted = first * (last / first) ** (stage / (STAGES - 1))
-        _refresh(chain)
+        _refresh(columns, chain)
         # Upper ratios count relative to the present worst, until that is as low as is asked.
-        scale = 1 / max(_squared_ratios(chain)[0] if goal == 0 else _squared_ratios(chain)[0] / 25, goal * goal, 1e-30)
-        energy = _energy(chain, 0, 0j, 0, 0j, scale, math.inf)
-        for move in range(moves_per_stage):
-            if stopped(stop):
-                return
-            place, other, phase = _propose(chain)
-            # Metropolis's rule on the energy's logarithm, with the dice thrown first.
-            enough = energy * ((random_bits(chain.rng) + 1) / 2**32) ** -temperature
-            trial = _energy(chain, order[place], x[place], order[other], phase, scale, enough)
-            taken = trial < enough and (other != place or phase != x[place])
-            temperature = min(max(temperature * (1 + 0.01 * (wanted - taken)), 1e-9), 10.0)
+        scale = 1 / max(_squared_ratios(columns, chain)[0] / (16 if goal else 1), goal * goal, 1e-30)
+        energy = _survey(columns, chain, scale)
+        for count in range(moves_per_stage):
+            if count % MOVES_PER_THROW == 0:
+                if stopped(stop):
+                    return best
+                # Metropolis's rule on the energy's logarithm, with the dice thrown first.
+                luck = ((random_bits(chain.rng) + 1) / 2**32) ** -temperature
+            place, other, phase = _propose(columns, chain)
+            move = order[place], x[place], order[other], phase
+            if columns.only_switches:
+                trial = _energy(columns, chain, (order[place], 1 + 0j, order[other], 1 + 0j), scale, energy * luck)
+            else:
+                trial = _energy(columns, chain, move, scale, energy * luck)
+            taken = trial < energy * luck and (other != place or phase != x[place])
+            temperature = min(max(temperature * (1 + STEERING * (wanted - taken)), 1e-9), 20.0)
             if taken:
-                _make_move(chain, order[place], x[place], order[other], phase)
-                order[place], order[other], x[place], energy = order[other], order[place], phase, trial
-            elif stage or move:
+                _make_move(columns, chain, move)
+                order[place], order[other], x[place] = order[other], order[place], phase
+                chain.places[order[place]], chain.places[order[other]] = place, other
+            elif stage or count:
                 continue
-            upper, lower = _squared_ratios(chain)
+            upper, lower = _squared_ratios(columns, chain)
             # A point that keeps the lower limits beats any that does not.
-            lower = max(lower, upper * scale, 1.000001) if lower > 1.000001 else 0.0
-            if lower < best_lower or (lower == best_lower and upper < best_upper):
-                best_lower, best_upper = lower, upper
-                chain.best[:] = 0
+            score = (max(lower, upper * scale) if lower > MET else 0.0, upper)
+            if score < best:
+                best, chain.best[:] = score, 0
                 for n in range(len(x)):
                     chain.best[order[n]] = x[n]
-                if lower == 0 and upper <= goal * goal:
-                    return
+                if best <= (0.0, goal * goal):
+                    return best
+            _restress(columns, chain, upper)
+            energy = _survey(columns, chain, scale)
+    return best

@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
+from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS, LocalSearch
 from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.refine import polish
+from phasebeam.kernels.relaxation import relax
 from phasebeam.model.bands import bands_of
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.exact.settle import FEASIBLE
+from phasebeam.solvers.exact.switch_bound import switch_bound
 from phasebeam.solvers.exact.walk_bands import fewest_for_bands, settle_support
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
@@ -29,10 +33,23 @@ from phasebeam.solvers.starts import START_SHARE, as_vector, call_heuristic
 
 # With more supports than this, a proof can come only from a tight relaxation, and that comes at once.
 HOPELESS_SUPPORTS = 1e13
-FIRST_MOVES, SUPPORT_NODES = 20_000, 2_000
+# Fewer are enumerated sooner than a linear program is set up.
+FEW_SUPPORTS = 10**5
+FIRST_MOVES, LONG_MOVES, SUPPORT_NODES = 20_000, 2_000_000, 2_000
+# With more, a probe spends its time on refuting small counts, and the tabu search goes first.
+MANY_SUPPORTS, SWAP_GAIN = 10**10, 0.01
+RELAXATION_SECONDS = 30.0
+OWN_SOLVERS = ("auto", "search", "local-search")
 
 
-def least_factor(problem: Problem, antennas: int, options: Options, start: Any, progress: Progress | None) -> Result:
+def least_factor(
+    problem: Problem,
+    antennas: int,
+    options: Options,
+    start: Any,
+    progress: Progress | None,
+    budget: Budget | None = None,
+) -> Result:
     """`start` is options.warm_start with any file already read."""
     if problem.max_error is None and np.isinf(problem.user_bounds[1]).all():
         raise InputError("least_error scales the upper limits, and there are none. Give max_error or a user_max.")
@@ -45,7 +62,7 @@ def least_factor(problem: Problem, antennas: int, options: Options, start: Any, 
     pipeline.prepare(backend, options)
     load_limited()
     start = Part("warm_start", options.warm_start) if is_part(options.warm_start) else start
-    descent = _Descent(problem, min(antennas, problem.antennas), options, progress)
+    descent = _Descent(problem, min(antennas, problem.antennas), options, progress, budget)
     with descent.run.budget.catching_ctrl_c():
         descent.take_start(options.warm_start if start is None else start)
         descent.close_gap(backend.proves)
@@ -54,7 +71,13 @@ def least_factor(problem: Problem, antennas: int, options: Options, start: Any, 
     return dataclasses.replace(result, antennas=antennas, stopped_by=stopped_by, notes=(*notes, *result.notes))
 
 
-class _Factor(Run):
+def without_start(options: Options) -> Options:
+    """For later questions to the solver. A named heuristic stays, but a given point has had its turn."""
+    is_named = isinstance(options.warm_start, str) and options.warm_start in NAMED_STARTS
+    return options if is_named else options.replace(warm_start=None)
+
+
+class FactorRun(Run):
     """A run whose objective is the factor."""
 
     def is_solution(self, x: np.ndarray) -> bool:
@@ -65,13 +88,17 @@ class _Factor(Run):
 
 
 class _Descent:
-    def __init__(self, problem: Problem, cap: int, options: Options, progress: Progress | None) -> None:
-        self.run = run = _Factor(problem, options, None, progress)
+    def __init__(
+        self, problem: Problem, cap: int, options: Options, progress: Progress | None, budget: Budget | None
+    ) -> None:
+        self.run = run = FactorRun(problem, options, None, progress, budget)
         self._cap, self._bands, self._budget = cap, bands_of(problem), run.budget
         self._anneals = options.warm_start != "none"
         self._annealer = Annealer(self._bands, options.seed)
         self._fewest = fewest_for_bands(self._bands.widened(math.inf))
-        self._size, self._moves_per_second = cap, math.nan
+        # Of the allowed count that has the most.
+        self._supports = math.comb(problem.antennas, int(min(cap, max(self._fewest, problem.antennas // 2))))
+        self._size, self._moves_per_second = cap, float(FIRST_MOVES)
         low, high = problem.user_bounds
         # No factor can be below what user_min itself needs.
         run.prove(max(float((low / high).max()), math.hypot(*low) / (problem.max_error or math.inf)) * (1 - 2e-6))
@@ -104,27 +131,65 @@ class _Descent:
 
     def close_gap(self, proves: bool) -> None:
         run, budget = self.run, self._budget
-        limited = budget.remaining < math.inf
-        hopeless = (
-            not proves or math.comb(run.problem.antennas, min(self._cap, run.problem.antennas // 2)) > HOPELESS_SUPPORTS
-        )
+        limited, supports = budget.remaining < math.inf, self._supports
         self._anneal_each_size()
         if run.x is None and self._probe(math.inf, budget.part(0.5)) is None and not limited:
             return
-        if limited and not hopeless:
+        if (self._bands.steps == 1).all() and supports > FEW_SUPPORTS:
+            self._anneal(self._size, min(supports, LONG_MOVES), budget.part(0.2))
+            self._relax_switches(proves)
+        if limited and proves and not self._relies_on_annealing:
             self._bound_from_below(budget.part(0.1))
-        self._descend(budget.part(0.05 if hopeless and self._anneals and self._relies_on_annealing else 0.8))
-        if limited and proves:
-            self._bound_from_below(budget.part(0.05 if hopeless else 0.5))
-        while limited and self._anneals and not (self.closed or budget.spent):
-            # One long cooling beats many short ones.
-            self._anneal(self._size, int(self._moves_per_second * max(0.5 * budget.remaining, 0.01)))
-            self._descend(budget.part(0.0 if self._relies_on_annealing else 0.5))
+        if not run.problem.has_limits and supports > MANY_SUPPORTS:
+            self._swap_down(budget.part(0.9 if supports > HOPELESS_SUPPORTS or not proves else 0.15))
+        if not limited:
+            self._descend(budget)
+        elif self._relies_on_annealing:
+            # A solver that the user named gets its turn even so.
+            self._anneal_between_probes(proves, supports <= HOPELESS_SUPPORTS or run.options.solver not in OWN_SOLVERS)
+        else:
+            self._descend(budget.part(0.8))
+            self._bound_from_below(budget.part(0.5 if proves else 0.0))
+            self._descend(budget)
+
+    def _anneal_between_probes(self, proves: bool, probes: bool) -> None:
+        """One long cooling beats many short ones, so each takes half of the time that is left."""
+        budget = self._budget
+        for share in (0.1, 0.5) if probes else ():
+            self._descend(budget.part(share))
+            self._bound_from_below(budget.part(share / 2 if proves else 0.0))
+            self._anneal_for(0.5 * budget.remaining)
+        while not (self.closed or budget.spent):
+            self._anneal_for(max(0.5 * budget.remaining, 0.02))
+
+    def _swap_down(self, budget: Budget) -> None:
+        """The tabu search, from the best point and for an error just below it. No probe would get that far."""
+        run = self.run
+        iterations = DEFAULT_ITERATIONS if budget.remaining == math.inf else 2**60
+        stage, run.stage = run.stage, "local-search"
+        while self._anneals and run.x is not None and not (self.closed or budget.spent):
+            scaled = run.scaled._replace(limit=run.scaled.limit * run.objective * (1 - SWAP_GAIN))
+            search = LocalSearch(scaled, relax(scaled, budget), run.options.seed)
+            search.go_to(run.x)
+            before, x = run.objective, next(search.improve(budget, iterations, self._cap + 1), None)
+            if x is not None:
+                x = polish(scaled, x, budget=self._budget)
+                run.offer(x, run.problem.factor(x * run.problem.modulus))
+            if run.objective == before:
+                break
+        run.stage = stage
+
+    def _relax_switches(self, proves: bool) -> None:
+        run = self.run
+        if proves and not self.closed:
+            stage, run.stage = run.stage, "relaxation"
+            run.prove(switch_bound(self._bands, self._cap, self._budget.part(0.25, RELAXATION_SECONDS)))
+            run.stage = stage
 
     @property
     def _relies_on_annealing(self) -> bool:
         """Without a target or with switches, the search's screens and the tabu search have nothing to go by."""
-        return bool((self._bands.steps == 1).any() or not self._bands.target.any())
+        return self._anneals and bool((self._bands.steps == 1).any() or not self._bands.target.any())
 
     def _decisive(self) -> float:
         """Refuting this factor would make the best point optimal."""
@@ -163,9 +228,7 @@ class _Descent:
             max_error=problem.max_error * factor if problem.max_error and factor < math.inf else None,
             user_max=None if problem.user_max is None else np.maximum(high * factor, low),
         )
-        start = run.options.warm_start if isinstance(run.options.warm_start, str) else None
-        options = run.options.replace(warm_start=start if start in NAMED_STARTS else None)
-        answer = pipeline.execute(variant, options, None, None, None, self._cap, budget.part())
+        answer = pipeline.execute(variant, without_start(run.options), None, None, None, self._cap, budget.part())
         run.nodes, run.used = run.nodes + answer.nodes, run.used | answer.used
         sizes = {name: count for name, count in answer.counters.items() if name.startswith("model_")}
         run.counters.update(answer.counters, probes=1)
@@ -186,18 +249,24 @@ class _Descent:
         run, size, step = self.run, self._cap, 1
         while self._anneals and size >= max(self._fewest, 1) and not (self.closed or self._budget.spent):
             before = run.objective
-            self._anneal(size, FIRST_MOVES)
+            self._anneal(size, FIRST_MOVES, self._budget)
             if run.objective < before:
                 self._size = size
             elif size < self._cap and run.x is not None and run.x.any():
                 return
             size, step = size - step, math.ceil(1.5 * step)
 
-    def _anneal(self, size: int, moves: int) -> None:
-        run, began = self.run, self._budget.elapsed
+    def _anneal_for(self, seconds: float) -> None:
+        self._anneal(self._size, int(self._moves_per_second * seconds), self._budget, self.run.threads)
+
+    def _anneal(self, size: int, moves: int, budget: Budget, threads: int = 1) -> None:
+        run, began = self.run, budget.elapsed
+        if not self._anneals or not size or self.closed or budget.spent:
+            return
         stage, run.stage = run.stage, "local-search"
-        x = self._annealer.run(size, moves, 0.0, self._budget)
-        self._moves_per_second = moves / (self._budget.elapsed - began)
+        x = self._annealer.run(size, moves, budget, threads=threads)
+        # A cooling that was cut short did not make all its moves.
+        self._moves_per_second = self._moves_per_second if budget.spent else moves / (budget.elapsed - began + 1e-6)
         self._take(fitted(self._bands.widened(math.inf), x, self._budget))
         run.stage = stage
 
@@ -214,7 +283,7 @@ class _Descent:
             middle = (low + high) / 2
             bands = self._bands.widened(middle)
             turned = fitted(bands, x, self._budget)
-            if not self._meets(turned, middle) and len(support) <= 32:
+            if not self._meets(turned, middle) and len(support) <= 32 and self._supports <= MANY_SUPPORTS:
                 verdict, settled = settle_support(bands, support, self._budget, SUPPORT_NODES)
                 turned = settled if verdict == FEASIBLE else turned
             if self._meets(turned, middle):

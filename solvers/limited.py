@@ -1,7 +1,7 @@
 """The heuristic and the search for a problem with limits for each user or fixed phases."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -10,8 +10,10 @@ from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.bands import Bands
+from phasebeam.model.problem import Problem
 from phasebeam.solvers.exact.judge import Judge
 from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.exact.switch_bound import switch_bound
 from phasebeam.solvers.exact.walk_bands import decide_bands, settle_support
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
@@ -19,7 +21,10 @@ from phasebeam.solvers.run import Run
 NODE_LIMITS = (10**3, 10**5, 10**9)
 # One of the tabu search's swaps, which the option `iterations` counts, is worth this many moves of annealing.
 MOVES_PER_ITERATION = 100
-FIRST_MOVES = 2000
+# Coolings double in length. Until there is a point, short ones try all counts, and long ones the best of those.
+FIRST_MOVES, SWEEP_MOVES = 2000, 64_000
+# A cooling goes on a little past the limits. That margin helps a mask to hold between its samples.
+GOAL = 0.97
 # Rough costs of a support that is screened, of one made of switches, and of any other. They only steer effort.
 SECONDS_PER_SUPPORT = {"screened": 3e-8, "switches": 1e-7, "other": 2e-6}
 CHEAP_SECONDS = 0.2
@@ -48,16 +53,25 @@ def find_points(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
         # The tabu search for the enclosing error limit does far better than annealing on tight limits.
         for x in run.local_search.improve(budget.part(0.5), min(iterations, 3000), np.inf, floor):
             take(x)
-    annealer, left, moves = (
-        Annealer(run.bands, run.options.seed + int(min(floor, 2**20))),
-        MOVES_PER_ITERATION * iterations,
-        FIRST_MOVES,
-    )
+    annealer, misses = Annealer(run.bands, run.options.seed + int(min(floor, 2**20))), {}
+    left, moves = MOVES_PER_ITERATION * iterations, FIRST_MOVES
+
+    def solves_at(size: int) -> bool:
+        nonlocal left
+        left -= moves
+        x = annealer.run(size, moves, budget, GOAL)
+        misses[size] = _miss(run.problem, x)
+        return take(x)
+
     while floor < below() and not budget.spent:
-        for size in _sizes(int(floor), below, lambda: best is not None or run.x is not None):
-            left -= moves
-            if budget.spent or (not take(annealer.run(size, moves, 1.0, budget)) and size == below() - 1 and left < 0):
-                break
+        if best is None and run.x is None:
+            for size in _promising(misses) if moves > SWEEP_MOVES else _ladder(int(floor), int(below()) - 1):
+                if budget.spent or solves_at(size):
+                    break
+        stride = max(1, int(below() - floor) // 8)
+        while (best is not None or run.x is not None) and stride and below() > max(floor, 1) and not budget.spent:
+            if not solves_at(int(max(below() - stride, floor, 1))):
+                stride //= 3 if stride > 2 else 2
         if left <= 0:
             break
         moves = min(2 * moves, left)
@@ -65,18 +79,26 @@ def find_points(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
     return best
 
 
-def _sizes(floor: int, below: Callable[[], float], has_point: Callable[[], bool]) -> Iterator[int]:
-    """Counts to try: upwards in growing steps until there is a point, then down for as long as that succeeds."""
-    size, step = max(floor, 1), 1.0
-    while not has_point() and size < below():
-        yield size
-        size, step = size + int(step) if size == below() - 1 else min(size + int(step), int(below()) - 1), 1.3 * step
-    while has_point() and (before := below()) > max(floor, 1):
-        yield int(before) - 1 - (int(before) - 1 - floor) // 8
-        if below() == before:
-            yield int(before) - 1
-        if below() == before:
-            return
+def _ladder(fewest: int, most: int) -> list[int]:
+    """Counts from the fewest to the most, in growing steps."""
+    sizes, step = [max(fewest, 1)], 1.0
+    while sizes[-1] < most:
+        sizes, step = [*sizes, min(sizes[-1] + int(step), most)], 1.3 * step
+    return [size for size in sizes if size <= most]
+
+
+def _promising(misses: dict[int, float]) -> list[int]:
+    """The count that came nearest to a solution, and one halfway to each neighbour that was tried."""
+    tried = sorted(misses)
+    place = tried.index(min(tried, key=misses.__getitem__))
+    below, size, above = tried[max(place - 1, 0)], tried[place], tried[min(place + 1, len(tried) - 1)]
+    return sorted({(below + size) // 2, size, (size + above + 1) // 2})
+
+
+def _miss(problem: Problem, x: np.ndarray) -> float:
+    """The largest ratio by which x misses a limit, upper or lower."""
+    errors = abs(problem.residual(x * problem.modulus))
+    return max(problem.factor(x * problem.modulus), float((problem.user_bounds[0] / (errors + 1e-200)).max()))
 
 
 class BandSearch:
@@ -90,6 +112,8 @@ class BandSearch:
         run = self._run
         run.prove(self._judge.fewest_antennas())
         hunt = hunt and run.start_report.source != "none" and run.options.iterations is None
+        if run.x is None and self._relaxation_refutes():
+            run.prove(math.inf)
         size = run.lower_bound
         while size < run.objective and size <= run.problem.antennas and not run.budget.spent:
             size, seconds = int(size), self._seconds(int(size))
@@ -108,6 +132,14 @@ class BandSearch:
                 run.stopped_by = Stop.NUMERICS
                 run.notes.append(f"A support of {size} antennas is too close to the limits to settle.")
             size += 1
+
+    def _relaxation_refutes(self) -> bool:
+        """Whether the convex bound rules out a problem of switches that is too large to enumerate at once."""
+        run, antennas = self._run, self._run.problem.antennas
+        assert run.bands
+        if run.closed or (run.bands.steps != 1).any() or self._seconds(antennas // 2) < CHEAP_SECONDS:
+            return False
+        return switch_bound(run.bands, antennas, run.budget.part(0.2, 20.0), enough=1.0) > 1
 
     def _seconds(self, size: int) -> float:
         assert self._run.bands
@@ -139,6 +171,6 @@ def load_limited() -> None:
         np.zeros(2, int),
         np.ones(2, complex),
     )
-    fitted(bands, Annealer(bands, 0).run(1, 1, 1.0, Budget()), Budget())
+    fitted(bands, Annealer(bands, 0).run(1, 1, Budget()), Budget())
     settle_support(bands, np.arange(1), Budget(), 1)
     decide_bands(bands, np.empty(0, int), np.arange(2), 1, Budget(), 1)
