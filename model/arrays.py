@@ -1,6 +1,6 @@
 """Array thinning: the "users" are directions in which the far field must be a beam or a null."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,43 @@ def steering(positions: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return np.exp(2j * np.pi * positions @ np.array([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]))
 
 
+def is_line(positions: np.ndarray) -> bool:
+    """Whether the elements lie along x, so that the pattern depends on u alone."""
+    return not np.ptp(positions[:, 1])
+
+
+def aperture(positions: np.ndarray) -> float:
+    """The longer side, in wavelengths."""
+    return float(np.ptp(positions, axis=0).max())
+
+
+def as_positions(positions: ArrayLike) -> np.ndarray:
+    places = finite_array("positions", positions).real
+    if places.ndim != 2 or places.shape[1] != 2 or not len(places):
+        raise InputError("Array thinning needs positions of shape (elements, 2), as line_array and planar_array give.")
+    return places
+
+
+def as_directions(directions: Iterable[Direction]) -> np.ndarray:
+    """(directions, 2) degrees."""
+    advice = InputError("Give a list of directions, each as azimuth or (azimuth, elevation), from -90 to 90 degrees.")
+    try:
+        pairs = [(d, 0) if np.ndim(d) == 0 else d for d in directions]
+    except (TypeError, ValueError):
+        raise advice from None
+    angles = finite_array("directions", pairs or np.empty((0, 2))).real
+    if angles.shape[1:] != (2,) or (abs(angles) > 90).any():
+        raise advice
+    return angles
+
+
+def steered(positions: np.ndarray, beams: np.ndarray, phase_bits: int | None) -> np.ndarray:
+    """(elements,) degrees that add all fields up in the beam's direction, for elements that are only switched."""
+    if len(beams) != 1 or phase_bits is not None:
+        raise InputError("On-off elements have fixed phases that steer to one beam. Give one, and no phase_bits.")
+    return -np.degrees(np.angle(steering(positions, beams)[:, 0]))
+
+
 def thinning_problem(
     positions: ArrayLike,
     beams: Sequence[Direction],
@@ -38,25 +75,23 @@ def thinning_problem(
     level: float,
     max_error: float,
     phase_bits: int | None = None,
+    on_off: bool = False,
 ) -> Problem:
     """The fewest isotropic elements whose field is `level` in each beam direction and 0 in each null.
 
     A direction is an azimuth, or (azimuth, elevation). One element has field 1. All beams get the
-    same phase at the origin of `positions`.
+    same phase at the origin of `positions`. With `on_off`, the phases are fixed to steer to the beam.
     """
-    places = finite_array("positions", positions).real
-    if places.ndim != 2 or places.shape[1] != 2 or len(beams) == 0:
-        raise InputError("Array thinning needs positions of shape (elements, 2) and at least one beam direction.")
-    pairs = [(d, 0) if np.ndim(d) == 0 else d for d in (*beams, *nulls)]
-    directions = finite_array("directions", pairs).real
-    if directions.shape[1:] != (2,) or abs(directions).max() > 90:
-        raise InputError("Give each direction as azimuth or (azimuth, elevation), from -90 to 90 degrees.")
-    target = [positive_number("level", level)] * len(beams) + [0.0] * len(nulls)
+    places, wanted, unwanted = as_positions(positions), as_directions(beams), as_directions(nulls)
+    if not len(wanted):
+        raise InputError("Array thinning needs at least one beam direction.")
+    directions = np.vstack([wanted, unwanted])
     return Problem(
         steering(places, directions),
-        target,
+        [positive_number("level", level)] * len(wanted) + [0.0] * len(unwanted),
         max_error,
         phase_bits=phase_bits,
+        fixed_phases=steered(places, wanted, phase_bits) if on_off else None,
         positions=places,
         directions=directions,
     )

@@ -170,3 +170,20 @@ from importlib.machinery import PathFinder
 find = PathFinder.find_spec
 PathFinder.find_spec = lambda name, *rest, **more: None if name in {packages} else find(name, *rest, **more)
 """
+
+
+def dense_field(positions, x, azimuth, elevation):
+    """(azimuths, elevations) magnitudes of an array's field, from the definition."""
+    azimuth, elevation = np.radians(azimuth)[:, None], np.radians(elevation)
+    u, v = np.sin(azimuth) * np.cos(elevation), np.sin(elevation)
+    return abs(sum(w * np.exp(2j * np.pi * (a * u + b * v)) for w, (a, b) in zip(x, positions, strict=True) if w))
+
+
+def outside_the_lobes(mask, azimuth, elevation):
+    """(azimuths, elevations) booleans, by the spherical law of cosines."""
+    azimuth, elevation, outside = np.radians(azimuth)[:, None], np.radians(elevation), True
+    for beam in mask.beams:
+        a, e = np.radians(beam if np.ndim(beam) else (beam, 0))
+        cosine = np.sin(e) * np.sin(elevation) + np.cos(e) * np.cos(elevation) * np.cos(azimuth - a)
+        outside = outside & (cosine <= np.cos(np.radians(mask.main_lobe / 2)))
+    return outside

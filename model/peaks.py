@@ -1,0 +1,100 @@
+"""The highest field within a region, by branch and bound over cells of directions.
+
+The field is F = sum_n x_n exp(i (a_n u + b_n v)), with (a_n, b_n) = 2 pi times the position. Since
+|exp(i t) - 1 - i t| <= t^2 / 2, within du and dv of a cell's middle
+
+    |F|  <=  |F + F_u du + F_v dv|  +  sum_n |x_n| (|a_n| du + |b_n| dv)^2 / 2.
+
+A cell is halved until that bound is below a level already seen, so no peak between samples is missed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from phasebeam.model.arrays import aperture
+from phasebeam.model.check import ERROR_TOLERANCE
+from phasebeam.model.regions import EDGE, Region, unit_vectors
+
+# The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
+TOLERANCE, LESSER_TOLERANCE = 1e-4, 3e-3
+MOST_HALVINGS = 32
+ENTRIES_AT_ONCE = 2**19
+
+
+class Peaks(NamedTuple):
+    """Directions in degrees and the field's magnitude in each, highest first."""
+
+    directions: np.ndarray
+    fields: np.ndarray
+
+
+class FarField:
+    """The pattern of isotropic elements with the weights x, of which some must be on."""
+
+    def __init__(self, positions: np.ndarray, x: np.ndarray) -> None:
+        self.positions, self.x = positions[x != 0], x[x != 0]
+        # Moving the origin changes no magnitude, and the middle gives the tightest bound.
+        self._waves = 2 * np.pi * (self.positions - self.positions.mean(axis=0))
+        self.lobe = 1 / max(aperture(self.positions), 2.0)
+
+    def at(self, uv: np.ndarray) -> np.ndarray:
+        """(points,) |F| for (points, 2 or more) u and v."""
+        return abs(self._sums(uv, self.x[None])[0])
+
+    def peaks(self, region: Region, limit: float = math.inf) -> Peaks:
+        """The highest point of the region, and the highest in each part of it where the field exceeds `limit`.
+
+        If the first is within the limit, then so is the whole region, up to twice the check's tolerance.
+        """
+        middles, half = _cells(region.corners, self.lobe / 2)
+        rim, parts = region.rim(self.lobe / 2), np.arange(len(middles))
+        best = Peaks(np.vstack([middles, rim]), np.append(np.zeros(len(middles)), self.at(unit_vectors(rim))))
+        limit, noise = limit * (1 + ERROR_TOLERANCE), 1e-12 * abs(self.x).sum()
+        for _ in range(MOST_HALVINGS):
+            # No direction of a cell is further from its middle than half the diagonal.
+            depth = region.depth(middles)
+            touching = depth >= -math.hypot(*np.radians(half))
+            middles, parts, depth = middles[touching], parts[touching], depth[touching]
+            fields, bounds = self._fields_and_bounds(middles, half)
+            fields[depth < -EDGE] = 0
+            np.maximum.at(best.fields, parts, fields)
+            record = fields == best.fields[parts]
+            best.directions[parts[record]] = middles[record]
+            highest = best.fields.max()
+            enough = min(highest * (1 + TOLERANCE), limit * (1 + ERROR_TOLERANCE) if highest <= limit else math.inf)
+            unsure = bounds > np.minimum(enough, np.maximum(best.fields[parts] * (1 + LESSER_TOLERANCE), limit)) + noise
+            if not unsure.any() or not half.any():
+                break
+            offsets = np.unique(half / 2 * [[-1, -1], [-1, 1], [1, -1], [1, 1]], axis=0)
+            middles, half = (middles[unsure, None] + offsets).reshape(-1, 2), half / 2
+            parts = np.repeat(parts[unsure], len(offsets))
+        order = np.argsort(-best.fields, kind="stable")[: max(1, np.count_nonzero(best.fields > limit))]
+        return Peaks(best.directions[order], best.fields[order])
+
+    def _fields_and_bounds(self, middles: np.ndarray, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """|F| in the middle of each cell, and a bound on it over the cell."""
+        field, *slopes = self._sums(unit_vectors(middles), np.vstack([self.x, 1j * self._waves.T * self.x]))
+        # u = sin(az) cos(el) and v = sin(el). Within the cell, no sine or cosine grows by more than the angle.
+        across, up = half = np.radians(half)
+        sin, cos = ((abs(part(np.radians(middles))) + half).clip(max=1).T for part in (np.sin, np.cos))
+        moves = np.array([cos[0] * cos[1] * across + sin[0] * sin[1] * up, cos[1] * up])
+        radial = (abs((field.conj() * slopes).real) * moves).sum(axis=0)
+        linear = np.sqrt(abs(field) ** 2 + 2 * radial + (abs(np.array(slopes)) * moves).sum(axis=0) ** 2)
+        curvature = np.einsum("n,ni,nj", abs(self.x), abs(self._waves), abs(self._waves))
+        return abs(field), linear + np.einsum("ij,ik,jk->k", curvature, moves, moves) / 2
+
+    def _sums(self, uv: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v))."""
+        a, b = self._waves.T
+        blocks = np.array_split(uv, len(uv) * len(a) // ENTRIES_AT_ONCE + 1)
+        terms = (np.exp(1j * (np.outer(block[:, 0], a) + np.outer(block[:, 1], b))) for block in blocks)
+        return np.hstack([np.einsum("jn,kn", weights, block) for block in terms])
+
+
+def _cells(corners: np.ndarray, radians: float) -> tuple[np.ndarray, np.ndarray]:
+    """(cells, 2) middles of equal cells that tile the box and are at most `radians` wide, and their half widths."""
+    sides = corners[1] - corners[0]
+    counts = np.maximum(np.ceil(np.radians(sides) / radians), 1).astype(int)
+    return corners[0] + (np.indices(tuple(counts)).reshape(2, -1).T + 0.5) * sides / counts, sides / counts / 2

@@ -1,0 +1,85 @@
+"""Sets of directions: where a limit of a mask applies, and samples that cover them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+# A direction that misses a region by less than this many radians is on its edge.
+EDGE = 1e-12
+VISIBLE = np.array([[-90.0, -90.0], [90.0, 90.0]])
+
+
+def unit_vectors(directions: np.ndarray) -> np.ndarray:
+    """(..., 3) u, v and the broadside part, for (..., 2) azimuths and elevations in degrees."""
+    azimuth, elevation = np.radians(np.moveaxis(directions, -1, 0))
+    return np.stack([np.sin(azimuth) * np.cos(elevation), np.sin(elevation), np.cos(azimuth) * np.cos(elevation)], -1)
+
+
+def directions_of(uv: np.ndarray) -> np.ndarray:
+    """(..., 2) azimuths and elevations in degrees, for u and v within the unit disc."""
+    u, v = np.moveaxis(uv[..., :2], -1, 0)
+    broadside = np.sqrt(np.maximum(1 - u * u - v * v, 0))
+    return np.degrees(np.stack([np.arctan2(u, broadside), np.arcsin(v.clip(-1, 1))], -1))
+
+
+def angles_between(directions: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """(directions,) radians to the nearest of the beams."""
+    chords = np.linalg.norm(unit_vectors(directions)[:, None] - unit_vectors(beams), axis=2)
+    return 2 * np.arcsin(np.minimum(chords.min(axis=1) / 2, 1))
+
+
+def tangents(direction: np.ndarray) -> np.ndarray:
+    """(2, 3) unit vectors along which azimuth and elevation grow."""
+    azimuth, elevation = direction
+    return unit_vectors(np.array([[azimuth + 90, 0], [azimuth, elevation + 90]]))
+
+
+class Region(NamedTuple):
+    """A box of azimuths and elevations, less the cones around `beams`; or, with `within`, only those cones."""
+
+    corners: np.ndarray  # (lowest/highest, azimuth/elevation) in degrees
+    beams: np.ndarray = np.empty((0, 2))
+    cone: float = 0.0  # half its angle, in radians
+    within: bool = False
+
+    def depth(self, directions: np.ndarray) -> np.ndarray:
+        """(directions,) radians from the cones' edges; negative on the side that is no part of the region."""
+        if not len(self.beams):
+            return np.full(len(directions), math.inf)
+        return (angles_between(directions, self.beams) - self.cone) * (-1 if self.within else 1)
+
+    def samples(self, step: float) -> np.ndarray:
+        """(samples, 2) directions about `step` apart in u and v, and closer on the edges."""
+        low, high = self.corners
+        found = np.vstack([self._lattice(step), self.rim(step / 2)])
+        found = found[((low <= found) & (found <= high)).all(axis=1) & (self.depth(found) >= -EDGE)]
+        # Along a horizon's pole, many azimuths are one direction.
+        return found[np.sort(np.unique(unit_vectors(found).round(12), axis=0, return_index=True)[1])]
+
+    def rim(self, step: float) -> np.ndarray:
+        """(samples, 2) directions on the edges of the box and the cones, `step` radians apart at most."""
+        (left, bottom), (right, top) = self.corners
+        if bottom == top == 0:
+            sides = np.degrees(self.cone) * np.array([[-1], [1]]) + self.beams[:, 0]
+            azimuths = np.append([left, right], sides[(left <= sides) & (sides <= right)])
+            found = np.column_stack([azimuths, 0 * azimuths])
+        else:
+            path = np.array([[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]])
+            lengths = np.radians(abs(np.diff(path, axis=0)).sum(axis=1))
+            lines = [np.linspace(path[i], path[i + 1], math.ceil(lengths[i] / step) + 1) for i in range(4)]
+            found = np.vstack([*lines, *(self._circle(beam, step) for beam in self.beams)])
+        return found[self.depth(found) >= -EDGE]
+
+    def _circle(self, beam: np.ndarray, step: float) -> np.ndarray:
+        turns = np.linspace(0, 2 * np.pi, max(math.ceil(2 * np.pi * math.sin(self.cone) / step), 16), endpoint=False)
+        around = np.column_stack([np.cos(turns), np.sin(turns)]) @ tangents(beam)
+        vectors = math.cos(self.cone) * unit_vectors(beam) + math.sin(self.cone) * around
+        return directions_of(vectors[vectors[:, 2] >= 0])
+
+    def _lattice(self, step: float) -> np.ndarray:
+        """Rows of a hexagonal lattice, which covers the plane with the fewest points."""
+        u = step * np.arange(-math.ceil(1 / step), math.ceil(1 / step) + 1)
+        rows = np.arange(-math.ceil(1.2 / step), math.ceil(1.2 / step) + 1) if self.corners[:, 1].any() else np.zeros(1)
+        uv = np.stack(np.broadcast_arrays(u + step / 2 * (rows[:, None] % 2), step * 0.75**0.5 * rows[:, None]), -1)
+        return directions_of(uv[(uv**2).sum(axis=-1) < 1])
