@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from phasebeam.model.check import violation
     from phasebeam.model.errors import InputError, PhasebeamError, SolverError
     from phasebeam.model.instances import generate
+    from phasebeam.model.masks import Mask, mask_problem
+    from phasebeam.model.patterns import Pattern, measure_pattern
     from phasebeam.model.problem import Problem
     from phasebeam.model.scaling import Scaled, rescale
-    from phasebeam.plots import plot_error_curve, plot_result, plot_tradeoff
+    from phasebeam.plots import plot_design, plot_error_curve, plot_result, plot_tradeoff
     from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.mip.user_cuts import Node
     from phasebeam.solvers.options import Options
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
     from phasebeam.solvers.run import Run
     from phasebeam.sweep import error_curve, tradeoff
+    from phasebeam.thinning import Design, thin
 
 _EXPORTS = {
     "api": "least_error solve solve_model solve_relaxation warm_up",
@@ -44,9 +47,11 @@ _EXPORTS = {
     "model.check": "violation",
     "model.errors": "InputError PhasebeamError SolverError",
     "model.instances": "generate",
+    "model.masks": "Mask mask_problem",
+    "model.patterns": "Pattern measure_pattern",
     "model.problem": "Problem",
     "model.scaling": "Scaled rescale",
-    "plots": "plot_error_curve plot_result plot_tradeoff",
+    "plots": "plot_design plot_error_curve plot_result plot_tradeoff",
     "solvers.mip.user_cuts": "Node",
     "solvers.options": "Options",
     "solvers.backend": "Backend",
@@ -55,6 +60,7 @@ _EXPORTS = {
     "solvers.relaxing": "Relaxed",
     "solvers.run": "Run",
     "sweep": "error_curve tradeoff",
+    "thinning": "Design thin",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = sorted(_MODULE_OF)

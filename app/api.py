@@ -1,5 +1,6 @@
 """The functions that solve."""
 
+import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +34,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {type(problem).__name__}. Use Problem or load, or solve_model.")
-    return _run(problem, _merged(options, changes), None, progress).result(pipeline.versions())
+    return _with_caveat(_run(problem, merged_options(options, changes), None, progress).result(pipeline.versions()))
 
 
 def solve_model(
@@ -54,7 +55,7 @@ def solve_model(
     if not isinstance(problem, Problem | None):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use Problem or load.")
     extension = inspect_model(model) if problem is None else inspect_own_model(model, problem)
-    merged, notes = _with_formulation_of(model, extension.hand_written, _merged(options, changes))
+    merged, notes = _with_formulation_of(model, extension.hand_written, merged_options(options, changes))
     extended = Extended(model, extension)
     run = _run(problem or model.origin.problem, merged, extended, progress)
     run.notes += notes
@@ -85,8 +86,18 @@ def least_error(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"least_error needs a Problem, not {type(problem).__name__}. Use Problem or load.")
-    merged = _merged(options, changes)
-    return least_factor(problem, whole_number("antennas", antennas, 0), merged, _start(merged, problem), progress)
+    merged = merged_options(options, changes)
+    cap = whole_number("antennas", antennas, 0)
+    return _with_caveat(least_factor(problem, cap, merged, read_start(merged, problem), progress))
+
+
+def _with_caveat(result: Result) -> Result:
+    """Limits in directions look like a mask, and are only samples of one."""
+    problem = result.problem
+    if result.x is None or problem.directions is None or problem.user_max is None:
+        return result
+    note = "Only the listed directions were checked. Between them the pattern may be higher, which `thin` rules out."
+    return dataclasses.replace(result, notes=(*result.notes, note))
 
 
 def solve_relaxation(model: Any, options: Options | None = None, **changes: Any) -> "Relaxed":
@@ -97,28 +108,28 @@ def solve_relaxation(model: Any, options: Options | None = None, **changes: Any)
     """
     from phasebeam.solvers.relaxing import solve_relaxed
 
-    return solve_relaxed(model, _merged(options, changes))
+    return solve_relaxed(model, merged_options(options, changes))
 
 
 def warm_up(options: Options | None = None, **changes: Any) -> None:
     """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
-    backend, resolved, _ = pipeline.resolve(_merged(options, changes))
+    backend, resolved, _ = pipeline.resolve(merged_options(options, changes))
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
         load_limited()
 
 
-def _merged(options: Options | None, changes: dict[str, Any]) -> Options:
+def merged_options(options: Options | None, changes: dict[str, Any]) -> Options:
     if not isinstance(options, Options | None):
         raise InputError(f"options must be an Options object, not {options!r}. Pass names like solver='scip'.")
     return (options or Options()).replace(**changes)
 
 
 def _run(problem: Problem, options: Options, extended: Extended | None, progress: Progress | None) -> Run:
-    return pipeline.execute(problem, options, _start(options, problem), extended, progress)
+    return pipeline.execute(problem, options, read_start(options, problem), extended, progress)
 
 
-def _start(options: Options, problem: Problem) -> Any:
+def read_start(options: Options, problem: Problem) -> Any:
     start = options.warm_start
     is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_part(start)
     return load_start(start, problem) if is_file else start

@@ -1,7 +1,6 @@
-"""The commands that make or look at files: generate, thin, inspect, export, plot."""
+"""The commands that make or look at files: generate, inspect, export, plot."""
 
 import argparse
-import re
 
 import phasebeam as pb
 from phasebeam.cli import arguments
@@ -23,18 +22,6 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--phase-bits", type=int)
     parser.add_argument("--out", required=True, help=PROBLEM_HELP)
 
-    parser = commands.add_parser("thin", help="state an array-thinning problem from beams and nulls")
-    parser.set_defaults(run=thin)
-    parser.add_argument("elements", help="24 for a line, or 8x8 for rows x columns")
-    parser.add_argument("--spacing", type=float, default=0.5, help="in wavelengths")
-    for name in ("beam", "null"):
-        text = "degrees from broadside: AZIMUTH or AZIMUTH:ELEVATION; repeatable"
-        parser.add_argument(f"--{name}", action="extend", type=_directions, default=[], help=text)
-    parser.add_argument("--level", type=float, required=True, help="the beams' field; one element gives 1")
-    parser.add_argument("--max-error", type=float, required=True)
-    parser.add_argument("--phase-bits", type=int)
-    parser.add_argument("--out", required=True, help=PROBLEM_HELP)
-
     parser = commands.add_parser("inspect", help="list a file's arrays, shapes and magnitudes")
     parser.set_defaults(run=inspect)
     parser.add_argument("file")
@@ -53,15 +40,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--out", required=True, help=".png, .svg or .pdf")
 
 
-def _directions(text: str) -> list[tuple[float, float]]:
-    try:
-        pairs = [direction.partition(":") for direction in text.split(",")]
-        return [(float(azimuth), float(elevation or 0)) for azimuth, _, elevation in pairs]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no direction; write 20 or 20:-10") from None
-
-
-def _save(problem: pb.Problem, path: str) -> int:
+def write_problem(problem: pb.Problem, path: str) -> int:
     pb.save_problem(problem, path)
     print(f"Wrote {path}: {problem}")
     return OK
@@ -69,16 +48,7 @@ def _save(problem: pb.Problem, path: str) -> int:
 
 def generate(args: argparse.Namespace) -> int:
     extras = {"gain": args.gain, "multicast": args.multicast, "phase_bits": args.phase_bits}
-    return _save(pb.generate(args.antennas, args.users, args.error, args.seed, **extras), args.out)
-
-
-def thin(args: argparse.Namespace) -> int:
-    size = re.fullmatch(r"(?:(\d{1,9})[xX])?(\d{1,9})", args.elements)
-    if not size:
-        raise pb.InputError(f"elements must be a count such as 24 or a grid such as 8x8, not {args.elements!r}.")
-    positions = pb.planar_array(int(size[1] or 1), int(size[2]), args.spacing)
-    extras = {"level": args.level, "max_error": args.max_error, "phase_bits": args.phase_bits}
-    return _save(pb.thinning_problem(positions, args.beam, args.null, **extras), args.out)
+    return write_problem(pb.generate(args.antennas, args.users, args.error, args.seed, **extras), args.out)
 
 
 def inspect(args: argparse.Namespace) -> int:
