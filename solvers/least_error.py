@@ -16,7 +16,7 @@ from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
-from phasebeam.model.bands import bands_of
+from phasebeam.model.bands import bands_of, enclosing
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
@@ -139,6 +139,7 @@ class _Descent:
             self._anneal(self._size, min(supports, LONG_MOVES), budget.part(0.2))
             self._relax_switches(proves)
         if limited and proves and not self._relies_on_annealing:
+            self._bound_by_reach(budget.part(0.2))
             self._bound_from_below(budget.part(0.1))
         if not run.problem.has_limits and supports > MANY_SUPPORTS:
             self._swap_down(budget.part(0.9 if supports > HOPELESS_SUPPORTS or not proves else 0.15))
@@ -217,18 +218,38 @@ class _Descent:
             if self._probe(factor, budget.part(0.3)) is None:
                 high = factor
 
-    def _probe(self, factor: float, budget: Budget) -> bool | None:
-        """Whether some setting meets `factor` times the upper limits; None if that stays open."""
-        run, problem = self.run, self.run.problem
-        if self.closed or budget.spent or (factor == math.inf and self._fewest > self._cap):
-            run.prove(math.inf if self._fewest > self._cap else 0)
-            return None
+    def _bound_by_reach(self, budget: Budget) -> None:
+        """Bisection on the factors that the convex relaxation refutes."""
+        run, high = self.run, self.run.objective
+        stage, run.stage = run.stage, "relaxation"
+        for _ in range(8 if high < math.inf and self._supports > MANY_SUPPORTS else 0):
+            factor = (run.lower_bound + high) / 2
+            if self.closed or budget.spent:
+                break
+            if relax(enclosing(self._at(factor)), budget).reach.fewest_antennas() > self._cap:
+                run.prove(factor)
+            else:
+                high = factor
+        run.stage = stage
+
+    def _at(self, factor: float) -> Problem:
+        """The problem with its upper limits multiplied by `factor`."""
+        problem = self.run.problem
         low, high = problem.user_bounds
-        variant = problem.replace(
+        return problem.replace(
             max_error=problem.max_error * factor if problem.max_error and factor < math.inf else None,
             user_max=None if problem.user_max is None else np.maximum(high * factor, low),
         )
-        answer = pipeline.execute(variant, without_start(run.options), None, None, None, self._cap, budget.part())
+
+    def _probe(self, factor: float, budget: Budget) -> bool | None:
+        """Whether some setting meets `factor` times the upper limits; None if that stays open."""
+        run = self.run
+        if self.closed or budget.spent or (factor == math.inf and self._fewest > self._cap):
+            run.prove(math.inf if self._fewest > self._cap else 0)
+            return None
+        answer = pipeline.execute(
+            self._at(factor), without_start(run.options), None, None, None, self._cap, budget.part()
+        )
         run.nodes, run.used = run.nodes + answer.nodes, run.used | answer.used
         sizes = {name: count for name, count in answer.counters.items() if name.startswith("model_")}
         run.counters.update(answer.counters, probes=1)
