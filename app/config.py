@@ -6,8 +6,8 @@ from typing import Any
 
 from phasebeam.files.atomic import PathLike
 from phasebeam.files.text import read_toml
-from phasebeam.model.errors import InputError
-from phasebeam.solvers.options import NAMED_STARTS, Options
+from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.solvers.options import DEFAULTS, NAMED_STARTS, Options
 from phasebeam.solvers.parts import reference, references
 from phasebeam.solvers.registry import check_solver_name
 
@@ -30,6 +30,8 @@ def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options
         if isinstance(value, dict) and key != "native":
             check_solver_name(key)
             native[key] = value
+        elif name not in DEFAULTS:
+            raise unknown_name("option", name, DEFAULTS)
         elif name in values:
             raise InputError(f"{name} is given twice. Remove one.")
         else:
@@ -41,4 +43,4 @@ def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options
     files: dict[str, Any] = {
         name: f"{Path(folder) / at.path}:{at.function}" for name, at in references(options).items() if at.path
     }
-    return dataclasses.replace(options, **files, inherited=frozenset(values))
+    return dataclasses.replace(options, **files, inherited=tuple(values))

@@ -217,7 +217,7 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
     options = pb.options_from_table({k: v for k, v in merged.items() if k not in METHOD_KEYS}, folder)
     # What the solver lacks is set aside if it came from [defaults], and refused if the method itself asks for it.
     own = {key.replace("-", "_") for key in block}
-    options = dataclasses.replace(options, inherited=options.inherited - own)
+    options = dataclasses.replace(options, inherited=tuple(name for name in options.inherited if name not in own))
     for key, kind in (("extra", "worse"), ("drift", "drift")):
         if key in block and merged.get("start") != kind:
             raise pb.InputError(f'The method {block["name"]!r} has {key}, which needs start = "{kind}". Add that.')

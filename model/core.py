@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from phasebeam.model.complex_terms import Complex, abs2, total
 from phasebeam.model.problem import Problem
-from phasebeam.model.scaling import largest_errors, rescale, units
+from phasebeam.model.scaling import binding_error, largest_errors, rescale, units
 
 
 def transmit(m: pyo.ConcreteModel, n: int) -> Complex:
@@ -27,7 +27,7 @@ def base_model(problem: Problem, name: str) -> pyo.ConcreteModel:
     m.users = pyo.RangeSet(0, problem.users - 1)
     m.w = pyo.Var(m.antennas, bounds=(-1, 1))
     m.z = pyo.Var(m.antennas, bounds=(-1, 1))
-    most = np.minimum(problem.user_bounds[1], problem.max_error or largest_errors(problem)) / units(problem)
+    most = np.minimum(problem.user_bounds[1], binding_error(problem) or largest_errors(problem)) / units(problem)
     bounds = {k: (-size, size) for k, size in enumerate(most.tolist())}
     m.r_re = pyo.Var(m.users, bounds=bounds)
     m.r_im = pyo.Var(m.users, bounds=bounds)

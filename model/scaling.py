@@ -34,18 +34,26 @@ def rescale(problem: Problem) -> Scaled:
     """
     unit = units(problem)
     steps = 2**problem.phase_bits if problem.phase_bits else 0
-    limit = (problem.max_error or math.inf) / float(unit[0])
+    limit = (binding_error(problem) or math.inf) / float(unit[0])
     return Scaled(problem.channel / unit * problem.modulus, problem.target / unit, limit, steps)
 
 
 def units(problem: Problem) -> np.ndarray:
     """(users,) what each user's residual is measured in: max_error if there is one, or else its own limit."""
-    if problem.max_error is not None:
-        return np.full(problem.users, max(problem.max_error, math.hypot(*abs(problem.target)) / 1000))
+    if (max_error := binding_error(problem)) is not None:
+        return np.full(problem.users, max(max_error, math.hypot(*abs(problem.target)) / 1000))
     low, high = problem.user_bounds
     most = largest_errors(problem)
     own = np.maximum(np.where(high < most, high, np.where(low > 0, low, most)), abs(problem.target) / 1000)
     return np.where(own > 0, own, 1.0)
+
+
+def binding_error(problem: Problem) -> float | None:
+    """max_error, unless the users' own limits already keep the error below it."""
+    if not problem.has_limits or problem.max_error is None:
+        return problem.max_error
+    most = math.hypot(*np.minimum(problem.user_bounds[1], largest_errors(problem)))
+    return problem.max_error if problem.max_error < most else None
 
 
 def largest_errors(problem: Problem) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A limit for each user, and fixed phases, as additions to any formulation."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pyomo.environ as pyo
 
 from phasebeam.model.problem import Problem
 from phasebeam.model.quantised import drop_modulus_rows
-from phasebeam.model.scaling import units
+from phasebeam.model.scaling import largest_errors, units
 
 
 def add_user_limits(m: pyo.ConcreteModel, problem: Problem) -> None:
@@ -18,8 +17,10 @@ def add_user_limits(m: pyo.ConcreteModel, problem: Problem) -> None:
     of the same kind as (4d).
     """
     low, high = ((limit / units(problem)).tolist() for limit in problem.user_bounds)
+    # A user_max that no setting can reach needs no row.
+    most = (largest_errors(problem) / units(problem)).tolist()
 
-    @m.Constraint([k for k in m.users if high[k] < math.inf])
+    @m.Constraint([k for k in m.users if high[k] < most[k]])
     def user_max(m: Any, k: int) -> Any:
         return m.r_re[k] ** 2 + m.r_im[k] ** 2 <= high[k] ** 2
 

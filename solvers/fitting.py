@@ -4,7 +4,7 @@ from typing import Any
 
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.options import DEFAULTS, Options
+from phasebeam.solvers.options import CUT_SWITCHES, DEFAULTS, Options
 from phasebeam.solvers.parts import is_part, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
@@ -54,6 +54,12 @@ def _lacking(backend: Backend, options: Options) -> dict[str, tuple[str, str]]:
         lacking["handling"] = f"{linear}has no handling={options.handling!r}", " or ".join(backend.handlings)
     if linear and is_part(options.formulation) and "formulation" in options.inherited:
         lacking["formulation"] = f"{linear}cannot solve a formulation whole", "gurobi or scip"
+    if "combined" not in backend.handlings or (
+        options.handling not in (None, "combined") and "handling" not in lacking
+    ):
+        why = f"with handling={options.handling!r} " if "combined" in backend.handlings else ""
+        for name in CUT_SWITCHES:
+            lacking[name] = f"{why}has no {name}", "handling='combined' on gurobi or scip"
     if not backend.takes_cuts:
         lacking["cuts"] = "has no callback for your cuts", "gurobi or scip"
     return {name: reason for name, reason in lacking.items() if getattr(options, name) is not None}

@@ -56,7 +56,7 @@ class Options:
     support_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     chord_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     table_megabytes: int = _option(1000, int, "search with phase_bits: the most memory for its table")
-    inherited: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
+    inherited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checked = vars(self)
@@ -89,13 +89,14 @@ class Options:
 
     def replace(self, **changes: Any) -> "Options":
         """A copy with some options changed. Native tables are merged."""
-        for name in changes.keys() - DEFAULTS.keys():
+        for name in changes.keys() - vars(self).keys():
             raise unknown_name("option", name, DEFAULTS)
         tables = _native_tables(changes.pop("native", {}))
         merged = {name: {**self.native.get(name, {}), **table} for name, table in tables.items()}
         swapped = changes.get("solver", self.solver) != self.solver
-        inherited = frozenset(DEFAULTS if swapped else self.inherited) - changes.keys()
-        return dataclasses.replace(self, **changes, native={**self.native, **merged}, inherited=inherited)
+        inherited = tuple(name for name in (DEFAULTS if swapped else self.inherited) if name not in changes)
+        changes.setdefault("inherited", inherited)
+        return dataclasses.replace(self, **changes, native={**self.native, **merged})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as a result records them."""

@@ -14,6 +14,8 @@ from phasebeam.model.relaxed import relax_model
 from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
 from phasebeam.solvers.mip.loop import taking_turns
 from phasebeam.solvers.mip.native import unsafe_options
+from phasebeam.solvers.mip.objective import BOUND_DOUBT
+from phasebeam.solvers.mip.splitting import COMFORTABLE
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
 from phasebeam.solvers.mip.working import used_variables
 from phasebeam.solvers.options import DEFAULTS, Options
@@ -29,7 +31,7 @@ class Relaxed:
 
     Attributes:
         lower_bound: no point of the model has a smaller objective. Infinite if the relaxation has no point.
-        status: about the relaxation: optimal, infeasible or unknown.
+        status: about the relaxation: optimal, infeasible, unknown, or feasible if the bound is not tight.
         dropped: the names of the rows that were dropped, or lost their nonconvex side.
     """
 
@@ -68,10 +70,11 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
     with taking_turns(budget):
         m = model.clone()
         dropped = relax_model(m)
-        # Solvers' tolerances are absolute, so the objective goes to them with coefficients up to 1.
+        # Solvers' tolerances are absolute, so the objective goes to them at a moderate scale.
         objective = the_objective(m)
         terms = generate_standard_repn(objective.expr)
-        unit = max(map(abs, (*terms.linear_coefs, *terms.quadratic_coefs)), default=0) or 1
+        sizes = [abs(c) for c in (*terms.linear_coefs, *terms.quadratic_coefs) if c] or [1]
+        unit = max(min(sizes), max(sizes) / COMFORTABLE)
         objective.set_value((objective.expr - terms.constant) / unit)
         request = Request(native, budget, options.threads, gap=1e-7, verbose=options.verbose)
         answer = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), m, request)
@@ -84,6 +87,12 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
             if (own := model.find_component(var.name)) is not None:
                 own.set_value(var.value, skip_validation=True)
     status = Status.INFEASIBLE if bound == math.inf else Status.OPTIMAL if answer.finished else Status.UNKNOWN
+    if unit > min(sizes) and math.isfinite(bound):
+        # The smallest costs are then near the solver's tolerances, or below them.
+        bound, status = bound - BOUND_DOUBT * max(sizes) / unit, Status.FEASIBLE
+        notes.append(
+            f"The costs differ by a factor of {max(sizes) / min(sizes):.2g}, so the bound was lowered for safety."
+        )
     if unsafe := unsafe_options(name, native):
         bound, status = -math.inf, Status.UNKNOWN
         notes.append(f"The bound was dropped, since {', '.join(unsafe)} could make it false.")

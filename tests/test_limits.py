@@ -8,6 +8,8 @@ import phasebeam as pb
 from phasebeam.model.build import make_algebraic, point_values
 from phasebeam.model.scaling import rescale
 
+from support import solve
+
 H = np.array([[1, 1], [1, -1], [2, 1j]])
 
 
@@ -61,3 +63,19 @@ def test_each_limit_is_a_row_that_just_the_wrong_points_miss(formulation):
     assert missed(1, 1, 0) == {"fixed_re[0]", "fixed_im[0]"}
     assert missed(0, 0, 1) == {"user_max[1]"}
     assert missed(0, 0, 0) == {"user_min[0]"}
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip"])
+@pytest.mark.parametrize("limits", [{"max_error": 1}, {"user_max": [4e-10, 1e200]}])
+def test_a_limit_that_cannot_bind_does_not_set_the_scale(solver, limits):
+    drawn = pb.generate(5, 2, seed=1)
+    problem = pb.Problem(1e-9 * drawn.channel, 1e-9 * drawn.target, **{"user_max": 4e-10} | limits)
+    result = solve(problem, solver=solver, handling="plain", warm_start="none")
+    assert (result.status, result.count) == ("optimal", solve(problem, solver="search").count)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_real_switches_are_proved(solver):
+    problem = pb.Problem([[1.0], [2.0], [4.0], [8.0], [-3.0]], 7.0, 0.1, fixed_phases=0)
+    result = solve(problem, solver=solver, warm_start="none")
+    assert (result.status, result.count) == ("optimal", 3)

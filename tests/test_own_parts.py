@@ -216,3 +216,29 @@ def test_a_relaxation_keeps_a_cone():
     m.b, m.w, m.z = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0.3, 1)), pyo.Var(bounds=(0.4, 1))
     m.circle, m.cost = pyo.Constraint(expr=m.b**2 == m.w**2 + m.z**2), pyo.Objective(expr=7 + m.b)
     assert pb.solve_relaxation(m).lower_bound == pytest.approx(7.5, abs=1e-4)
+
+
+@callbacks
+@pytest.mark.parametrize("big", [1e7, 1e12])
+def test_a_relaxation_with_spread_costs_is_still_a_bound(solver, big):
+    require(solver)
+    model = pb.build_model(PROBLEM)
+    model.objective.set_value(pyo.sum_product([big, 1, 2, 3, 1, 2], model.b))
+    relaxed = pb.solve_relaxation(model, solver=solver)
+    assert relaxed.lower_bound <= pb.solve_model(model, solver=solver).objective
+    assert (relaxed.status, "lowered" in relaxed.notes[0]) == ("feasible", True)
+
+
+@callbacks
+def test_an_ordered_set_holds_in_the_point_that_is_returned(solver):
+    require(solver)
+    model = pb.build_model(problem := pb.generate(5, 2, 0.2, seed=4))
+    model.neighbours = pyo.SOSConstraint(var=model.b, sos=2)
+    result = pb.solve_model(model, solver=solver)
+    pairs = [problem.replace(channel=problem.channel[n : n + 2]) for n in range(4)]
+    assert result.lower_bound == min(pb.solve(pair).lower_bound for pair in pairs)
+    model.neighbours.deactivate()
+    model.modulus_lower.deactivate()
+    model.one_real_part = pyo.SOSConstraint(var=model.w, sos=1)
+    x = pb.solve_model(model, problem=problem, solver=solver).x
+    assert x is None or np.count_nonzero(abs(x.real) > 1e-4) <= 1

@@ -1,5 +1,7 @@
 """Changing the solver is one line. What it lacks is set aside with a note, and a result records only what ran."""
 
+import dataclasses
+import json
 import re
 
 import pytest
@@ -35,6 +37,8 @@ def test_a_contradiction_within_one_call_is_refused_where_one_across_two_is_not(
         pb.solve(problem, pb.Options(solver="search", handling="orthant"))
     with pytest.raises(pb.InputError, match="builds no Pyomo model"):
         pb.solve(problem, pb.load_options(ROOT / "examples" / "search.toml"), handling="orthant")
+    with pytest.raises(pb.InputError, match="with handling='plain' has no modulus_cuts"):
+        pb.solve(problem, solver="scip", handling="plain", modulus_cuts=True)
     swapped = pb.solve(problem, pb.Options(solver="scip", handling="orthant"), solver="search")
     assert "handling = orthant was set aside" in swapped.notes[0]
     pb.save_problem(problem, "p.npz")
@@ -57,9 +61,7 @@ def test_a_formulation_that_was_not_solved_is_not_recorded(options, handling):
     assert "formulation = l0 was set aside" in result.notes[0]
 
 
-@pytest.mark.parametrize(
-    "unused", [{"max_iter": 5}, {"linear_inequalities": False}, {"repair_start": True}, {"modulus_cuts": False}]
-)
+@pytest.mark.parametrize("unused", [{"max_iter": 5}, {"linear_inequalities": False}, {"repair_start": True}])
 def test_an_option_that_never_came_into_play_gets_a_note(unused):
     [name] = unused
     result = solve(case(EASY)[0], solver="search", **unused)
@@ -71,3 +73,9 @@ def test_an_option_that_never_came_into_play_gets_a_note(unused):
 def test_with_nothing_named_the_fastest_handling_runs_without_notes(solver):
     result = solve(case(EASY)[0], solver=solver)
     assert (result.options["handling"], result.options["formulation"], result.notes) == ("support", None, ())
+
+
+def test_options_survive_a_trip_through_plain_values():
+    options = pb.load_options(ROOT / "examples" / "scip.toml")
+    values = json.loads(json.dumps(dataclasses.asdict(options)))
+    assert pb.Options().replace(**values).to_dict() == pb.Options(**values).to_dict() == options.to_dict()

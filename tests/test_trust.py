@@ -93,6 +93,29 @@ def test_a_constant_that_cancels_does_not_widen_the_gap(solver):
     assert result.lower_bound <= least <= (result.objective or least) + 1e-4
 
 
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_an_integer_with_a_fractional_bound(solver):
+    require(solver)
+    for target in range(3, 12):
+        model, least = priced([9, 2, 3, 3, 2], target, costs := [5, 1, 2, 1, 3])
+        model.k = pyo.Var(domain=pyo.Integers, bounds=(0.5, None))
+        model.row = pyo.Constraint(expr=model.k >= pyo.sum_product(costs, model.b))
+        model.objective.set_value(model.k)
+        result = pb.solve_model(model, solver=solver)
+        assert (result.status, result.objective) == ("optimal", least)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip"])
+def test_large_whole_terms_do_not_widen_the_tolerance_of_a_quadratic_row(solver):
+    require(solver)
+    model, _ = priced([2, 1, 1], 2, [0, 1, 0])
+    model.row = pyo.Constraint(expr=1000003 * model.b[0] + 1e6 * model.b[1] * model.b[2] <= 1e6)
+    assert (pb.solve_model(model, solver=solver).objective, model.b[0].value) == (1, 0)
+    model, _ = priced([2, 1, 1], 2, [1, 1, 1])
+    model.row = pyo.Constraint(expr=2e5 * sum(model.b.values()) + model.w[0] ** 2 <= 2e5 + 0.25)
+    assert pb.solve_model(model, solver=solver).x is None
+
+
 def test_an_infinite_cost_is_refused():
     model, _ = priced([1, 1], 1, [float("inf"), 1])
     with pytest.raises(pb.InputError, match="coefficient of inf"):

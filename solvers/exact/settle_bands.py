@@ -97,7 +97,8 @@ def _nearest(segments: Segments, i: int, point: complex) -> complex:
 def _most(segments: Segments, i: int, pull: complex) -> float:
     """max Re(conj(pull) p) over a segment: on the circle if the pull points into its arc, else at the nearer end."""
     local, edge = pull * segments.centre[i].conjugate(), segments.edge[i]
-    into_arc = abs(local.imag) * edge.real <= local.real * edge.imag or edge.real <= -1
+    within = abs(local.imag) * edge.real <= local.real * edge.imag
+    into_arc = (within and (local.real > 0 or edge.real <= 0)) or edge.real <= -1
     end = local.real * edge.real + abs(local.imag) * edge.imag
     return segments.radius[i] * (math.sqrt(abs2(pull)) if into_arc else end)
 

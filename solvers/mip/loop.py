@@ -13,7 +13,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from phasebeam.kernels.budget import POLL_SECONDS, Budget
 from phasebeam.model.errors import SolverError
-from phasebeam.model.scaling import rescale
+from phasebeam.model.scaling import rescale, units
 from phasebeam.solvers.cuts.support import nearest_in_discs
 from phasebeam.solvers.exact.judge import Judge
 from phasebeam.solvers.exact.warm_up import TINY, load_exact
@@ -61,12 +61,12 @@ def solve_mip(
     """Run `optimise` until the answer has passed the check. `arc_bits` says how many binaries make an arc."""
 
     def attempt(plan: Plan) -> None:
-        used, may_prove = dict(run.used), run.may_prove
+        before = dict(run.used), run.may_prove, run.stopped_by, list(run.notes)
         try:
             _attempt(run, plan, optimise, lambda: Mip(run, plan, linear_only, arc_bits))
         except SolverError:
             # Nothing of this plan ran, and another plan or solver may follow.
-            run.used, run.may_prove = used, may_prove
+            run.used, run.may_prove, run.stopped_by, run.notes = before
             for name in ("solver_runs", "model_variables", "model_quadratic_rows"):
                 del run.counters[name]
             raise
@@ -75,7 +75,7 @@ def solve_mip(
         plan = make_plan(run, handlings)
         if linear_only and plan.handling != "support" and run.problem.has_limits:
             raise SolverError(
-                f"{run.stage} has no linear form of the limits for each user beside rows on phases. Use solver='scip'."
+                f"{run.stage} has no linear form of the limits for each user in a whole model. Use solver='scip'."
             )
         try:
             attempt(plan)
@@ -108,6 +108,9 @@ def _withhold_unsafe_proofs(run: Run, on_b_alone: bool) -> None:
     scaled = rescale(run.problem)
     if not on_b_alone and abs(scaled.channel).max() > TRUSTED_RANGE * max(min(scaled.limit, 1), 1e-3):
         run.distrust_stage("The channel is too strong for the solver's tolerances; use handling='support'.")
+    own_limits = np.concatenate([limits / units(run.problem) for limits in run.problem.user_bounds])
+    if not on_b_alone and run.may_prove and ((own_limits > 0) & (own_limits < 1 / TRUSTED_RANGE)).any():
+        run.distrust_stage("A user's limit is too small for the solver's tolerances; use handling='support'.")
     if run.may_prove and (unsafe := unsafe_options(run.stage, run.options.native.get(run.stage, {}))):
         why = f"The option {', '.join(unsafe)} is not known to leave a proof intact, so only the point was kept."
         run.distrust_stage(why, stop=None)
@@ -125,7 +128,10 @@ def _record_use(mip: Mip) -> None:
     built_as = None if mip.working.hand_written else m.origin.formulation
     run.use(formulation=run.options.formulation or built_as or "own")
     if built_as == "real":
-        run.use(linear_inequalities=hasattr(m, "linear_inequalities") and m.linear_inequalities.active)
+        eight = hasattr(m, "linear_inequalities") and m.linear_inequalities.active
+        if eight and not run.options.linear_inequalities:
+            run.notes.append("The option linear_inequalities = False was set aside: the model was given with them.")
+        run.use(linear_inequalities=eight)
 
 
 def _solve_until_checked(mip: Mip, optimise: Optimise) -> None:

@@ -39,7 +39,7 @@ class Objective:
         self.exact = self._on_integers and all(c.denominator == 1 for c in (self._offset, *self._coefficients))
         self.bounded = compute_bounds_on_expr(self._expression)[0] is not None
         # Where each variable of a linear objective is cheapest, and what all of them then cost.
-        self._ends = [var.lb if c > 0 else var.ub for var, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)]
+        self._ends = [_ends(var)[c < 0] for var, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)]
         self._is_shifted = terms.is_linear() and None not in self._ends
         self._base = self._offset
         if self._is_shifted:
@@ -108,8 +108,8 @@ class Objective:
             self._capped = max(costs, default=0)
             variables = self._terms.linear_vars
             if all(var.has_lb() and var.has_ub() for var in variables):
-                spans = [Fraction(var.ub - var.lb) for var in variables]
-                costs, self._splits = split(costs, spans, [_steps_by_one(var) for var in variables])
+                spans = [Fraction(high) - Fraction(low) for low, high in map(_ends, variables)]
+                costs, self._splits = split(costs, spans, [var.is_integer() for var in variables])
         sizes = [size for size in (*costs, *self._nonlinear_sizes()) if size] or [Fraction(1)]
         # Anything 1e-14 times smaller than the largest is rounding, such as cos(pi / 2).
         self._smallest = min(size for size in sizes if self._on_integers or size > 1e-14 * max(sizes))
@@ -151,5 +151,9 @@ class Objective:
         return math.ceil(value) if self.exact else float(value)
 
 
-def _steps_by_one(var: Any) -> bool:
-    return bool(var.is_integer() and float(var.lb).is_integer() and float(var.ub).is_integer())
+def _ends(var: Any) -> tuple[Any, Any]:
+    """The least and the largest value of a variable; None where there is none."""
+    low, high = var.bounds
+    if not var.is_integer():
+        return low, high
+    return None if low is None else math.ceil(low - 1e-9), None if high is None else math.floor(high + 1e-9)

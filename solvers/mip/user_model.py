@@ -9,7 +9,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.gdp import Disjunct
 
 from phasebeam.solvers.mip.objective import Objective
-from phasebeam.solvers.mip.user_rows import ROW_TOLERANCE
+from phasebeam.solvers.mip.user_rows import ROW_TOLERANCE, size_of
 from phasebeam.solvers.mip.working import WorkingModel
 
 # What evaluating a user's expression raises outside its domain, such as log(0).
@@ -23,10 +23,11 @@ class UserModel:
         assert working.user_rows
         m, self._working, self._run, self._objective = working.model, working, working.run, objective
         self._rows = working.user_rows.rows
-        self._has_sos = any(True for _ in m.component_data_objects(pyo.SOSConstraint, active=True))
+        self._ordered_sets = list(m.component_data_objects(pyo.SOSConstraint, active=True))
         every = m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
         self._variables = [var for var in every if var.parent_block() is not working.block]
         self._needed = ComponentSet([*objective.variables, *(var for row in self._rows for var in row.variables)])
+        self._needed.update(var for sos in self._ordered_sets for var in sos.get_variables())
         self._equations = [row for row in self._rows if row.lb == row.ub is not None and row.repn.is_linear()]
         self._solver_values: Any = None
         self.best_values = pyo.ComponentMap()
@@ -47,8 +48,8 @@ class UserModel:
         """Offer x to the run if it meets the user's rows, and then return its values. `nudge` may turn it a little."""
         self._solver_values = solver_values
         self._load(x)
-        # Only a solver can complete a point that lacks the user's own variables, or vouch for an SOS.
-        if any(var.value is None for var in self._needed) or (self._has_sos and solver_values is None):
+        # Only a solver can complete a point that lacks the user's own variables.
+        if any(var.value is None for var in self._needed):
             return None
         try:
             if nudge and not self._holds(x):
@@ -88,12 +89,12 @@ class UserModel:
 
     def _excesses(self) -> np.ndarray:
         """By how much each row and bound is missed, relative to its size."""
-        excesses = [row.excess() for row in self._rows]
+        excesses = [row.excess() for row in self._rows] + [_outside(sos) for sos in self._ordered_sets]
         for var in self._variables:
             if (value := var.value) is not None:
                 low, high = var.bounds
                 over = max(0.0, 0.0 if low is None else low - value, 0.0 if high is None else value - high)
-                excesses.append(over if var.is_integer() else over / max(1.0, abs(value)))
+                excesses.append(over if var.is_integer() else over / size_of(var))
         return np.array(excesses)
 
     def _holds(self, x: np.ndarray) -> bool:
@@ -133,3 +134,9 @@ def _solve_for_last_unknown(row: Any, values: Any) -> bool:
         value = (row.sides[0] - rest) / float(own)
         values[var] = round(value) if var.is_integer() else value
     return len(unknown) <= 1
+
+
+def _outside(sos: Any) -> float:
+    """How much of an ordered set lies outside its heaviest one or two neighbours."""
+    sizes = [abs(var.value) for var, _ in sorted(sos.get_items(), key=lambda item: item[1])]
+    return sum(sizes) - max(sum(sizes[i : i + sos.level]) for i in range(len(sizes)))

@@ -38,16 +38,24 @@ class Row:
         self.terms = [(var, as_written(c)) for var, c in zip(repn.linear_vars, repn.linear_coefs, strict=True)]
         self.sizes = [abs(float(c)) for c in (*repn.linear_coefs, *repn.quadratic_coefs) if c]
         self.sides = [side - repn.constant for side in (self.lb, self.ub) if side is not None]
-        self.on_integers = repn.is_linear() and all(var.is_integer() for var in repn.linear_vars)
+        # Each term as its coefficient and its one or two variables.
+        self.products = [(c, [var]) for var, c in self.terms]
+        self.products += [
+            (as_written(c), pair) for pair, c in zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True)
+        ]
+        self.on_integers = repn.nonlinear_expr is None and all(var.is_integer() for var in self.variables)
         self.on_binaries = all(is_binary(var) for var in self.variables)
-        given = (*repn.linear_coefs, repn.constant, *self.sides)
+        given = (*repn.linear_coefs, *repn.quadratic_coefs, repn.constant, *self.sides)
         is_exact = all(isinstance(c, int) or (float(c).is_integer() and abs(c) < 2**53) for c in given)
         self.rounding = Fraction(0 if is_exact else ROUNDING)
 
     def excess(self) -> float:
         """By how much the variables' values miss it, in a measure in which ROW_TOLERANCE is allowed."""
         if self.on_integers:
-            parts = [as_written(self.repn.constant), *(c * round(var.value) for var, c in self.terms)]
+            parts = [
+                as_written(self.repn.constant),
+                *(c * math.prod(round(v.value) for v in group) for c, group in self.products),
+            ]
             total, slack = sum(parts), self.rounding * sum(map(abs, parts))
             too_low = self.lb is not None and total + slack < as_written(self.lb)
             return float(too_low or (self.ub is not None and total - slack > as_written(self.ub)))
@@ -57,13 +65,14 @@ class Row:
 
     def _scale(self, value: float) -> float:
         """How far the row moves when its continuous variables move by their own size."""
-        if not self.repn.is_linear():
-            squares = sum(map(abs, self.repn.quadratic_coefs)) if self.repn.nonlinear_expr is None else 1.0
-            return max(abs(value), min(1.0, squares), squares / 100, 1e-300)
-        moves = sum(
-            abs(float(c)) * max(1.0, min(abs(var.value), _span(var))) for var, c in self.terms if not var.is_integer()
-        )
-        whole = [abs(float(c)) for var, c in self.terms if var.is_integer()]
+        if self.repn.nonlinear_expr is not None:
+            return max(1.0, abs(value))
+        moves, whole = 0.0, []
+        for c, group in self.products:
+            if all(var.is_integer() for var in group):
+                whole.append(abs(float(c)))
+            else:
+                moves += abs(float(c)) * math.prod(size_of(var) for var in group)
         return min(moves, max(*whole, *map(abs, self.sides)) if whole else math.inf) or 1e-300
 
 
@@ -146,8 +155,11 @@ def is_binary(var: Any) -> bool:
     return bool(var.is_integer() and var.has_lb() and var.has_ub() and 0 <= var.lb <= var.ub <= 1)
 
 
-def _span(var: Any) -> float:
-    return math.inf if None in var.bounds else var.ub - var.lb
+def size_of(var: Any) -> float:
+    """What a tolerance on a continuous variable is relative to: 1, unless its value or its bounds say otherwise."""
+    low, high = (-math.inf if var.lb is None else var.lb), (math.inf if var.ub is None else var.ub)
+    size = max(1.0, min(abs(var.value), high - low))
+    return min(size, max(abs(low), abs(high))) if low < high else size
 
 
 def _is_pinned(var: Any) -> bool:

@@ -32,7 +32,7 @@ def _optimise(mip: Mip) -> bool:
         ModulusHandler(watcher)
     with redirect_stdout(sys.stderr) if run.options.verbose else nullcontext():
         _set_parameters(native, mip)
-        partial_start = _give_start(watcher)
+        awaits_verdict = _give_start(watcher)
         watcher.optimise()
 
     status = native.getStatus()
@@ -41,7 +41,7 @@ def _optimise(mip: Mip) -> bool:
         run.stopped_by = Stop.TIME_LIMIT
     if native.getNSols():
         watcher.take_best_point()
-    if partial_start:
+    if awaits_verdict:
         _report_completion(mip, translation)
     if status in ("unbounded", "inforunbd"):
         mip.take_no_optimum()
@@ -52,20 +52,22 @@ def _optimise(mip: Mip) -> bool:
 
 
 def _give_start(watcher: Any) -> bool:
-    """Returns True if the start is partial, so that SCIP has yet to complete it."""
+    """Returns True if the verdict must wait, as it must for a start that SCIP has yet to complete."""
     native, mip = watcher.native, watcher.mip
     if mip.start_point is None:
         return False
     solution, complete = watcher.solution_at(mip.start_point)
-    if complete:
+    # SCIP cannot check an ordered set before it has transformed the model.
+    checkable = complete and not any(row.getConshdlrName().startswith("SOS") for row in native.getConss())
+    if checkable:
         # addSol takes anything; only checkSol says whether the start is feasible.
         feasible = native.checkSol(solution, printreason=False, original=True)
         fate = Fate.ACCEPTED if feasible else Fate.REJECTED
         mip.run.report_start(fate, f"SCIP: checkSol returned {feasible}")
-    else:
+    elif not complete:
         native.setParam("heuristics/completesol/maxunknownrate", 1.0)
     native.addSol(solution)
-    return not complete
+    return not checkable
 
 
 def _report_completion(mip: Mip, translation: Translation) -> None:
