@@ -24,6 +24,7 @@ from phasebeam.model.patterns import Pattern, measure_pattern
 from phasebeam.model.peaks import FarField
 from phasebeam.model.problem import positive_number
 from phasebeam.solvers import pipeline
+from phasebeam.solvers.exact.walk_bands import fewest_for_bands
 from phasebeam.solvers.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.parts import is_part
@@ -82,7 +83,7 @@ def thin(
     backend, resolved, notes = pipeline.resolve(merged, problem=problem)
     pipeline.prepare(backend, resolved)
     refinement = _Refinement((FactorRun if cap else Run)(problem, resolved, None, progress), merged, mask, wanted)
-    refinement.run.notes += notes
+    refinement.run.notes, refinement.run.may_prove = notes, backend.proves
     with refinement.run.budget.catching_ctrl_c():
         result = refinement.lowest(cap) if cap else refinement.fewest()
     pattern = None if result.x is None else measure_pattern(positions, result.x, mask)
@@ -101,6 +102,7 @@ class _Refinement:
 
     def fewest(self) -> Result:
         run, options, start = self.run, self._options, self._start
+        run.prove(fewest_for_bands(bands_of(run.problem)))
         while not (run.closed or run.budget.spent or run.stopped_by):
             cap = min(run.objective - 1, run.problem.antennas)
             answer = pipeline.execute(run.problem, options, start, None, None, cap, run.budget.part())

@@ -71,18 +71,21 @@ class Schedule(NamedTuple):
 class Annealer:
     def __init__(self, bands: Bands, seed: int) -> None:
         self._turns, self._rng = bands.turns, np.random.default_rng(seed)
-        each, rows = len(bands.low), np.vstack([bands.channel, bands.target])
-        high, low = bands.high < math.inf, bands.low > 0
-        runs = [rows[:, :each][:, high] / bands.high[high], rows[:, :each][:, low] / bands.low[low], rows[:, each:]]
-        padded = [np.pad(run, ((0, 0), (0, -run.shape[1] % WIDTH))) for run in runs]
-        columns, ends = np.hstack(padded), np.cumsum([run.shape[1] for run in padded])
-        planes = np.ascontiguousarray(np.stack([columns.real, columns.imag], axis=1).clip(-1e15, 1e15), np.float32)
-        floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + low.sum(), 1e-8, 1e6).astype(np.float32)
-        aims = np.exp(-1j * np.angle(runs[LOW][:-1, :1])).ravel()
+        each, high, low = len(bands.low), np.flatnonzero(bands.high < math.inf), np.flatnonzero(bands.low > 0)
+        runs = (high, bands.high[high]), (low, bands.low[low]), (np.arange(each, len(bands.target)), 1.0)
+        ends = np.cumsum([len(users) + -len(users) % WIDTH for users, _ in runs])
+        planes = np.zeros((len(bands.channel) + 1, 2, ends[BALL]), np.float32)
+        for (users, limits), start in zip(runs, (0, *ends[:BALL]), strict=True):
+            # Row by row, since copies of a large channel cost more than a short cooling.
+            for plane, row in zip(planes, (*bands.channel, bands.target), strict=True) if len(users) else ():
+                scaled = row[users] / limits
+                plane[:, start : start + len(users)] = np.clip([scaled.real, scaled.imag], -1e15, 1e15)
+        floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + len(low), 1e-8, 1e6).astype(np.float32)
+        aims = np.exp(-1j * np.angle(bands.channel[:, low[:1]])).ravel()
         self._columns = Columns(planes, ends, floor, bands.steps, aims, bool((bands.steps == 1).all()))
         # With one beam, the best antennas are nearly those of an on-off array that is steered to it.
         self._steered = None
-        if low.sum() == 1 and high.any() and not bands.target.any() and (bands.steps != 1).all():
+        if len(low) == 1 and len(high) and not bands.target.any() and (bands.steps != 1).all():
             aims = nearest_phase(aims, int(bands.steps[0]))
             switches = bands._replace(channel=bands.channel * aims[:, None], steps=np.ones(len(aims), int), turns=aims)
             self._steered = Annealer(switches, seed)
@@ -96,8 +99,9 @@ class Annealer:
         steered = self._steered if self._rng.random() < STEERED_SHARE else None
         start = steered.run(size, moves, budget, goal, threads) if steered else None
         chains = [self._new_chain(size, start) for _ in range(threads)]
-        # From a good start, the temperature rises only as far as turning needs.
-        schedule = Schedule(moves // STAGES + 1, first, last, 1.0 if start is None else 0.01)
+        # From a good start, the temperature rises only as far as turning needs. Turns are taken often, and cost more.
+        moves, temperature = (moves, 1.0) if start is None else (moves // 4, 0.01)
+        schedule = Schedule(moves // STAGES + 1, first, last, temperature)
 
         def cool(stop: np.ndarray) -> tuple[tuple[float, float], np.ndarray]:
             chain = chains.pop()

@@ -22,7 +22,9 @@ NODE_LIMITS = (10**3, 10**5, 10**9)
 # One of the tabu search's swaps, which the option `iterations` counts, is worth this many moves of annealing.
 MOVES_PER_ITERATION = 100
 # Coolings double in length. Until there is a point, short ones try all counts, and long ones the best of those.
-FIRST_MOVES, SWEEP_MOVES = 2000, 64_000
+FIRST_MOVES, SWEEP_MOVES, SMOOTH_SIZE = 2000, 64_000, 40
+# Past this many entries in the channel, first coolings are longer, and only near misses are worth polishing.
+SMALL_ENTRIES, NEAR_MISS = 50_000, 1.2
 # A cooling goes on a little past the limits. That margin helps a mask to hold between its samples.
 GOAL = 0.97
 # Rough costs of a support that is screened, of one made of switches, and of any other. They only steer effort.
@@ -54,19 +56,20 @@ def find_points(run: Run, budget: Budget, iterations: int) -> np.ndarray | None:
         for x in run.local_search.improve(budget.part(0.5), min(iterations, 3000), np.inf, floor):
             take(x)
     annealer, misses = Annealer(run.bands, run.options.seed + int(min(floor, 2**20))), {}
-    left, moves = MOVES_PER_ITERATION * iterations, FIRST_MOVES
+    bulk = run.bands.channel.size // SMALL_ENTRIES
+    left, moves = MOVES_PER_ITERATION * iterations, min(FIRST_MOVES * max(bulk, 1), SWEEP_MOVES)
 
     def solves_at(size: int) -> bool:
         nonlocal left
         left -= moves
         x = annealer.run(size, moves, budget, GOAL)
         misses[size] = _miss(run.problem, x)
-        return take(x)
+        return (not bulk or misses[size] < NEAR_MISS) and take(x)
 
     while floor < below() and not budget.spent:
         if best is None and run.x is None:
-            for size in _promising(misses) if moves > SWEEP_MOVES else _ladder(int(floor), int(below()) - 1):
-                if budget.spent or solves_at(size):
+            for size in _promising(misses) if misses and moves > SWEEP_MOVES else _ladder(int(floor), int(below()) - 1):
+                if budget.spent or solves_at(size) or _is_past_the_best(misses, size):
                     break
         stride = max(1, int(below() - floor) // 8)
         while (best is not None or run.x is not None) and stride and below() > max(floor, 1) and not budget.spent:
@@ -85,6 +88,11 @@ def _ladder(fewest: int, most: int) -> list[int]:
     while sizes[-1] < most:
         sizes, step = [*sizes, min(sizes[-1] + int(step), most)], 1.3 * step
     return [size for size in sizes if size <= most]
+
+
+def _is_past_the_best(misses: dict[int, float], size: int) -> bool:
+    """Among many antennas the miss changes smoothly with the count, so once it has risen, more will not help."""
+    return size > SMOOTH_SIZE and misses[size] > 1.25 * min(misses[tried] for tried in misses if tried <= size)
 
 
 def _promising(misses: dict[int, float]) -> list[int]:
