@@ -4,16 +4,23 @@ import numpy as np
 
 from phasebeam.model.scaling import Scaled
 
+# With more users the diagonal of C has to do. LAPACK would start threads, which crawl on a busy machine.
+FEW_USERS = 16
+
 
 def promise(scaled: Scaled, size: int) -> np.ndarray:
     """(antennas,) scores for joining a support of `size` antennas.
 
     With random phases, the signal of a support is about Gaussian with covariance C = sum h h^H. The
     chance that it meets the target s goes with exp(-s^H C^-1 s) / det C. The score is the first-order
-    change of its logarithm, from a diagonal C: an antenna should point along the target, and spread
-    little elsewhere.
+    change of its logarithm: an antenna should point along the target, and spread little elsewhere.
     """
-    power = abs(scaled.channel) ** 2
-    variance = size * power.mean(axis=0) + scaled.limit**2 / len(scaled.target)
-    along = (scaled.channel * (scaled.target.conj() / variance)).sum(axis=1)
-    return abs(along) ** 2 - (power / variance).sum(axis=1)
+    channel, target, users = scaled.channel, scaled.target, len(scaled.target)
+    share, power = size / len(channel), (abs(channel) ** 2).sum(axis=0)
+    blur = min(scaled.limit, 1e100) ** 2 / users + 1e-9 * share * power.sum()
+    if users <= FEW_USERS:
+        whitening = np.linalg.inv(np.linalg.cholesky(share * channel.T @ channel.conj() + blur * np.eye(users)))
+        channel, target = channel @ whitening.T, whitening @ target
+    else:
+        channel, target = channel / np.sqrt(share * power + blur), target / np.sqrt(share * power + blur)
+    return abs((channel * target.conj()).sum(axis=1)) ** 2 - (abs(channel) ** 2).sum(axis=1)
