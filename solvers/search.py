@@ -140,10 +140,12 @@ class Search:
         run = self._run
         # Where the screens bite, the first part of a walk finds a solution sooner than the heuristic.
         effort = min(PROBE_SHARE * seconds, HUNT_SECONDS, 0.1 * budget.remaining)
-        while effort > EASY_SECONDS and size < (larger := int(min(run.objective - 1, run.problem.users + 1))):
-            if run.scaled.steps or self._decide(larger, budget.part(at_most=effort), False, False) != FEASIBLE:
+        hopeless = seconds > 10 * budget.remaining
+        least = size if hopeless else size + 1
+        while effort > EASY_SECONDS and least <= (wanted := int(min(run.objective - 1, run.problem.users + 1))):
+            if run.scaled.steps or self._decide(wanted, budget.part(at_most=effort), False, False) != FEASIBLE:
                 break
-        if seconds > 10 * budget.remaining:
+        if hopeless:
             self._hunt(budget.part(0.8), 2**60)
         elif size > run.problem.users + 1:
             # Beyond the screens, swaps find a point of this very size sooner than the walk.

@@ -3,6 +3,8 @@ import pytest
 
 import phasebeam as pb
 from phasebeam.solvers import auto, search
+from phasebeam.solvers.result import Start
+from phasebeam.solvers.run import Run
 
 from support import (
     assert_proves,
@@ -124,3 +126,14 @@ print(result.status, result.proved_by, len(result.notes))
 
 def test_tens_of_thousands_of_antennas_on():
     assert_proves(solve(pb.Problem(np.ones((65_536, 1)), 30_000, 0.1), solver="search", warm_start="none"), 30_000)
+
+
+def test_a_size_too_large_to_refute_in_time_is_still_tried_for_a_solution(monkeypatch):
+    monkeypatch.setattr(search, "estimate_seconds", lambda *_: 1e9)
+    monkeypatch.setattr(search, "improve", lambda *_: None)
+    problem, optimum = case("grid/n32-k4-e0.1-1")
+    run = Run(problem, pb.Options(time_limit=600, threads=1))
+    run.start_report = Start("local-search")
+    run.prove(optimum)
+    search.Search(run).raise_bound(lambda size, seconds: None)
+    assert run.objective == optimum
