@@ -1,9 +1,10 @@
 """The highest field within a region, by branch and bound over cells of directions.
 
 The field is F = sum_n x_n exp(i (a_n u + b_n v)), with (a_n, b_n) = 2 pi times the position. Since
-|exp(i t) - 1 - i t| <= t^2 / 2, within du and dv of a cell's middle
+|exp(i t) - 1 - i t + t^2 / 2| <= |t|^3 / 6, within du and dv of a cell's middle
 
-    |F|  <=  |F + F_u du + F_v dv|  +  sum_n |x_n| (|a_n| du + |b_n| dv)^2 / 2.
+    |F|  <=  |F + F_u du + F_v dv|  +  (|F_uu| du^2 + 2 |F_uv| du dv + |F_vv| dv^2) / 2
+                                    +  sum_n |x_n| (|a_n| du + |b_n| dv)^3 / 6.
 
 A cell is halved until that bound is below a level already seen, so no peak between samples is missed.
 """
@@ -20,7 +21,7 @@ from phasebeam.model.regions import EDGE, Region, unit_vectors
 # The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
 TOLERANCE, LESSER_TOLERANCE = 1e-4, 3e-3
 MOST_HALVINGS = 32
-ENTRIES_AT_ONCE = 2**19
+ENTRIES_AT_ONCE = 2**16
 
 
 class Peaks(NamedTuple):
@@ -75,22 +76,30 @@ class FarField:
 
     def _fields_and_bounds(self, middles: np.ndarray, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """|F| in the middle of each cell, and a bound on it over the cell."""
-        field, *slopes = self._sums(unit_vectors(middles), np.vstack([self.x, 1j * self._waves.T * self.x]))
+        a, b = self._waves.T
+        sums = self._sums(
+            unit_vectors(middles), self.x * np.array([1 + 0 * a, 1j * a, 1j * b, a * a, 2 * a * b, b * b])
+        )
+        field, slopes, bends = sums[0], sums[1:3], abs(sums[3:])
         # u = sin(az) cos(el) and v = sin(el). Within the cell, no sine or cosine grows by more than the angle.
         across, up = half = np.radians(half)
         sin, cos = ((abs(part(np.radians(middles))) + half).clip(max=1).T for part in (np.sin, np.cos))
-        moves = np.array([cos[0] * cos[1] * across + sin[0] * sin[1] * up, cos[1] * up])
+        du, dv = moves = np.array([cos[0] * cos[1] * across + sin[0] * sin[1] * up, cos[1] * up])
         radial = (abs((field.conj() * slopes).real) * moves).sum(axis=0)
-        linear = np.sqrt(abs(field) ** 2 + 2 * radial + (abs(np.array(slopes)) * moves).sum(axis=0) ** 2)
-        curvature = np.einsum("n,ni,nj", abs(self.x), abs(self._waves), abs(self._waves))
-        return abs(field), linear + np.einsum("ij,ik,jk->k", curvature, moves, moves) / 2
+        linear = np.sqrt(abs(field) ** 2 + 2 * radial + (abs(slopes) * moves).sum(axis=0) ** 2)
+        square = bends[0] * du * du + bends[1] * du * dv + bends[2] * dv * dv
+        cube = sum(math.comb(3, j) * abs(self.x * a**j * b ** (3 - j)).sum() * du**j * dv ** (3 - j) for j in range(4))
+        return abs(field), linear + square / 2 + cube / 6
 
     def _sums(self, uv: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v))."""
-        a, b = self._waves.T
-        blocks = np.array_split(uv, len(uv) * len(a) // ENTRIES_AT_ONCE + 1)
-        terms = (np.exp(1j * (np.outer(block[:, 0], a) + np.outer(block[:, 1], b))) for block in blocks)
-        return np.hstack([np.einsum("jn,kn", weights, block) for block in terms])
+        # The elements of a grid share few a and b, and so few exponentials.
+        (a, column), (b, row) = (np.unique(waves, return_inverse=True) for waves in self._waves.T)
+        sums = []
+        for block in np.array_split(uv, len(uv) * len(self.x) // ENTRIES_AT_ONCE + 1):
+            terms = np.exp(1j * np.outer(a, block[:, 0]))[column] * np.exp(1j * np.outer(b, block[:, 1]))[row]
+            sums.append(np.einsum("jn,nk", weights, terms))
+        return np.hstack(sums)
 
 
 def _cells(corners: np.ndarray, radians: float) -> tuple[np.ndarray, np.ndarray]:

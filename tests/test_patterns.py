@@ -84,3 +84,12 @@ def test_no_point_of_a_dense_grid_is_above_the_peak_that_was_found(seed):
         # A limit that is broken by less than the search's tolerance is still seen to be.
         limit = dense * (1 - 5e-6)
         assert FarField(places, x).peaks(region, limit).fields[0] > limit * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("half", [8.0, 1.0, 0.05])
+def test_the_bound_of_a_cell_covers_every_direction_in_it(half):
+    rng = np.random.default_rng(0)
+    places, x = rng.uniform(-3, 3, (7, 2)), gaussian(rng, 7)
+    middles, steps = rng.uniform(-1, 1, (300, 2)) * (90 - half), np.linspace(-half, half, 9)
+    bounds = FarField(places, x)._fields_and_bounds(middles, np.array([half, half]))[1]
+    assert all(bounds >= [dense_field(places, x, az + steps, el + steps).max() for az, el in middles])
