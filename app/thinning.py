@@ -28,7 +28,7 @@ from phasebeam.solvers.exact.walk_bands import fewest_for_bands
 from phasebeam.solvers.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.parts import is_part
-from phasebeam.solvers.result import Result, Status, Stop
+from phasebeam.solvers.result import Event, Result, Status, Stop
 from phasebeam.solvers.run import Progress, Run
 
 # Few masks can be proven, so there is always a time limit.
@@ -119,7 +119,8 @@ class _Refinement:
         run, options, start, share = self.run, self._options, self._start, 0.25
         while not (self._is_optimal or run.stopped_by or run.budget.spent):
             seconds = share * (run.budget.remaining - 2 * self._search_seconds)
-            answer = least_factor(run.problem, cap, options, start, None, run.budget.part(1.0, max(seconds, 0.05)))
+            budget = run.budget.part(1.0, max(seconds, 0.05))
+            answer = least_factor(run.problem, cap, options, start, self._show_round, budget)
             self._absorb(answer, {k: v for k, v in answer.options.items() if v != DEFAULTS[k]})
             if answer.x is not None:
                 self._add_peaks(answer.x, answer.factor or 0.0)
@@ -136,6 +137,9 @@ class _Refinement:
         stop = Stop.COMPLETED if self._is_optimal else Stop.INTERRUPTED if run.budget.interrupt.is_set() else None
         result = run.result(pipeline.versions())
         return dataclasses.replace(result, antennas=cap, stopped_by=stop or run.stopped_by or Stop.TIME_LIMIT)
+
+    def _show_round(self, event: Event) -> None:
+        self.run.show_progress("" if event.objective is None else f"at {event.objective:.4g} on the samples")
 
     @property
     def _is_optimal(self) -> bool:

@@ -154,12 +154,12 @@ class _Descent:
             self._descend(budget)
 
     def _anneal_between_probes(self, proves: bool, probes: bool) -> None:
-        """One long cooling beats many short ones, so each takes half of the time that is left."""
+        """A brief try at a proof, a better point, and a long try. The rest goes to coolings, the longest first."""
         budget = self._budget
-        for share in (0.1, 0.5) if probes else ():
+        for share in (0.1, 0.7) if probes else ():
             self._descend(budget.part(share))
             self._bound_from_below(budget.part(share / 2 if proves else 0.0))
-            self._anneal_for(0.5 * budget.remaining)
+            self._anneal_for(share * budget.remaining)
         while not (self.closed or budget.spent):
             self._anneal_for(max(0.5 * budget.remaining, 0.02))
 

@@ -11,10 +11,19 @@ from phasebeam.plots.figures import BLUE, GREY
 
 
 def draw_elements(ax: Any, problem: Problem, x: np.ndarray) -> None:
-    if problem.positions is None or is_line(problem.positions):
-        _draw_phases(ax, x)
-    else:
+    if problem.positions is not None and not is_line(problem.positions):
         _draw_plane(ax, problem.positions, x)
+    elif problem.fixed_phases is not None and not np.isnan(problem.fixed_phases).any():
+        _draw_switches(ax, x)
+    else:
+        _draw_phases(ax, x)
+
+
+def _draw_switches(ax: Any, x: np.ndarray) -> None:
+    ax.bar(np.arange(len(x)), x != 0, width=0.8 if len(x) <= 64 else 1, color=BLUE)
+    ax.set(title="Elements", xlabel="antenna, from 0", xlim=(-1, len(x)), ylim=(-1, 2))
+    ax.set_yticks([0, 1], ["off", "on"])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _draw_phases(ax: Any, x: np.ndarray) -> None:
