@@ -9,7 +9,7 @@ import numpy as np
 
 import phasebeam as pb
 
-FLAT, SHOULDER = 15, 28  # degrees from broadside: flat up to the first, and low from the second
+FLAT, SHOULDER = 15, 24  # degrees from broadside: flat up to the first, and low from the second
 LEVEL, RIPPLE_DB, SIDELOBE_DB = 5.5, 2.0, -8.0  # one element gives a field of 1
 
 positions = pb.line_array(16)

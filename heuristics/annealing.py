@@ -31,9 +31,12 @@ NEAR = 3
 STEERED_SHARE = 0.75
 # Squared ratios are cut off to this range, where their powers fit single precision.
 LEAST_SQUARE, LARGEST_SQUARE = 0.01, 50.0
-# A squared ratio up to this meets its limit, within single precision.
-MET = 1.000001
+# A squared ratio up to this meets a lower limit. Steps can land right on one, as when its level is their count, so
+# they get the drift of single precision on top. Free phases would use up any such allowance.
+MET_WITH_STEPS, MET_WITH_FREE_PHASES = 1.0001, 1.000001
 HIGH, LOW, BALL = range(3)
+# How far a point misses the lower limits, or 0, and then its largest squared upper ratio.
+Score = tuple[float, float]
 
 
 class Columns(NamedTuple):
@@ -45,6 +48,7 @@ class Columns(NamedTuple):
     steps: np.ndarray
     aims: np.ndarray  # the phases that add up at the first user with a lower limit; empty without one
     only_switches: bool
+    met: float
 
 
 class Chain(NamedTuple):
@@ -82,7 +86,8 @@ class Annealer:
                 plane[:, start : start + len(users)] = np.clip([scaled.real, scaled.imag], -1e15, 1e15)
         floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + len(low), 1e-8, 1e6).astype(np.float32)
         aims = np.exp(-1j * np.angle(bands.channel[:, low[:1]])).ravel()
-        self._columns = Columns(planes, ends, floor, bands.steps, aims, bool((bands.steps == 1).all()))
+        met = MET_WITH_STEPS if bands.steps.all() else MET_WITH_FREE_PHASES
+        self._columns = Columns(planes, ends, floor, bands.steps, aims, bool((bands.steps == 1).all()), met)
         # With one beam, the best antennas are nearly those of an on-off array that is steered to it.
         self._steered = None
         if len(low) == 1 and len(high) and not bands.target.any() and (bands.steps != 1).all():
@@ -95,20 +100,24 @@ class Annealer:
 
         Its path depends on the seed and on `moves`, and never on the clock.
         """
-        first, last = TAKEN_WITH_FREE_PHASES if (self._columns.steps == 0).any() else TAKEN_WITH_STEPS
-        steered = self._steered if self._rng.random() < STEERED_SHARE else None
-        start = steered.run(size, moves, budget, goal, threads) if steered else None
-        chains = [self._new_chain(size, start) for _ in range(threads)]
-        # From a good start, the temperature rises only as far as turning needs. Turns are taken often, and cost more.
-        moves, temperature = (moves, 1.0) if start is None else (moves // 4, 0.01)
-        schedule = Schedule(moves // STAGES + 1, first, last, temperature)
+        return self._cooled(size, moves, budget, float(goal), threads)[1]
 
-        def cool(stop: np.ndarray) -> tuple[tuple[float, float], np.ndarray]:
+    def _cooled(self, size: int, moves: int, budget: Budget, goal: float, threads: int) -> tuple[Score, np.ndarray]:
+        outcomes, start, temperature = [], None, 1.0
+        if self._steered and self._rng.random() < STEERED_SHARE:
+            outcomes = [self._steered._cooled(size, moves, budget, goal, threads)]
+            # From a good start the temperature rises only as far as turning needs. Turns are often taken, so cost more.
+            start, moves, temperature = outcomes[0][1], moves // 4, 0.01
+        first, last = TAKEN_WITH_STEPS if self._columns.steps.all() else TAKEN_WITH_FREE_PHASES
+        schedule = Schedule(moves // STAGES + 1, first, last, temperature)
+        chains = [self._new_chain(size, start) for _ in range(threads)]
+
+        def cool(stop: np.ndarray) -> tuple[Score, np.ndarray]:
             chain = chains.pop()
-            return _cool(self._columns, chain, schedule, float(goal), stop), chain.best
+            return _cool(self._columns, chain, schedule, goal, stop), chain.best * self._turns
 
         operations = (moves + STAGES * size) * (60.0 + 6 * self._columns.ends[BALL])
-        return min(budget.run(cool, operations, threads), key=lambda outcome: outcome[0])[1] * self._turns
+        return min(outcomes + budget.run(cool, operations, threads), key=lambda outcome: outcome[0])
 
     def _new_chain(self, size: int, start: np.ndarray | None) -> Chain:
         antennas, ends, steps = len(self._turns), self._columns.ends, self._columns.steps
@@ -223,7 +232,7 @@ def _restress(columns: Columns, chain: Chain, upper: float) -> None:
         binds = np.float32(chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2 > edge)
         chain.stress[k] = one + (chain.stress[k] - one) * np.float32(STRESS_KEPT) + binds * np.float32(STRESS_GAIN)
     for k in range(columns.ends[HIGH], columns.ends[LOW]):
-        missed = MET * (chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2) < 1
+        missed = columns.met * (chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2) < 1
         chain.stress[k] = min(max(chain.stress[k] + (STRESS_GAIN if missed else -STRESS_GAIN), 0.7), 4.0)
 
 
@@ -267,8 +276,8 @@ def _propose(columns: Columns, chain: Chain) -> tuple[int, int, complex]:
 
 
 @kernel
-def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop: np.ndarray) -> tuple[float, float]:
-    """Fills chain.best. Returns how far that misses the lower limits, or 0, and its largest squared upper ratio."""
+def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop: np.ndarray) -> Score:
+    """Fills chain.best."""
     order, x = chain.order, chain.x
     moves_per_stage, first, last, temperature = schedule
     luck, best = 1.0, (math.inf, math.inf)
@@ -300,7 +309,7 @@ def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop:
                 continue
             upper, lower = _squared_ratios(columns, chain)
             # A point that keeps the lower limits beats any that does not.
-            score = (max(lower, upper * scale) if lower > MET else 0.0, upper)
+            score = (max(lower, upper * scale) if lower > columns.met else 0.0, upper)
             if score < best:
                 best, chain.best[:] = score, 0
                 for n in range(len(x)):

@@ -134,6 +134,14 @@ def test_annealing_beats_the_published_array_of_200_elements():
     assert pb.measure_pattern(problem.positions, first, mask).sidelobe_db < -23.6
 
 
+@pytest.mark.parametrize("count", range(17, 27))
+def test_rounding_does_not_hide_points_whose_beam_is_right_on_its_level(count):
+    positions, mask = pb.line_array(30), pb.Mask([0], -12, 14)
+    exact, loose = (pb.mask_problem(positions, mask, level=level, on_off=True) for level in (count, count - 0.5))
+    found = [exact.factor(Annealer(bands_of(problem), 0).run(count, 100_000, Budget())) for problem in (exact, loose)]
+    assert found[0] <= 1.1 * found[1]
+
+
 def test_a_saved_design_verifies_and_solving_it_again_says_what_was_checked(cli):
     status, out, _ = cli(*SMALL, "--level", 9, "--out", "d.npz", "--plot", "d.png")
     assert (status, "holds in every direction" in out, "Only the listed" in out) == (0, True, False)
@@ -185,6 +193,7 @@ def test_a_plot_shows_each_users_limits_and_the_factor():
     assert "times the upper limits" in figure.get_suptitle()
 
 
+@pytest.mark.slow
 def test_the_flat_top_example_is_flat():
     names = runpy.run_path(str(ROOT / "examples" / "flat_top.py"))
     assert (names["ripple"] < 2.05, names["sidelobes"] < -8) == (True, True)

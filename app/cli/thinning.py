@@ -98,13 +98,16 @@ def _design(args: argparse.Namespace, positions: np.ndarray) -> int:
     with nullcontext() if options.verbose else live.shown():
         design = pb.thin(positions, mask, options, level=args.level, progress=live, **hardware)
     result, pattern = design.result, design.pattern and dataclasses.asdict(design.pattern)
-    print(json.dumps(pb.result_to_dict(result) | {"pattern": pattern}) if args.json else _report(design), flush=True)
-    if result.x is None and (args.out or args.plot):
-        print("phasebeam: Nothing was written, since there is no design.", file=sys.stderr)
-    if result.x is not None and args.out:
-        pb.save_result(result, args.out)
-    if result.x is not None and args.plot:
-        save_figure(pb.plot_design(design), args.plot)
+    try:
+        if result.x is None and (args.out or args.plot):
+            print("phasebeam: Nothing was written, since there is no design.", file=sys.stderr)
+        if result.x is not None and args.out:
+            pb.save_result(result, args.out)
+        if result.x is not None and args.plot:
+            save_figure(pb.plot_design(design), args.plot)
+    finally:
+        record = pb.result_to_dict(result) | {"pattern": pattern}
+        print(json.dumps(record) if args.json else _report(design), flush=True)
     return exit_code(result)
 
 
