@@ -93,7 +93,7 @@ class _Descent:
     ) -> None:
         self.run = run = FactorRun(problem, options, None, progress, budget)
         self._cap, self._bands, self._budget = cap, bands_of(problem), run.budget
-        self._anneals = options.warm_start != "none"
+        self._anneals = options.warm_start != "none" or options.solver == "local-search"
         self._annealer = Annealer(self._bands, options.seed)
         self._fewest = fewest_for_bands(self._bands.widened(math.inf))
         # Of the allowed count that has the most.

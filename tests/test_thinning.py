@@ -142,6 +142,12 @@ def test_rounding_does_not_hide_points_whose_beam_is_right_on_its_level(count):
     assert found[0] <= 1.1 * found[1]
 
 
+def test_the_heuristic_alone_anneals_on_a_budget():
+    problem = pb.mask_problem(pb.line_array(16), pb.Mask([0], -12, 20), level=12, on_off=True)
+    found = pb.least_error(problem, antennas=12, solver="local-search", iterations=0)
+    assert found.factor == pytest.approx(pb.least_error(problem, antennas=12).factor, rel=1e-3)
+
+
 def test_a_saved_design_verifies_and_solving_it_again_says_what_was_checked(cli):
     status, out, _ = cli(*SMALL, "--level", 9, "--out", "d.npz", "--plot", "d.png")
     assert (status, "holds in every direction" in out, "Only the listed" in out) == (0, True, False)
