@@ -112,6 +112,8 @@ class _Descent:
     def take_start(self, given: Any) -> None:
         run, stage = self.run, self.run.stage
         if isinstance(given, str) and given in NAMED_STARTS:
+            if given != "none":
+                run.start_report = Start(given, Fate.UNUSED, evidence="it runs anew for each question to the solver")
             return
         run.stage, began = start_label(run.options.warm_start) or "start", self._budget.elapsed
         values = call_heuristic(run, given, START_SHARE) if isinstance(given, Part) else getattr(given, "x", given)
