@@ -167,6 +167,10 @@ class Mip:
 
     def _take_start(self) -> None:
         run = self.run
+        if self.plan.support_cuts and run.start is not None and run.start.dtype == bool:
+            # Settling finds the phases of a selection sooner than the solver would.
+            settled = self.verdicts.solution(run.start)
+            run.start = run.start if settled is None else settled
         for x in (run.start, run.x):
             if x is not None and x.dtype != bool:
                 self.verdicts.remember(x)
