@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
+from phasebeam.solvers.mip.objective import Objective
 from phasebeam.solvers.mip.splitting import split
 
 import differential
@@ -120,6 +121,17 @@ def test_an_infinite_cost_is_refused():
     model, _ = priced([1, 1], 1, [float("inf"), 1])
     with pytest.raises(pb.InputError, match="coefficient of inf"):
         pb.solve_model(model)
+
+
+def test_the_closed_gap_never_reaches_the_next_level_of_split_costs():
+    require("gurobi")
+    model, least = priced([6, 7, 7], 9, [1.527467732150323e-07, 456850707.3987491, 5.031549480480936e-09])
+    objective = Objective(model)
+    # What the solver would report at the optimum, while its best point is still on the level above.
+    for b, on in zip(model.b.values(), (1, 0, 1), strict=True):
+        b.value = on
+    assert objective.true_bound(pyo.value(model.objective), 456850707.3987491) <= least
+    assert differential.run(4896) == "optimal"
 
 
 def test_gurobi_gets_past_the_fault_in_its_presolve():

@@ -82,7 +82,7 @@ class Objective:
         if not self.exact and best < math.inf and proven < best:
             size = min(self._size(best), abs(total * self._unit) if self._splits else math.inf)
             allowed = CLOSED_GAP * max(size, self._smallest)
-            if self._lifted(total * self._unit + Fraction(allowed)) >= best - 4e-16 * abs(best):
+            if proven + Fraction(allowed) >= best - 4e-16 * abs(best):
                 return best
         return self._as_number(proven)
 
