@@ -121,7 +121,8 @@ class SupportCuts:
         wanted = math.ceil(b.sum() - INTEGRALITY)
         if not self._run.extended and self._run.objective < math.inf:
             wanted = max(wanted, min(int(self._run.objective) - 1, self._run.problem.users + 1))
-        for size in range(1, min(self.verdicts.core_size(wanted), wanted - 1, len(order)) + 1):
+        largest = min(self.verdicts.core_size(wanted), wanted - 1, len(order))
+        for size in sorted({1, largest}) if largest > 0 else ():
             # A cut is violated only if the core's b add up to more than its size less 1.
             first = order[: size - 1]
             missing = size - 1 - b[first].sum()

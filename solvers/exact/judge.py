@@ -24,6 +24,9 @@ class Judge:
         )
         # Up to this many antennas, the screens refute most supports cheaply.
         self.screened_users = len(scaled.target) if self.filters else 2
+        if run.bands and (run.bands.steps == 1).all():
+            # A support of switches is one sum, at any size.
+            self.screened_users = run.problem.antennas
 
     def fewest_antennas(self) -> float:
         """A first lower bound on the count; infinite if there is no solution."""

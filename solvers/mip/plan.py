@@ -40,7 +40,9 @@ def _default(run: Run, handlings: tuple[str, ...]) -> str:
     if run.cuts or (run.extended and run.extended.extension.own):
         return "plain"
     names_a_part = options.formulation or any(getattr(options, name) is not None for name in CUT_SWITCHES)
-    return "combined" if names_a_part and "combined" in handlings else handlings[0]
+    # The relaxation of switches is strong, and a model on b alone knows nothing of it.
+    has_switches = run.bands is not None and bool((run.bands.steps == 1).any())
+    return "combined" if (names_a_part or has_switches) and "combined" in handlings else handlings[0]
 
 
 def _objection(run: Run, handling: str) -> str | None:
