@@ -68,6 +68,8 @@ def least_factor(
         descent.close_gap(backend.proves)
     result = descent.run.result(pipeline.versions())
     stopped_by = Stop.COMPLETED if descent.closed else result.stopped_by
+    if not descent.closed and stopped_by == Stop.COMPLETED and backend.proves and descent.ran_out_of_time:
+        stopped_by = Stop.TIME_LIMIT
     return dataclasses.replace(result, antennas=antennas, stopped_by=stopped_by, notes=(*notes, *result.notes))
 
 
@@ -108,6 +110,11 @@ class _Descent:
     def closed(self) -> bool:
         run = self.run
         return run.lower_bound == math.inf or (run.x is not None and self._decisive() <= run.lower_bound)
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        """Each stage gets a share of the time, so the last can give up a moment before the limit."""
+        return self._budget.remaining < self._budget.elapsed
 
     def take_start(self, given: Any) -> None:
         run, stage = self.run, self.run.stage
@@ -261,7 +268,7 @@ class _Descent:
             self._take(answer.x)
         else:
             run.notes += answer.notes
-            run.stopped_by = None if answer.stopped_by == Stop.TIME_LIMIT else answer.stopped_by
+            run.stopped_by = None if answer.stopped_by == Stop.COMPLETED else answer.stopped_by
             if answer.closed:
                 run.prove(factor)
         run.stage = stage
