@@ -14,7 +14,7 @@ import phasebeam as pb
 
 from support import EXACT_METHODS, assert_proves, assert_solution, case, label, python, require, solve
 
-pytestmark = pytest.mark.parametrize("method", EXACT_METHODS, ids=label)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("method", EXACT_METHODS, ids=label)]
 EASY = "edge/null-towards-one-user"
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from support import ROOT, require
 
+pytestmark = pytest.mark.slow
 COURSE = ROOT / "examples" / "course"
 LESSONS = sorted(COURSE.glob("*.ipynb"))
 by_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
@@ -41,7 +42,6 @@ def course(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(COURSE, tmp_path / "course", ignore=shutil.ignore_patterns("work")))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("answered", [False, True], ids=["unanswered", "solved"])
 @by_lesson
 def test_a_lesson_runs_and_its_numbers_hold(path, answered, course):

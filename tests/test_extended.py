@@ -11,6 +11,7 @@ import phasebeam as pb
 
 from support import MIP_METHODS, assert_proves, assert_solution, gaussian, label, one_user_selections, require
 
+pytestmark = pytest.mark.slow
 every_method = pytest.mark.parametrize("method", [*MIP_METHODS, {"solver": "auto"}], ids=label)
 every_formulation = pytest.mark.parametrize("formulation", ["l0", "binary", "real"])
 LADDER = pb.Problem([[2.0], [1.0], [1.0], [0.5]], 2, 0.1)

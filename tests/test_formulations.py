@@ -8,6 +8,7 @@ from phasebeam.model.scaling import rescale
 
 from support import assert_proves, case, case_names, planted, require, solve
 
+pytestmark = pytest.mark.slow
 FORMULATIONS = ["l0", "binary", "real"]
 
 

@@ -19,6 +19,7 @@ from phasebeam.solvers.mip.pyomo_private import translate
 
 from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
 
+pytestmark = pytest.mark.slow
 SMALL = "grid/n16-k3-e0.1-1"
 
 

@@ -54,6 +54,7 @@ def assert_right(result, optimum):
 
 
 @every_method
+@pytest.mark.slow
 def test_the_fewest_antennas_match_brute_force(method):
     optima = set()
     for seed in range(120 if method["solver"] in ("search", "auto") else 9):
@@ -66,6 +67,7 @@ def test_the_fewest_antennas_match_brute_force(method):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_free_phases_match_a_solver_that_shares_none_of_our_bounds(seed):
     problem = random_problem(seed, 4, None)
     reference = solve(problem, solver=["gurobi", "scip"][seed % 2], handling="plain", warm_start="none")
@@ -119,6 +121,7 @@ def test_limits_beside_a_users_costs(solver):
 
 
 @every_method
+@pytest.mark.slow
 def test_the_least_error_matches_brute_force(method):
     require(method["solver"])
     for seed in range(60 if method["solver"] in ("search", "auto") else 4):

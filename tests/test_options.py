@@ -60,12 +60,14 @@ def test_a_config_from_any_editor(encoding, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["gurobi", "scip", "highs", "search", "xpress"])
+@pytest.mark.slow
 def test_the_shipped_configs_agree(name):
     pytest.importorskip("xpress") if name == "xpress" else require(name)
     problem, optimum = case("edge/null-towards-one-user")
     assert_proves(pb.solve(problem, pb.load_options(ROOT / "examples" / f"{name}.toml")), optimum)
 
 
+@pytest.mark.slow
 def test_without_gurobi_the_example_runs_after_a_one_line_change(tmp_path):
     require("scip")
     config = (ROOT / "examples" / "gurobi.toml").read_text()

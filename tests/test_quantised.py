@@ -15,6 +15,8 @@ from support import (
     stepped_solutions,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("method", EXACT_METHODS, ids=label)
 @pytest.mark.parametrize("bits", [1, 2, 3])

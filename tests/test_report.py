@@ -12,6 +12,7 @@ from phasebeam.experiments import load_rows, write_report
 from phasebeam.experiments.rows import primal_integral
 from phasebeam.experiments.statistics import performance_ratios, speed_up
 
+pytestmark = pytest.mark.slow
 # Default SCIP in Table 1 of Fischer, Hegde, Matter, Pesavento, Pfetsch and Tillmann, arXiv:1802.07990.
 PAPER_TIMES = """
 1.6 2.1 0.5 0.8 9.6 4.9 7.9 7.5 121.8 10.4 11.0 57.2 7.5 6.2 2.7 2.8 52.1 1.7 12.0 7.2 559.3 816.5
@@ -146,7 +147,6 @@ def test_users_text_stays_text_and_the_page_stands_alone(tmp_path):
     assert pd.read_csv(tmp_path / "rows.csv")["method"][0] == "'=1+1"
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("size", ["10pt", "12pt"])
 def test_the_latex_of_a_wide_and_long_study_fits_its_pages(size, tmp_path):

@@ -21,6 +21,7 @@ from support import (
 
 
 @pytest.mark.parametrize("name", [*case_names("edge"), *case_names("grid"), *case_names("dense"), *case_names("hard")])
+@pytest.mark.slow
 def test_known_optima(name):
     problem, optimum = case(name)
     assert_proves(pb.solve(problem, solver="search", warm_start="none"), optimum)
@@ -103,6 +104,7 @@ def test_auto_hands_the_start_and_the_bound_to_a_solver(monkeypatch):
     assert [e.lower_bound for e in result.history if e.stage == "search"][-1] == 4
 
 
+@pytest.mark.slow
 def test_auto_passes_over_a_size_limited_gurobi(monkeypatch):
     monkeypatch.setattr(auto, "_search_budget", lambda *_: None)
     if "size-limited" not in next(info for info in pb.list_solvers() if info.name == "gurobi").licence:
@@ -113,6 +115,7 @@ def test_auto_passes_over_a_size_limited_gurobi(monkeypatch):
     assert "scip" in (result.proved_by, result.found_by)
 
 
+@pytest.mark.slow
 def test_auto_needs_no_solver_at_all():
     script = """
 import phasebeam as pb

@@ -20,6 +20,7 @@ from phasebeam.solvers import registry
 from processes import process, wait_for
 from support import ROOT, require
 
+pytestmark = pytest.mark.slow
 GRID = "[[instances]]\nantennas = [8, 10]\nusers = 2\ndraws = 2\n"
 SEARCH = '[[methods]]\nname = "search"\nsolver = "search"\n'
 # Each run lasts its whole time limit, which leaves room to kill something.
@@ -45,7 +46,6 @@ def saved(folder):
     return {path.name: path.read_bytes() for path in (folder / "runs").glob("[0-9a-f]*.json")}
 
 
-@pytest.mark.slow
 def test_rows_resume_and_a_changed_study(tmp_path):
     out, swap = tmp_path / "out", '[[methods]]\nname = "swap"\nsolver = "swap"\nmax_iter = {}\n'
     assert run_study(written(tmp_path, "seeds = [0, 1]\n" + GRID + SEARCH + swap.format(10)), out) == (
@@ -84,7 +84,6 @@ def test_keys_follow_the_data_and_instances_ignore_the_methods(tmp_path):
     assert len(keys) == 3
 
 
-@pytest.mark.slow
 def test_a_killed_study_resumes_with_no_row_lost_or_doubled(tmp_path):
     study, out = written(tmp_path, SLOW), tmp_path / "out"
     with process("phasebeam", "study", study, "--out", out, "--workers", 1):
@@ -96,7 +95,6 @@ def test_a_killed_study_resumes_with_no_row_lost_or_doubled(tmp_path):
     assert len(load_rows(out).drop_duplicates(["instance", "seed"])) == len(load_rows(out)) == 6
 
 
-@pytest.mark.slow
 def test_a_killed_worker_costs_one_run_which_is_retried(tmp_path, cluster):
     from distributed import Client
 
@@ -120,7 +118,6 @@ def pause(client, worker, status="paused"):
     wait_for(lambda: (worker in client.sync(client.scheduler.ncores_running)) == (status == "running"))
 
 
-@pytest.mark.slow
 def test_a_paused_worker_does_not_stall_a_study(tmp_path, cluster, monkeypatch):
     from distributed import Client
 
@@ -142,7 +139,6 @@ def test_a_paused_worker_does_not_stall_a_study(tmp_path, cluster, monkeypatch):
             run_study(study, tmp_path / "again", scheduler=address)
 
 
-@pytest.mark.slow
 def test_a_worker_that_pauses_during_a_run_finishes_it(tmp_path, cluster):
     from distributed import Client
 
@@ -158,7 +154,6 @@ def test_a_worker_that_pauses_during_a_run_finishes_it(tmp_path, cluster):
     assert load_rows(out)["status"].tolist() == ["feasible"] * 2
 
 
-@pytest.mark.slow
 def test_ctrl_c_ends_a_study_with_one_line(tmp_path):
     out = tmp_path / "out"
     settings = {
@@ -188,7 +183,6 @@ def test_a_job_carries_its_files_and_a_solver_error_is_a_failed_row(tmp_path):
     assert (good["start"], good["start_fate"], bad["status"]) == ("r.json", "accepted", "failed")
 
 
-@pytest.mark.slow
 def test_the_kinds_of_start(tmp_path):
     require("gurobi")
     kinds = ['"optimal"', '"worse"\nextra = 2', '"selection"', '"drift"\ndrift = 0.5']
@@ -254,7 +248,6 @@ def test_the_shipped_studies_load():
     assert all(len({job.key for job in study.jobs}) == len(study.jobs) for study in studies.values())
 
 
-@pytest.mark.slow
 def test_a_released_study_opens_and_resumes(tmp_path):
     out = shutil.copytree(ROOT / "tests" / "format-1" / "study", tmp_path / "out")
     assert load_rows(out)["status"].tolist() == ["optimal"]
@@ -265,7 +258,6 @@ def test_a_released_study_opens_and_resumes(tmp_path):
         load_run(out, seed=0)
 
 
-@pytest.mark.slow
 def test_a_runs_whole_result_is_kept_and_serves_as_a_start(tmp_path, cli):
     large = "[[instances]]\nantennas = 5001\nusers = 2\n"
     run_study(written(tmp_path, GRID + large + '[[methods]]\nname = "m"\nsolver = "swap"\nmax_iter = 5\n'), "out")

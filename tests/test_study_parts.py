@@ -14,6 +14,7 @@ from phasebeam.experiments.worker import run_job
 
 from support import ROOT, require
 
+pytestmark = pytest.mark.slow
 OWN = ROOT / "examples" / "own"
 GRID = "[[instances]]\nantennas = 8\nusers = 2\nerror = 0.2\ngain = 0.6\ndraws = 2\n"
 OURS = "import phasebeam as pb\ndef start(problem):\n    return pb.solve(problem, threads=1)\n"
@@ -102,7 +103,6 @@ def test_a_missing_file_is_refused_before_anything_runs(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
 def test_each_part_runs_on_two_workers_that_share_no_disk(tmp_path, cluster, monkeypatch):
     from distributed import Client
 
@@ -134,7 +134,6 @@ def test_each_part_runs_on_two_workers_that_share_no_disk(tmp_path, cluster, mon
         assert rows.loc[f"{solver} cuts", "counter_user_cuts"].sum() > 0
 
 
-@pytest.mark.slow
 def test_an_exception_costs_one_run_and_an_edit_reruns_only_its_method(tmp_path, cli):
     methods = {"own": 'warm_start = "mine.py:start"', "ours": ""}
     faulty = OURS.replace("problem):", "problem, seed):\n    share = 1 / seed")
@@ -150,7 +149,6 @@ def test_an_exception_costs_one_run_and_an_edit_reruns_only_its_method(tmp_path,
     assert run_study(study, "out", workers=2) == (2, 2, [])
 
 
-@pytest.mark.slow
 def test_report_and_verify_run_no_code_of_the_users(tmp_path, monkeypatch):
     trace = tmp_path / "ran"
     mine = f"open({str(trace)!r}, 'w').close()\n" + OURS
@@ -167,7 +165,6 @@ def test_report_and_verify_run_no_code_of_the_users(tmp_path, monkeypatch):
     assert not trace.exists()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["greedy", "polygon_model", "tangent_cuts"])
 def test_the_command_in_an_example_works(name, cli):
     require("gurobi")
@@ -180,7 +177,6 @@ def test_the_command_in_an_example_works(name, cli):
     assert any(f"{name}.py:" in str(value) for value in result["options"].values())
 
 
-@pytest.mark.slow
 def test_the_example_study_sets_greedy_against_ours(tmp_path):
     require("gurobi")
     study = shutil.copytree(OWN, tmp_path / "own") / "greedy-study.toml"

@@ -64,7 +64,6 @@ def test_splitting_keeps_the_order_of_all_totals_and_maps_bounds_back():
     assert made > 50
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 144, 24))
 def test_random_extended_models_against_brute_force(first):
     require("gurobi")
@@ -233,7 +232,6 @@ def test_gurobis_environment_is_released_and_its_errors_are_named(monkeypatch):
             gp.Model(env=environment)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["search", "gurobi", "scip", "highs", "pyomo:highs"])
 def test_solves_in_several_threads(solver):
     problems, optima = zip(*map(case, case_names("grid/n16-k3") * 2), strict=True)
@@ -242,10 +240,11 @@ def test_solves_in_several_threads(solver):
             assert_proves(result, optimum)
 
 
-@pytest.mark.slow
 def test_talkative_pyomo_solvers_end():
     script = """
 import phasebeam as pb
+
+pytestmark = pytest.mark.slow
 for solver in ("pyomo:scip", "pyomo:highs"):
     print(pb.solve(pb.generate(24, 4), solver=solver, verbose=True, time_limit=3, warm_start="none").notes)
 """
@@ -282,7 +281,6 @@ def test_a_solver_that_proves_nothing_goes_on_until_it_has_a_point(solver, monke
     assert result.counters["solver_runs"] > 20
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 @pytest.mark.parametrize("name", case_names("awkward"))
 def test_tight_limits_and_strong_channels_are_proved_cold(solver, name):
