@@ -123,6 +123,7 @@ def test_help_loads_neither_pyomo_nor_numba():
     assert " numba" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_live_bounds(tmp_path):
     pb.save_problem(pb.generate(200, 10), tmp_path / "p.npz")
     ours, theirs = pty.openpty()

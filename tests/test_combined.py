@@ -75,6 +75,7 @@ def test_modulus_and_support_cuts_fire(solver, formulation):
 
 @callbacks
 @pytest.mark.parametrize("off", ["modulus_cuts", "support_cuts"])
+@pytest.mark.slow
 def test_a_kind_of_cut_can_be_switched_off(solver, off):
     problem, optimum = case("grid/n16-k2-e0.1-1")
     result = solve(problem, solver=solver, **{off: False})
@@ -83,6 +84,7 @@ def test_a_kind_of_cut_can_be_switched_off(solver, off):
 
 
 @callbacks
+@pytest.mark.slow
 def test_rows_that_bind_phases_get_chords_beside_the_other_cuts(solver):
     require(solver)
     fired = set()

@@ -15,6 +15,7 @@ HEURISTICS = ["swap", "local-search"]
 
 
 @pytest.mark.parametrize(("solver", "least"), [("swap", 44), ("local-search", 47)])
+@pytest.mark.slow
 def test_most_optima_of_the_grid_are_found(solver, least):
     hits = 0
     for problem, optimum in map(case, case_names("grid")):

@@ -346,6 +346,7 @@ def styled_tables(draw):
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)
 @given(styled_tables())
+@pytest.mark.slow
 def test_any_mix_of_styles_gives_the_channel_or_a_remedy_that_does(tmp_path_factory, drawn):
     (channel, text, parts, bare), folder = drawn, tmp_path_factory.getbasetemp()
     arguments = {"parts": parts} if bare else {}

@@ -16,6 +16,8 @@ from phasebeam.solvers.mip.splitting import split
 import differential
 from support import MIP_METHODS, assert_proves, case, case_names, label, one_user_selections, python, require, solve
 
+pytestmark = pytest.mark.slow
+
 COLD = {"warm_start": "none", "threads": 1}
 TIES = [5, 9, 2, 0, 8]
 
@@ -243,8 +245,6 @@ def test_solves_in_several_threads(solver):
 def test_talkative_pyomo_solvers_end():
     script = """
 import phasebeam as pb
-
-pytestmark = pytest.mark.slow
 for solver in ("pyomo:scip", "pyomo:highs"):
     print(pb.solve(pb.generate(24, 4), solver=solver, verbose=True, time_limit=3, warm_start="none").notes)
 """
