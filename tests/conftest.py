@@ -1,8 +1,16 @@
+import signal
+
 import pytest
 
 from phasebeam.cli.main import main
 
 from processes import cluster  # noqa: F401
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _heed_ctrl_c():
+    """A shell passes "ignore Ctrl-C" on to jobs that it starts in the background."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
