@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from phasebeam.files.arrays import inspect_file
     from phasebeam.files.problems import load, save_problem
     from phasebeam.files.results import load_result, result_to_dict, save_result
-    from phasebeam.model.arrays import line_array, planar_array, thinning_problem
-    from phasebeam.model.build import build_model
+    from phasebeam.model.antenna.arrays import line_array, planar_array, thinning_problem
+    from phasebeam.model.antenna.masks import Mask, mask_problem
+    from phasebeam.model.antenna.patterns import Pattern, measure_pattern
     from phasebeam.model.check import violation
     from phasebeam.model.errors import InputError, PhasebeamError, SolverError
+    from phasebeam.model.formulations.build import build_model
     from phasebeam.model.instances import generate
-    from phasebeam.model.masks import Mask, mask_problem
-    from phasebeam.model.patterns import Pattern, measure_pattern
     from phasebeam.model.problem import Problem
     from phasebeam.model.scaling import Scaled, rescale
     from phasebeam.plots import plot_design, plot_error_curve, plot_result, plot_tradeoff
@@ -42,13 +42,13 @@ _EXPORTS = {
     "files.arrays": "inspect_file",
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
-    "model.arrays": "line_array planar_array thinning_problem",
-    "model.build": "build_model",
+    "model.antenna.arrays": "line_array planar_array thinning_problem",
+    "model.formulations.build": "build_model",
     "model.check": "violation",
     "model.errors": "InputError PhasebeamError SolverError",
     "model.instances": "generate",
-    "model.masks": "Mask mask_problem",
-    "model.patterns": "Pattern measure_pattern",
+    "model.antenna.masks": "Mask mask_problem",
+    "model.antenna.patterns": "Pattern measure_pattern",
     "model.problem": "Problem",
     "model.scaling": "Scaled rescale",
     "plots": "plot_design plot_error_curve plot_result plot_tradeoff",

@@ -49,8 +49,8 @@ def solve_model(
 
     Takes the arguments of `solve`. The solution is also loaded into the model's variables.
     """
-    from phasebeam.model.build import point_values
-    from phasebeam.model.extension import inspect_model, inspect_own_model
+    from phasebeam.model.formulations.build import point_values
+    from phasebeam.model.formulations.extension import inspect_model, inspect_own_model
 
     if not isinstance(problem, Problem | None):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use Problem or load.")

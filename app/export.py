@@ -3,7 +3,7 @@
 from typing import Any
 
 from phasebeam.files.atomic import PathLike, check_writable, replacing
-from phasebeam.model.build import make_algebraic
+from phasebeam.model.formulations.build import make_algebraic
 
 EXPORT_SUFFIXES = (".lp", ".mps", ".nl")
 

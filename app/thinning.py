@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from phasebeam.api import merged_options, read_start
 from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
+from phasebeam.model.antenna.masks import Mask, mask_problem, most_samples, with_samples
+from phasebeam.model.antenna.patterns import Pattern, measure_pattern
+from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.bands import bands_of
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
-from phasebeam.model.masks import Mask, mask_problem, most_samples, with_samples
-from phasebeam.model.patterns import Pattern, measure_pattern
-from phasebeam.model.peaks import FarField
 from phasebeam.model.problem import positive_number
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.exact.walk_bands import fewest_for_bands

@@ -97,7 +97,7 @@ def execute(
 
 
 def _own_model(formulation: Part, problem: Problem) -> Extended:
-    from phasebeam.model.extension import inspect_own_model, is_model
+    from phasebeam.model.formulations.extension import inspect_own_model, is_model
 
     model = formulation(problem)
     if not is_model(model):

@@ -9,8 +9,8 @@ from pyomo.repn import generate_standard_repn
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import InputError, SolverError
-from phasebeam.model.extension import is_model, the_objective
-from phasebeam.model.relaxed import relax_model
+from phasebeam.model.formulations.extension import is_model, the_objective
+from phasebeam.model.formulations.relaxed import relax_model
 from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
 from phasebeam.solvers.mip.loop import taking_turns
 from phasebeam.solvers.mip.native import unsafe_options

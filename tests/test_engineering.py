@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
-from phasebeam.model.arrays import steering
+from phasebeam.model.antenna.arrays import steering
 
 from support import assert_proves, case
 

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
-from phasebeam.model.build import make_algebraic, point_values
+from phasebeam.model.formulations.build import make_algebraic, point_values
 from phasebeam.model.scaling import rescale
 
 from support import assert_proves, case, case_names, planted, require, solve

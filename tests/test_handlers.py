@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
-from phasebeam.model.selection import selection_model
+from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers import registry
 from phasebeam.solvers.cuts.verdicts import Verdicts
 from phasebeam.solvers.exact.enumeration import Outcome

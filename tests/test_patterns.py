@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.signal.windows import chebwin
 
 import phasebeam as pb
-from phasebeam.model.peaks import FarField
+from phasebeam.model.antenna.peaks import FarField
 
 from support import dense_field, gaussian, outside_the_lobes
 

@@ -12,7 +12,7 @@ import pytest
 import phasebeam as pb
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.budget import Budget
-from phasebeam.model import masks
+from phasebeam.model.antenna import masks
 from phasebeam.model.bands import bands_of
 from phasebeam.solvers.exact.switch_bound import switch_bound
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from phasebeam.model.arrays import is_line
+from phasebeam.model.antenna.arrays import is_line
+from phasebeam.model.antenna.regions import Region, angles_between
 from phasebeam.model.errors import InputError
-from phasebeam.model.regions import Region, angles_between
 from phasebeam.plots.elements import draw_elements
 from phasebeam.plots.figures import ORANGE, NotebookFigure
 from phasebeam.plots.patterns import azimuth_cut, decibels, draw_map, pattern_db

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from phasebeam.model.arrays import is_line
+from phasebeam.model.antenna.arrays import is_line
 from phasebeam.model.problem import Problem
 from phasebeam.plots.figures import BLUE, GREY
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from phasebeam.model.arrays import aperture
-from phasebeam.model.peaks import FarField
-from phasebeam.model.regions import unit_vectors
+from phasebeam.model.antenna.arrays import aperture
+from phasebeam.model.antenna.peaks import FarField
+from phasebeam.model.antenna.regions import unit_vectors
 
 RANGE_DB = 40
 

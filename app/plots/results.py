@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from phasebeam.model.arrays import is_line
+from phasebeam.model.antenna.arrays import is_line
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.plots.elements import draw_elements

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from phasebeam.model.quantised import drop_modulus_rows
-from phasebeam.model.real import OCTAGON
+from phasebeam.model.formulations.quantised import drop_modulus_rows
+from phasebeam.model.formulations.real import OCTAGON
 from phasebeam.solvers.cuts.circle import Arc
 from phasebeam.solvers.run import Run
 

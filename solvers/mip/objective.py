@@ -13,7 +13,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from phasebeam.model.extension import the_objective
+from phasebeam.model.formulations.extension import the_objective
 from phasebeam.solvers.mip.splitting import COMFORTABLE, Split, as_written, common_unit, split
 
 # The gap at which a solver may stop on an objective that is not a whole number.

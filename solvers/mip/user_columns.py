@@ -8,7 +8,7 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from phasebeam.model.extension import phase_variables, the_objective
+from phasebeam.model.formulations.extension import phase_variables, the_objective
 
 # A variable is left alone unless all of its rows agree that it is off by this factor.
 FAR = 1e3

@@ -8,10 +8,10 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
-from phasebeam.model.build import antenna_values, build_model, make_algebraic, point_values
-from phasebeam.model.extension import is_built_for, phase_variables
+from phasebeam.model.formulations.build import antenna_values, build_model, make_algebraic, point_values
+from phasebeam.model.formulations.extension import is_built_for, phase_variables
+from phasebeam.model.formulations.selection import add_count_indicators, selection_model
 from phasebeam.model.scaling import rescale
-from phasebeam.model.selection import add_count_indicators, selection_model
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.support import selection_vector

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.arrays import as_positions, is_line
+from phasebeam.model.antenna.arrays import as_positions, is_line
+from phasebeam.model.antenna.masks import Mask
+from phasebeam.model.antenna.peaks import FarField
+from phasebeam.model.antenna.regions import Region, directions_of, tangents, unit_vectors
 from phasebeam.model.errors import InputError
-from phasebeam.model.masks import Mask
-from phasebeam.model.peaks import FarField
 from phasebeam.model.problem import finite_array
-from phasebeam.model.regions import Region, directions_of, tangents, unit_vectors
 
 POINTS_PER_LOBE = 8
 # How far above its mask a level may be measured, since peaks are found to within 0.001 dB.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.arrays import Direction, aperture, as_directions, as_positions, is_line, steered, steering
+from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, as_positions, is_line, steered, steering
+from phasebeam.model.antenna.regions import VISIBLE, Region
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, positive_number
-from phasebeam.model.regions import VISIBLE, Region
 
 # Samples across a sidelobe, whose width in u is 1 / aperture. The first that leaves room for more is taken.
 LINE_DENSITIES, PLANE_DENSITIES = (12, 8, 6, 4, 3), (7, 5, 4, 3, 2.5)

@@ -4,8 +4,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from phasebeam.model.complex_terms import abs2
-from phasebeam.model.core import add_complex_error_limit, base_model, transmit
+from phasebeam.model.formulations.complex_terms import abs2
+from phasebeam.model.formulations.core import add_complex_error_limit, base_model, transmit
 from phasebeam.model.problem import Problem
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import pyomo.environ as pyo
 import pyomo.gdp  # noqa: F401  (registers the Disjunct and Disjunction decorators)
 
-from phasebeam.model.complex_terms import abs2
-from phasebeam.model.core import add_complex_error_limit, base_model, transmit
+from phasebeam.model.formulations.complex_terms import abs2
+from phasebeam.model.formulations.core import add_complex_error_limit, base_model, transmit
 from phasebeam.model.problem import Problem
 
 

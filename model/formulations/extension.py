@@ -12,8 +12,8 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
-from phasebeam.model.build import Origin, build_model
 from phasebeam.model.errors import InputError
+from phasebeam.model.formulations.build import Origin, build_model
 from phasebeam.model.problem import Problem
 
 ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint, Disjunction)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from phasebeam.model.complex_terms import Complex, abs2, total
+from phasebeam.model.formulations.complex_terms import Complex, abs2, total
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import binding_error, largest_errors, rescale, units
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.model.arrays import aperture
+from phasebeam.model.antenna.arrays import aperture
+from phasebeam.model.antenna.regions import EDGE, Region, unit_vectors
 from phasebeam.model.check import ERROR_TOLERANCE
-from phasebeam.model.regions import EDGE, Region, unit_vectors
 
 # The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
 TOLERANCE, LESSER_TOLERANCE = 1e-4, 3e-3

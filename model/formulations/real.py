@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from phasebeam.model.core import base_model
+from phasebeam.model.formulations.core import base_model
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from phasebeam.model.formulations.quantised import drop_modulus_rows
 from phasebeam.model.problem import Problem
-from phasebeam.model.quantised import drop_modulus_rows
 from phasebeam.model.scaling import largest_errors, units
 
 

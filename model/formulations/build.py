@@ -7,14 +7,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction, GDP_Error
 
-from phasebeam.model.binary import binary_model
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.model.l0 import l0_model
+from phasebeam.model.formulations.binary import binary_model
+from phasebeam.model.formulations.l0 import l0_model
+from phasebeam.model.formulations.limit_constraints import add_fixed_phases, add_user_limits
+from phasebeam.model.formulations.quantised import add_phase_steps
+from phasebeam.model.formulations.real import real_model
 from phasebeam.model.problem import Problem
-from phasebeam.model.quantised import add_phase_steps
-from phasebeam.model.real import real_model
 from phasebeam.model.scaling import Scaled
-from phasebeam.model.user_rows import add_fixed_phases, add_user_limits
 
 
 @dataclass(frozen=True)

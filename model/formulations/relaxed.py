@@ -8,9 +8,9 @@ from pyomo.common.collections import ComponentMap
 from pyomo.gdp import Disjunct
 from pyomo.repn import generate_standard_repn
 
-from phasebeam.model.build import make_algebraic
 from phasebeam.model.errors import InputError
-from phasebeam.model.extension import the_objective
+from phasebeam.model.formulations.build import make_algebraic
+from phasebeam.model.formulations.extension import the_objective
 
 
 def relax_model(m: Any) -> list[str]:
