@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 LAYERS = model kernels heuristics solvers experiments
+ON_ALL_CORES = --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run course test quick oldest lint benchmark clean
 
@@ -12,10 +13,10 @@ course: $(VENV)/course-tools
 	cd examples/course && $(abspath $(BIN))/jupyter lab --ServerApp.root_dir=../.. 1-the-problem.ipynb
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest $(ON_ALL_CORES)
 
 quick: $(VENV)/test-tools
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest $(ON_ALL_CORES) -m "not slow"
 
 # The tests at the minimum versions in setup.cfg, in an environment and a kernel cache of their own.
 oldest:
