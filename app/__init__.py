@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from phasebeam.model.scaling import Scaled, rescale
     from phasebeam.plots import plot_design, plot_error_curve, plot_result, plot_tradeoff
     from phasebeam.solvers.backend import Backend
-    from phasebeam.solvers.mip.user_cuts import Node
+    from phasebeam.solvers.mip.custom.cuts import Node
     from phasebeam.solvers.options import Options
     from phasebeam.solvers.registry import list_solvers, register_backend
     from phasebeam.solvers.relaxing import Relaxed
@@ -52,7 +52,7 @@ _EXPORTS = {
     "model.problem": "Problem",
     "model.scaling": "Scaled rescale",
     "plots": "plot_design plot_error_curve plot_result plot_tradeoff",
-    "solvers.mip.user_cuts": "Node",
+    "solvers.mip.custom.cuts": "Node",
     "solvers.options": "Options",
     "solvers.backend": "Backend",
     "solvers.registry": "list_solvers register_backend",

@@ -10,10 +10,10 @@ from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.least_error import least_factor
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options
-from phasebeam.solvers.parts import is_part
+from phasebeam.solvers.plugins import is_part
+from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
 

@@ -8,7 +8,7 @@ from phasebeam.files.atomic import PathLike
 from phasebeam.files.text import read_toml
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.solvers.options import DEFAULTS, NAMED_STARTS, Options
-from phasebeam.solvers.parts import reference, references
+from phasebeam.solvers.plugins import reference, references
 from phasebeam.solvers.registry import check_solver_name
 
 

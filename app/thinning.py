@@ -13,21 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasebeam.api import merged_options, read_start
-from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.fit_phases import fitted
 from phasebeam.model.antenna.masks import Mask, mask_problem, most_samples, with_samples
 from phasebeam.model.antenna.patterns import Pattern, measure_pattern
 from phasebeam.model.antenna.peaks import FarField
-from phasebeam.model.bands import bands_of
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
+from phasebeam.model.receiver_limits import bands_of
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.exact.walk_bands import fewest_for_bands
-from phasebeam.solvers.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.options import DEFAULTS, Options
-from phasebeam.solvers.parts import is_part
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands
+from phasebeam.solvers.plugins import is_part
+from phasebeam.solvers.queries.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.result import Event, Result, Status, Stop
 from phasebeam.solvers.run import Progress, Run
 

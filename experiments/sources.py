@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import phasebeam as pb
 from phasebeam.files.text import read_bytes
-from phasebeam.solvers.parts import Part, Reference
+from phasebeam.solvers.plugins import Part, Reference
 
 
 class Source(NamedTuple):

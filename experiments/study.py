@@ -23,7 +23,7 @@ from phasebeam.files.text import read_bytes, read_toml
 from phasebeam.model.errors import unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.solvers.options import NAMED_STARTS
-from phasebeam.solvers.parts import is_part, references
+from phasebeam.solvers.plugins import is_part, references
 
 SHIPPED = Path(__file__).parent / "studies"
 STUDY_KEYS = ("title", "seeds", "workers", "baseline", "defaults", "instances", "methods")

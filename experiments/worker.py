@@ -13,9 +13,9 @@ from typing import Any
 import phasebeam as pb
 from phasebeam.experiments.sources import load_function
 from phasebeam.experiments.study import Job
-from phasebeam.solvers import parts
+from phasebeam.solvers import plugins
 from phasebeam.solvers.options import HEURISTICS
-from phasebeam.solvers.parts import raised_by_user
+from phasebeam.solvers.plugins import raised_by_user
 
 Record = dict[str, Any]
 
@@ -38,7 +38,7 @@ def _described(error: BaseException) -> list[str]:
     if not raised_by_user(error):
         return [str(error) if isinstance(error, pb.PhasebeamError) else repr(error)]
     trace = traceback.TracebackException.from_exception(error)
-    ours = [i for i, frame in enumerate(trace.stack) if frame.filename == parts.__file__]
+    ours = [i for i, frame in enumerate(trace.stack) if frame.filename == plugins.__file__]
     del trace.stack[: max(ours, default=-1) + 1]
     return [f"{type(error).__name__}: {error}", "".join(trace.format())]
 
@@ -92,7 +92,7 @@ def _peak_megabytes() -> float | None:
 
 def is_heuristic(solver: Any) -> bool:
     """Whether a recorded solver is one of our heuristics, or a user's."""
-    return solver in HEURISTICS or parts.is_part(solver)
+    return solver in HEURISTICS or plugins.is_part(solver)
 
 
 def _identity(job: Job) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from phasebeam.kernels.budget import Budget, apart
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, Lanes, lane_sum, larger, load, product, spread, store, unit_lane
 from phasebeam.kernels.primitives import nearest_step, random_below, random_bits, random_phase, rotation, stopped
-from phasebeam.model.bands import Bands
 from phasebeam.model.check import nearest_phase
+from phasebeam.model.receiver_limits import Bands
 
 # The temperature is steered so that the share of moves that are taken falls from the first to the last of these.
 TAKEN_WITH_STEPS, TAKEN_WITH_FREE_PHASES = (0.01, 0.0005), (0.3, 0.05)

@@ -5,10 +5,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 from phasebeam.model.errors import unknown_name
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.loop import load_kernels, solve_mip
-from phasebeam.solvers.mip.session import Mip
+from phasebeam.solvers.mip.master import Mip
+from phasebeam.solvers.mip.model import used_variables
+from phasebeam.solvers.mip.solve import load_kernels, solve_mip
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
-from phasebeam.solvers.mip.working import used_variables
 from phasebeam.solvers.result import Fate, Stop
 
 CURRENT_INTERFACE = {"xpress": "xpress_direct", "gurobi": "gurobi_persistent", "scip": "scip_direct"}

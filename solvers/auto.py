@@ -5,12 +5,12 @@ import sys
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.warm_up import load_search
 from phasebeam.solvers.options import HANDLINGS
-from phasebeam.solvers.parts import raised_by_user
+from phasebeam.solvers.plugins import raised_by_user
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.search import new_search, take_start
+from phasebeam.solvers.warm_up import load_search
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
 CHEAP_SECONDS = 0.25

@@ -5,7 +5,7 @@ from typing import Any
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import CUT_SWITCHES, DEFAULTS, Options
-from phasebeam.solvers.parts import is_part, label
+from phasebeam.solvers.plugins import is_part, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
 _COMBINED = "it belongs to the combined handling, which did not run"

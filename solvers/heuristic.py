@@ -7,9 +7,9 @@ from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.warm_up import load_local_search, load_swap
 from phasebeam.solvers.limited import find_points
 from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import load_local_search, load_swap
 
 
 def run_swap(run: Run, budget: Budget) -> np.ndarray | None:

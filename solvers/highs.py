@@ -7,10 +7,10 @@ import numpy as np
 
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.mip.master import STRICT_TOLERANCE, Mip
 from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
-from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
+from phasebeam.solvers.mip.solve import load_kernels, solve_mip
 from phasebeam.solvers.mip.through_pyomo import free_highs_threads
 from phasebeam.solvers.result import Fate, Stop
 

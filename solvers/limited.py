@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
-from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
-from phasebeam.model.bands import Bands
+from phasebeam.kernels.fit_phases import fitted
 from phasebeam.model.problem import Problem
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
-from phasebeam.solvers.exact.switch_bound import switch_bound
-from phasebeam.solvers.exact.walk_bands import decide_bands, settle_support
+from phasebeam.model.receiver_limits import Bands
+from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, settle_support
+from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
 

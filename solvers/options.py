@@ -12,7 +12,7 @@ import numpy as np
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
-from phasebeam.solvers.parts import HOW_TO_NAME, PART_OPTIONS, is_part, label
+from phasebeam.solvers.plugins import HOW_TO_NAME, PART_OPTIONS, is_part, label
 
 FORMULATIONS = ("l0", "binary", "real")
 HANDLINGS = ("plain", "orthant", "support", "combined")

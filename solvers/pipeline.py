@@ -12,13 +12,13 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
+from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact import warm_up
 from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import Options
-from phasebeam.solvers.parts import PART_OPTIONS, Part, is_part
+from phasebeam.solvers.plugins import PART_OPTIONS, Part, is_part
 from phasebeam.solvers.registry import check_solver_name, get_backend
 from phasebeam.solvers.run import Extended, Progress, Run
 from phasebeam.solvers.starts import own_heuristic, prepare_start

@@ -12,12 +12,12 @@ from phasebeam.model.errors import InputError, SolverError
 from phasebeam.model.formulations.extension import is_model, the_objective
 from phasebeam.model.formulations.relaxed import relax_model
 from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
-from phasebeam.solvers.mip.loop import taking_turns
+from phasebeam.solvers.mip.custom.objective import BOUND_DOUBT
+from phasebeam.solvers.mip.custom.splitting import COMFORTABLE
+from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import unsafe_options
-from phasebeam.solvers.mip.objective import BOUND_DOUBT
-from phasebeam.solvers.mip.splitting import COMFORTABLE
+from phasebeam.solvers.mip.solve import taking_turns
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
-from phasebeam.solvers.mip.working import used_variables
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.result import Status

@@ -13,12 +13,12 @@ import numpy as np
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.kernels.budget import Budget, available_cores
 from phasebeam.kernels.relaxation import Relaxation, relax
-from phasebeam.model.bands import bands_of, enclosing
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
+from phasebeam.model.receiver_limits import bands_of, enclosing
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
-from phasebeam.solvers.parts import Part, label
+from phasebeam.solvers.plugins import Part, label
 from phasebeam.solvers.result import Event, Fate, Result, Start, Stop
 
 Progress = Callable[[Event], None]

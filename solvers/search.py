@@ -9,15 +9,15 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.enumeration import Outcome, decide_size, estimate_seconds, estimate_supports
-from phasebeam.solvers.exact.halves import estimate_meeting, meet_in_the_middle
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
-from phasebeam.solvers.exact.warm_up import load_search
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.limited import BandSearch
+from phasebeam.solvers.oracle.enumeration import Outcome, decide_size, estimate_seconds, estimate_supports
+from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.meet_in_the_middle import estimate_meeting, meet_in_the_middle
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import load_search
 
 # A first pass with few nodes per support keeps one hard support from hiding an easy solution.
 NODE_LIMITS = (10**4, 10**6, 10**9)

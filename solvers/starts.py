@@ -12,14 +12,14 @@ from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem, finite_array
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.settle import FEASIBLE
-from phasebeam.solvers.exact.warm_up import load_exact
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
-from phasebeam.solvers.parts import Part, label
+from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.phases import FEASIBLE
+from phasebeam.solvers.plugins import Part, label
 from phasebeam.solvers.result import Fate, Result, Start
 from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import load_exact
 
 # The most that a heuristic may take of the time limit, so that the solver gets its turn.
 START_SHARE = 0.5

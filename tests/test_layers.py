@@ -10,9 +10,9 @@ LAYERS = [
     "model",
     "kernels",
     "heuristics",
-    "solvers.options solvers.parts solvers.fitting solvers.run solvers.result solvers.backend",
-    "solvers.exact",
-    "solvers.cuts",
+    "solvers.options solvers.plugins solvers.fitting solvers.run solvers.result solvers.backend",
+    "solvers.oracle",
+    "solvers.cuts solvers.warm_up",
     "solvers.mip",
     "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic solvers.limited",
     "solvers",
@@ -53,7 +53,7 @@ GRAPH = {module: {own_name(name) for name in imports(module) if name.split(".")[
 
 
 def test_no_module_imports_a_later_layer():
-    assert "kernels.primitives" in GRAPH["solvers.exact.settle"]
+    assert "kernels.primitives" in GRAPH["solvers.oracle.phases"]
     assert [(a, b) for a, used in GRAPH.items() for b in used if rank(b) > rank(a)] == []
 
 

@@ -12,7 +12,7 @@ import phasebeam
 from phasebeam.cli import budgeting, exits, making, solving, studying, thinning
 from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
-from phasebeam.solvers.parts import raised_by_user
+from phasebeam.solvers.plugins import raised_by_user
 
 
 class _Parser(argparse.ArgumentParser):

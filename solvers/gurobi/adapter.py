@@ -9,12 +9,12 @@ from typing import Any
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
-from phasebeam.solvers.mip.loop import TooLarge, load_kernels, solve_mip
+from phasebeam.solvers.mip.master import STRICT_TOLERANCE, Mip
+from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.mip.pyomo_private import translate
-from phasebeam.solvers.mip.session import STRICT_TOLERANCE, Mip
-from phasebeam.solvers.mip.working import used_variables
-from phasebeam.solvers.parts import raised_by_user
+from phasebeam.solvers.mip.solve import TooLarge, load_kernels, solve_mip
+from phasebeam.solvers.plugins import raised_by_user
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 

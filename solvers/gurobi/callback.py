@@ -19,7 +19,7 @@ from gurobipy import GRB
 
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.mip.session import Mip
+from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.result import Fate
 
 Where = GRB.Callback

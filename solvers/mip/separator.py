@@ -4,9 +4,9 @@ import numpy as np
 
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.modulus import chord_cuts, modulus_cuts
-from phasebeam.solvers.cuts.support import INTEGRALITY, SupportCuts
-from phasebeam.solvers.mip.user_cuts import UserCuts
-from phasebeam.solvers.mip.working import WorkingModel
+from phasebeam.solvers.cuts.selection import INTEGRALITY, SupportCuts
+from phasebeam.solvers.mip.custom.cuts import UserCuts
+from phasebeam.solvers.mip.model import WorkingModel
 
 
 class Separator:

@@ -5,10 +5,10 @@ from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.loop import load_kernels, solve_mip
+from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
-from phasebeam.solvers.mip.session import Mip
+from phasebeam.solvers.mip.solve import load_kernels, solve_mip
 from phasebeam.solvers.result import Fate, Stop
 
 HANDLINGS = ("support", "combined", "orthant", "plain")

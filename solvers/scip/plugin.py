@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr
 
+from phasebeam.solvers.mip.custom.points import UNDEFINED
+from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.pyomo_private import Translation
-from phasebeam.solvers.mip.session import Mip
-from phasebeam.solvers.mip.user_model import UNDEFINED
 
 EVENTS = (
     SCIP_EVENTTYPE.BESTSOLFOUND

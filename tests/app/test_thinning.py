@@ -13,8 +13,8 @@ import phasebeam as pb
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.antenna import masks
-from phasebeam.model.bands import bands_of
-from phasebeam.solvers.exact.switch_bound import switch_bound
+from phasebeam.model.receiver_limits import bands_of
+from phasebeam.solvers.oracle.switch_bound import switch_bound
 
 from support import ROOT, dense_field, gaussian, outside_the_lobes
 

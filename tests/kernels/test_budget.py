@@ -14,8 +14,8 @@ from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import search
-from phasebeam.solvers.exact.enumeration import decide_size
-from phasebeam.solvers.exact.settle import UNSETTLED, settle
+from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.phases import UNSETTLED, settle
 from phasebeam.solvers.result import Start
 from phasebeam.solvers.run import Run
 

@@ -10,9 +10,9 @@ import pytest
 
 import phasebeam as pb
 from phasebeam.kernels.budget import Budget
-from phasebeam.model.bands import bands_of, enclosing
-from phasebeam.solvers.exact.settle import FEASIBLE
-from phasebeam.solvers.exact.walk_bands import decide_bands, fewest_for_bands, settle_support
+from phasebeam.model.receiver_limits import bands_of, enclosing
+from phasebeam.solvers.oracle.phases import FEASIBLE
+from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, fewest_for_bands, settle_support
 
 from support import EXACT_METHODS, case, case_names, fewest, gaussian, label, require, solve
 

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers.mip.objective import Objective
-from phasebeam.solvers.mip.splitting import split
+from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.splitting import split
 
 import differential
 from support import MIP_METHODS, assert_proves, case, case_names, label, one_user_selections, python, require, solve
@@ -274,7 +274,7 @@ def test_a_solver_that_proves_nothing_goes_on_until_it_has_a_point(solver, monke
     if solver == "pyomo:glpk" and not shutil.which("glpsol"):
         pytest.skip("GLPK is not installed")
     # Without cuts on smaller cores, this takes more than twenty rounds.
-    monkeypatch.setattr("phasebeam.solvers.cuts.support.MOST_CORES", 0)
+    monkeypatch.setattr("phasebeam.solvers.cuts.selection.MOST_CORES", 0)
     problem = pb.generate(7, 3, 0.1, seed=0, gain=2)
     result = solve(problem, solver=solver, warm_start="none")
     assert (result.status, result.count) == ("feasible", solve(problem, solver="search").count)

@@ -10,12 +10,12 @@ import pytest
 import phasebeam as pb
 from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers import registry
-from phasebeam.solvers.cuts.verdicts import Verdicts
-from phasebeam.solvers.exact.enumeration import Outcome
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.settle import UNSETTLED
-from phasebeam.solvers.mip import loop as mip
+from phasebeam.solvers.mip import solve as mip
 from phasebeam.solvers.mip.pyomo_private import translate
+from phasebeam.solvers.oracle.cache import Verdicts
+from phasebeam.solvers.oracle.enumeration import Outcome
+from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.phases import UNSETTLED
 
 from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
 

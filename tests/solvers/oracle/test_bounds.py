@@ -11,10 +11,10 @@ import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers.cuts.support import SupportCuts, selection_vector
-from phasebeam.solvers.exact.enumeration import decide_size
-from phasebeam.solvers.exact.lagrangian import multiplier_space, multipliers_refute
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, settle
+from phasebeam.solvers.cuts.selection import SupportCuts, selection_vector
+from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_refute
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, settle
 from phasebeam.solvers.run import Run
 
 from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions

@@ -6,9 +6,9 @@ import pytest
 import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.scaling import Scaled, rescale
-from phasebeam.solvers.exact import halves
-from phasebeam.solvers.exact.halves import meet_in_the_middle
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle import meet_in_the_middle as halves
+from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
 
 from support import (
     CHANNEL_KINDS,

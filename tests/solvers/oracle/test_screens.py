@@ -11,9 +11,9 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled, rescale
-from phasebeam.solvers.exact import enumeration
-from phasebeam.solvers.exact.enumeration import decide_size
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, Settler, settle
+from phasebeam.solvers.oracle import enumeration
+from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, Settler, settle
 
 from support import CHANNEL_KINDS, channel_of_kind, gaussian
 

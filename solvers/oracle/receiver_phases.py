@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.kernels.bands import Fitting, fit_phases, fitting_space
 from phasebeam.kernels.compiling import inlined, kernel
+from phasebeam.kernels.fit_phases import Fitting, fit_phases, fitting_space
 from phasebeam.kernels.primitives import (
     abs2,
     inner,
@@ -28,9 +28,9 @@ from phasebeam.kernels.primitives import (
     subtract,
     times,
 )
-from phasebeam.model.bands import Bands
+from phasebeam.model.receiver_limits import Bands
 from phasebeam.model.scaling import REFUTE, ROUNDING
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
 
 MAX_DEPTH = 40
 NARROWEST = math.pi / 2**MAX_DEPTH

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
-from phasebeam.solvers.exact.enumeration import Outcome, decide_size
-from phasebeam.solvers.exact.settle import REFUTED, settle
-from phasebeam.solvers.exact.walk_bands import decide_bands, fewest_for_bands, settle_support
+from phasebeam.solvers.oracle.enumeration import Outcome, decide_size
+from phasebeam.solvers.oracle.phases import REFUTED, settle
+from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, fewest_for_bands, settle_support
 from phasebeam.solvers.run import Run
 
 

@@ -15,7 +15,7 @@ from phasebeam.kernels.primitives import abs2, copy, inner, norm2, subtract, tim
 from phasebeam.kernels.relaxation import Reach, reach_along
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.cuts.cut import WORTHWHILE_VIOLATION, Cut
-from phasebeam.solvers.cuts.verdicts import Support, Verdicts, support_of
+from phasebeam.solvers.oracle.cache import Support, Verdicts, support_of
 from phasebeam.solvers.run import Run
 
 MOST_CORES = 10

@@ -14,11 +14,11 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import abs2, copy, stopped
-from phasebeam.model.bands import Bands
+from phasebeam.model.receiver_limits import Bands
 from phasebeam.model.scaling import REFUTE, ROUNDING
-from phasebeam.solvers.exact.enumeration import Outcome
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
-from phasebeam.solvers.exact.settle_bands import BandSpace, band_space, settle_bands
+from phasebeam.solvers.oracle.enumeration import Outcome
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.receiver_phases import BandSpace, band_space, settle_bands
 
 # Most supports take fewer nodes than this, and then need no thread to watch the clock.
 SHORT_NODES = 200

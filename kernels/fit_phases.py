@@ -9,7 +9,7 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import factorise, set_diagonal, solve
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import abs2, copy, nearest_step, norm2, rotation, set_residual, stopped
-from phasebeam.model.bands import Bands
+from phasebeam.model.receiver_limits import Bands
 from phasebeam.model.scaling import ACCEPT
 
 # Past this many antennas the normal matrix is replaced by a multiple of the identity.

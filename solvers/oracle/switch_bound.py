@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from phasebeam.kernels.budget import Budget
-from phasebeam.model.bands import Bands
 from phasebeam.model.check import ERROR_TOLERANCE
-from phasebeam.solvers.exact.walk_bands import fewest_for_bands
+from phasebeam.model.receiver_limits import Bands
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands
 
 ROUNDS, TANGENTS_PER_ROUND, CLOSE_ENOUGH = 60, 100, 3e-4
 # The linear program is dense, and cannot be interrupted.

@@ -14,7 +14,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from phasebeam.model.formulations.extension import the_objective
-from phasebeam.solvers.mip.splitting import COMFORTABLE, Split, as_written, common_unit, split
+from phasebeam.solvers.mip.custom.splitting import COMFORTABLE, Split, as_written, common_unit, split
 
 # The gap at which a solver may stop on an objective that is not a whole number.
 SOLVER_GAP = 1e-6

@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 
 from phasebeam.model.check import nearest_setting
 from phasebeam.model.errors import InputError
-from phasebeam.solvers.cuts.support import SupportCuts
-from phasebeam.solvers.cuts.verdicts import support_of
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.mip.objective import Objective
+from phasebeam.solvers.cuts.selection import SupportCuts
+from phasebeam.solvers.mip.custom.constraints import is_binary
+from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.points import UserModel
+from phasebeam.solvers.mip.model import WorkingModel
 from phasebeam.solvers.mip.plan import Plan, binds_phases
 from phasebeam.solvers.mip.separator import Separator
-from phasebeam.solvers.mip.user_model import UserModel
-from phasebeam.solvers.mip.user_rows import is_binary
-from phasebeam.solvers.mip.working import WorkingModel
+from phasebeam.solvers.oracle.cache import support_of
+from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.result import Fate
 from phasebeam.solvers.run import Run
 

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.gdp import Disjunct
 
-from phasebeam.solvers.mip.objective import Objective
-from phasebeam.solvers.mip.user_rows import ROW_TOLERANCE, size_of
-from phasebeam.solvers.mip.working import WorkingModel
+from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, size_of
+from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.model import WorkingModel
 
 # What evaluating a user's expression raises outside its domain, such as log(0).
 UNDEFINED = (ValueError, TypeError, ArithmeticError)

@@ -13,8 +13,8 @@ from pyomo.repn import generate_standard_repn
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.mip.working import WorkingModel
-from phasebeam.solvers.parts import Part
+from phasebeam.solvers.mip.model import WorkingModel
+from phasebeam.solvers.plugins import Part
 
 EXPECTED = "linear Pyomo inequalities such as m.w[0] <= m.b[0], in a list or one by one with yield"
 # A checked point is exact, so it misses a valid cut by no more than the cut's own rounding.

@@ -32,7 +32,7 @@ from phasebeam.kernels.primitives import (
 )
 from phasebeam.kernels.refine import RefineSpace, refine, refine_space
 from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
-from phasebeam.solvers.exact.lagrangian import Multipliers, multiplier_space, multipliers_refute
+from phasebeam.solvers.oracle.lagrangian import Multipliers, multiplier_space, multipliers_refute
 
 REFUTED, FEASIBLE, UNSETTLED = 0, 1, 2
 MAX_DEPTH = 40

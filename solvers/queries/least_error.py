@@ -12,21 +12,21 @@ import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS, LocalSearch
-from phasebeam.kernels.bands import fitted
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
-from phasebeam.model.bands import bands_of, enclosing
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
+from phasebeam.model.receiver_limits import bands_of, enclosing
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.exact.settle import FEASIBLE
-from phasebeam.solvers.exact.switch_bound import switch_bound
-from phasebeam.solvers.exact.walk_bands import fewest_for_bands, settle_support
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
-from phasebeam.solvers.parts import Part, is_part
+from phasebeam.solvers.oracle.phases import FEASIBLE
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands, settle_support
+from phasebeam.solvers.oracle.switch_bound import switch_bound
+from phasebeam.solvers.plugins import Part, is_part
 from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
 from phasebeam.solvers.run import Progress, Run
 from phasebeam.solvers.starts import START_SHARE, as_vector, call_heuristic

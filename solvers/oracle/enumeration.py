@@ -11,9 +11,9 @@ from phasebeam.kernels.budget import POLL_SECONDS, Budget, apart
 from phasebeam.kernels.ranking import promise
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.exact.screens import new_screens, screens_apply
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED, Settler
-from phasebeam.solvers.exact.walk import (
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, Settler
+from phasebeam.solvers.oracle.screens import new_screens, screens_apply
+from phasebeam.solvers.oracle.selection_tree import (
     DEPTH,
     MY_TASK,
     NO_TASK,

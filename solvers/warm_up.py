@@ -10,9 +10,9 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.exact.enumeration import decide_size
-from phasebeam.solvers.exact.halves import meet_in_the_middle
-from phasebeam.solvers.exact.settle import settle
+from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
+from phasebeam.solvers.oracle.phases import settle
 
 # One antenna reaches past the target, so the local search must go on to swap.
 TINY = Scaled(np.array([[3], [4], [5]], complex), np.ones(1, complex), 0.1, 0)

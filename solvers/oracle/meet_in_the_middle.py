@@ -22,8 +22,8 @@ from phasebeam.kernels.lanes import EPSILON, WIDTH, lane_sum, load, store
 from phasebeam.kernels.primitives import abs2, add_shared, lower_shared, read_shared, stopped
 from phasebeam.kernels.ranking import promise
 from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
-from phasebeam.solvers.exact.enumeration import Outcome
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.enumeration import Outcome
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
 
 # Cells that the threads share. A task is this many look-ups.
 NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, UNDECIDED = range(5)

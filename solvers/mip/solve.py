@@ -14,15 +14,15 @@ from pyomo.common.gc_manager import PauseGC
 from phasebeam.kernels.budget import POLL_SECONDS, Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.model.scaling import rescale, units
-from phasebeam.solvers.cuts.support import nearest_in_discs
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.warm_up import TINY, load_exact
+from phasebeam.solvers.cuts.selection import nearest_in_discs
+from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.plan import Plan, binds_phases, make_plan
-from phasebeam.solvers.mip.session import Mip
 from phasebeam.solvers.options import CUT_SWITCHES
+from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import TINY, load_exact
 
 # Building and translating a Pyomo model cannot be interrupted. This is a low estimate of its cost.
 SECONDS_PER_TERM = 1e-5

@@ -11,7 +11,7 @@ import numpy as np
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, lowest_bit
 from phasebeam.kernels.primitives import add_shared, copy, read_shared
-from phasebeam.solvers.exact.screens import Screens, add_pivot, close_pairs, pair_refuted, place_points
+from phasebeam.solvers.oracle.screens import Screens, add_pivot, close_pairs, pair_refuted, place_points
 
 # Cells that the threads share, and cells of a thread's own cursor.
 NEXT_TASK, WINNING_TASK = range(2)

@@ -13,7 +13,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from phasebeam.solvers.mip.splitting import COMFORTABLE, as_written, common_unit, split
+from phasebeam.solvers.mip.custom.splitting import COMFORTABLE, as_written, common_unit, split
 from phasebeam.solvers.run import Run
 
 # Projecting a solver's point onto the circle moves it by about the solver's own tolerance, 1e-6.

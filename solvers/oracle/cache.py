@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from phasebeam.solvers.exact.judge import Judge
-from phasebeam.solvers.exact.settle import FEASIBLE, REFUTED
+from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED
 from phasebeam.solvers.run import Run
 
 Support = tuple[int, ...]

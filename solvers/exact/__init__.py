@@ -1,1 +1,0 @@
-"""Settling one support, and enumerating all supports of a size."""

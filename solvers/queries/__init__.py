@@ -1,0 +1,1 @@
+"""Questions that take several solves to answer. Each asks them through `decide`."""
