@@ -12,7 +12,7 @@ from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options
-from phasebeam.solvers.plugins import is_part
+from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
@@ -131,5 +131,5 @@ def _run(problem: Problem, options: Options, extended: Extended | None, progress
 
 def read_start(options: Options, problem: Problem) -> Any:
     start = options.warm_start
-    is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_part(start)
+    is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_plugin(start)
     return load_start(start, problem) if is_file else start

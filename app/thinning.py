@@ -26,7 +26,7 @@ from phasebeam.model.receiver_limits import bands_of
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands
-from phasebeam.solvers.plugins import is_part
+from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.result import Event, Result, Status, Stop
 from phasebeam.solvers.run import Progress, Run
@@ -69,7 +69,7 @@ def thin(
     """
     merged = merged_options(options, changes)
     merged = merged.replace(time_limit=merged.time_limit or DEFAULT_SECONDS)
-    if is_part(merged.formulation) or is_part(merged.solver):
+    if is_plugin(merged.formulation) or is_plugin(merged.solver):
         raise InputError("thin asks its own questions of the solver. Leave your formulation or solver out.")
     cap = None if antennas is None else whole_number("antennas", antennas, 1)
     if level is None and not (on_off and cap):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import phasebeam as pb
 from phasebeam.files.text import read_bytes
-from phasebeam.solvers.plugins import Part, Reference
+from phasebeam.solvers.plugins import Plugin, Reference
 
 
 class Source(NamedTuple):
@@ -84,7 +84,7 @@ def load_function(option: str, source: Source, folder: Path) -> Callable[..., An
         (folder / name).write_bytes(content)
     here = reference._replace(path=reference.path and folder / reference.path)
     with _forgetting(source):
-        function: Any = partial(Part(option, str(here)).function)
+        function: Any = partial(Plugin(option, str(here)).function)
     function.__name__ = str(reference)  # Results then name the user's file, and not the worker's copy.
     return function
 

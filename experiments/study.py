@@ -23,7 +23,7 @@ from phasebeam.files.text import read_bytes, read_toml
 from phasebeam.model.errors import unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.solvers.options import NAMED_STARTS
-from phasebeam.solvers.plugins import is_part, references
+from phasebeam.solvers.plugins import is_plugin, references
 
 SHIPPED = Path(__file__).parent / "studies"
 STUDY_KEYS = ("title", "seeds", "workers", "baseline", "defaults", "instances", "methods")
@@ -234,7 +234,7 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
 
 def _start_file(options: pb.Options) -> tuple[str, bytes] | None:
     start = options.warm_start
-    if not isinstance(start, str) or start in NAMED_STARTS or is_part(start):
+    if not isinstance(start, str) or start in NAMED_STARTS or is_plugin(start):
         return None
     if not os.path.isfile(start):
         raise unknown_name("warm_start (neither a name nor a file)", start, NAMED_STARTS)

@@ -15,7 +15,7 @@ from phasebeam.experiments.sources import load_function
 from phasebeam.experiments.study import Job
 from phasebeam.solvers import plugins
 from phasebeam.solvers.options import HEURISTICS
-from phasebeam.solvers.plugins import raised_by_user
+from phasebeam.solvers.plugins import raised_by_plugin
 
 Record = dict[str, Any]
 
@@ -35,7 +35,7 @@ def run_job(job: Job) -> Record:
 
 def _described(error: BaseException) -> list[str]:
     """One line, and for an exception in a user's function their part of the traceback."""
-    if not raised_by_user(error):
+    if not raised_by_plugin(error):
         return [str(error) if isinstance(error, pb.PhasebeamError) else repr(error)]
     trace = traceback.TracebackException.from_exception(error)
     ours = [i for i, frame in enumerate(trace.stack) if frame.filename == plugins.__file__]
@@ -92,7 +92,7 @@ def _peak_megabytes() -> float | None:
 
 def is_heuristic(solver: Any) -> bool:
     """Whether a recorded solver is one of our heuristics, or a user's."""
-    return solver in HEURISTICS or plugins.is_part(solver)
+    return solver in HEURISTICS or plugins.is_plugin(solver)
 
 
 def _identity(job: Job) -> dict[str, Any]:

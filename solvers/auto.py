@@ -6,7 +6,7 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import HANDLINGS
-from phasebeam.solvers.plugins import raised_by_user
+from phasebeam.solvers.plugins import raised_by_plugin
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.search import new_search, take_start
@@ -57,7 +57,7 @@ def _solve(run: Run) -> None:
                 backend.solve(run)
                 return
             except SolverError as error:
-                if raised_by_user(error):
+                if raised_by_plugin(error):
                     raise
                 refusals.append(str(error))
                 run.notes.append(f"{name} was passed over: {error}")

@@ -5,7 +5,7 @@ from typing import Any
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import CUT_SWITCHES, DEFAULTS, Options
-from phasebeam.solvers.plugins import is_part, label
+from phasebeam.solvers.plugins import is_plugin, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
 _COMBINED = "it belongs to the combined handling, which did not run"
@@ -52,7 +52,7 @@ def _lacking(backend: Backend, options: Options) -> dict[str, tuple[str, str]]:
             lacking[name] = f"builds no Pyomo model, so it has no {name}", "gurobi, scip or highs"
     elif options.handling not in backend.handlings:
         lacking["handling"] = f"{linear}has no handling={options.handling!r}", " or ".join(backend.handlings)
-    if linear and is_part(options.formulation) and "formulation" in options.inherited:
+    if linear and is_plugin(options.formulation) and "formulation" in options.inherited:
         lacking["formulation"] = f"{linear}cannot solve a formulation whole", "gurobi or scip"
     if "combined" not in backend.handlings or (
         options.handling not in (None, "combined") and "handling" not in lacking
@@ -79,8 +79,8 @@ def as_used(options: Options, used: dict[str, Any]) -> tuple[dict[str, Any], lis
         if table and solver not in tables
     ]
     unused: dict[str, Any] = {name: DEFAULTS[name] for name in UNUSED_BECAUSE} | {"native": {}}
-    return options.to_dict() | unused | {name: label(v) if is_part(v) else v for name, v in used.items()}, notes
+    return options.to_dict() | unused | {name: label(v) if is_plugin(v) else v for name, v in used.items()}, notes
 
 
 def _note(name: str, value: Any, why: str) -> str:
-    return f"The option {name} = {label(value) if is_part(value) else value} was set aside: {why}."
+    return f"The option {name} = {label(value) if is_plugin(value) else value} was set aside: {why}."

@@ -12,7 +12,7 @@ import numpy as np
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
-from phasebeam.solvers.plugins import HOW_TO_NAME, PART_OPTIONS, is_part, label
+from phasebeam.solvers.plugins import HOW_TO_NAME, PLUGIN_OPTIONS, is_plugin, label
 
 FORMULATIONS = ("l0", "binary", "real")
 HANDLINGS = ("plain", "orthant", "support", "combined")
@@ -60,14 +60,14 @@ class Options:
 
     def __post_init__(self) -> None:
         checked = vars(self)
-        if not (isinstance(self.solver, str) or is_part(self.solver)):
+        if not (isinstance(self.solver, str) or is_plugin(self.solver)):
             raise InputError(f"solver must be a name such as 'auto', not {self.solver!r}.")
         for name, valid in (("formulation", FORMULATIONS), ("handling", HANDLINGS)):
             value = checked[name]
             known = value is None or (isinstance(value, str) and value in valid)
-            if not known and not (name in PART_OPTIONS and is_part(value)):
-                raise unknown_name(name, value, [*valid, "file.py:function"] if name in PART_OPTIONS else valid)
-        if self.cuts is not None and not is_part(self.cuts):
+            if not known and not (name in PLUGIN_OPTIONS and is_plugin(value)):
+                raise unknown_name(name, value, [*valid, "file.py:function"] if name in PLUGIN_OPTIONS else valid)
+        if self.cuts is not None and not is_plugin(self.cuts):
             raise InputError(f"cuts cannot be {self.cuts!r}. {HOW_TO_NAME}")
         switches = [name for name in CUT_SWITCHES if checked[name] is not None]
         for name in ("repair_start", "search_bound", "linear_inequalities", "verbose", *switches):
@@ -101,7 +101,7 @@ class Options:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as a result records them."""
         values = {name: value for name, value in vars(self).items() if name != "inherited"}
-        return values | {name: start_label(values[name]) for name in PART_OPTIONS}
+        return values | {name: start_label(values[name]) for name in PLUGIN_OPTIONS}
 
 
 def start_label(start: Any) -> str | None:

@@ -18,10 +18,10 @@ from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import Options
-from phasebeam.solvers.plugins import PART_OPTIONS, Part, is_part
+from phasebeam.solvers.plugins import PLUGIN_OPTIONS, Plugin, is_plugin
 from phasebeam.solvers.registry import check_solver_name, get_backend
 from phasebeam.solvers.run import Extended, Progress, Run
-from phasebeam.solvers.starts import own_heuristic, prepare_start
+from phasebeam.solvers.starts import custom_heuristic, prepare_start
 
 PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "highspy", "xpress")
 # Two threads that import Pyomo at once can each meet a half-loaded module.
@@ -32,7 +32,7 @@ def resolve(
     options: Options, extended: bool = False, problem: Problem | None = None
 ) -> tuple[Backend, Options, list[str]]:
     """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused."""
-    backend = own_heuristic(options.solver) if is_part(options.solver) else get_backend(options.solver)
+    backend = custom_heuristic(options.solver) if is_plugin(options.solver) else get_backend(options.solver)
     for name in options.native:
         check_solver_name(name)
     if extended and not backend.handlings:
@@ -43,7 +43,7 @@ def resolve(
     if has_limits and not backend.honours_limits:
         raise InputError(f"solver={backend.name!r} {IGNORES_LIMITS}. Choose another, such as 'auto'.")
     options, notes = fit(backend, options, has_limits)
-    if options.search_bound and (extended or is_part(options.formulation)):
+    if options.search_bound and (extended or is_plugin(options.formulation)):
         raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()
     return backend, options.replace(warm_start=backend.default_start) if options.warm_start is None else options, notes
@@ -77,7 +77,7 @@ def execute(
             load_limited()
         if not backend.loads_on_demand:
             prepare(backend, options)
-    parts = {name: Part(name, value) for name in PART_OPTIONS if is_part(value := getattr(options, name))}
+    parts = {name: Plugin(name, value) for name in PLUGIN_OPTIONS if is_plugin(value := getattr(options, name))}
     budget = budget or Budget(options.time_limit)
     with budget.catching_ctrl_c():
         if "formulation" in parts:
@@ -96,7 +96,7 @@ def execute(
     return run
 
 
-def _own_model(formulation: Part, problem: Problem) -> Extended:
+def _own_model(formulation: Plugin, problem: Problem) -> Extended:
     from phasebeam.model.formulations.extension import inspect_own_model, is_model
 
     model = formulation(problem)

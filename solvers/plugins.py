@@ -1,4 +1,4 @@
-"""A user's own parts: functions, or references to them that are imported only when a solve needs them."""
+"""Plug-ins: a custom heuristic, model or cuts function. A reference to one is imported only when a solve needs it."""
 
 import hashlib
 import importlib
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from phasebeam.model.errors import InputError, unknown_name
 
-PART_OPTIONS = ("solver", "formulation", "warm_start", "cuts")
+PLUGIN_OPTIONS = ("solver", "formulation", "warm_start", "cuts")
 HOW_TO_NAME = "Give a function, or name one as 'file.py:function' or 'package.module:function'."
 _REFERENCE = re.compile(r"(?:(?P<path>.+\.py)|(?!pyomo:)(?P<module>[^\W\d]\w*(?:\.\w+)*)):(?P<function>[^\W\d]\w*)")
 
@@ -40,10 +40,10 @@ def reference(value: Any) -> Reference | None:
 
 
 def references(options: Any) -> dict[str, Reference]:
-    return {name: found for name in PART_OPTIONS if (found := reference(getattr(options, name)))}
+    return {name: found for name in PLUGIN_OPTIONS if (found := reference(getattr(options, name)))}
 
 
-def is_part(value: Any) -> bool:
+def is_plugin(value: Any) -> bool:
     return callable(value) or reference(value) is not None
 
 
@@ -52,13 +52,13 @@ def label(value: Any) -> str:
     return getattr(value, "__name__", type(value).__name__) if callable(value) else os.fspath(value)
 
 
-class Part:
-    """A user's function, ready to call. Making one runs the file or module that a reference names."""
+class Plugin:
+    """A custom function, ready to call. Making one runs the file or module that a reference names."""
 
     def __init__(self, option: str, value: Any) -> None:
         self.option, self.name = option, label(value)
         found = reference(value)
-        self.function = self._as_users_code(_load, option, found) if found else value
+        self.function = self._as_plugin_code(_load, option, found) if found else value
         try:
             self._signature: inspect.Signature | None = inspect.signature(self.function)
         except ValueError:
@@ -75,7 +75,7 @@ class Part:
             raise InputError(
                 f"{self} cannot be called ({error}). Let it take {what}, and give other parameters defaults."
             ) from None
-        return self._as_users_code(_call, self.function, argument, extras)
+        return self._as_plugin_code(_call, self.function, argument, extras)
 
     def takes(self, name: str) -> bool:
         parameters = self._signature.parameters.values() if self._signature else ()
@@ -89,25 +89,25 @@ class Part:
         shape = f" of shape {value.shape}" if hasattr(value, "shape") else ""
         return InputError(f"{self} returned {type(value).__name__}{shape}, but must return {expected}.")
 
-    def _as_users_code(self, action: Callable[..., Any], *arguments: Any) -> Any:
+    def _as_plugin_code(self, action: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return action(*arguments)
         except _BadReference as error:
             raise InputError(f"{self.option}={self.name!r}: {error}") from None
         except Exception as error:
-            error.add_note(f"{_USERS_CODE}{self.option}, {self.name}.")
+            error.add_note(f"{_PLUGIN_NOTE}{self.option}, {self.name}.")
             raise
 
     def __str__(self) -> str:
         return f"Your {self.option} function {self.name}"
 
 
-_USERS_CODE = "It was raised in your function for "
+_PLUGIN_NOTE = "It was raised in your function for "
 
 
-def raised_by_user(error: BaseException) -> bool:
-    """Whether an exception comes from a user's function, and so must reach them with its traceback."""
-    return any(note.startswith(_USERS_CODE) for note in getattr(error, "__notes__", ()))
+def raised_by_plugin(error: BaseException) -> bool:
+    """Whether an exception comes from a plug-in, and so must reach its author with its traceback."""
+    return any(note.startswith(_PLUGIN_NOTE) for note in getattr(error, "__notes__", ()))
 
 
 class _BadReference(Exception):
@@ -116,7 +116,7 @@ class _BadReference(Exception):
 
 def _call(function: Callable[..., Any], argument: Any, extras: dict[str, Any]) -> Any:
     returned = function(argument, **extras)
-    # A generator's code runs only when it is read, and an exception there is the user's too.
+    # A generator's code runs only when it is read, and an exception there is the plug-in's too.
     return list(returned) if isinstance(returned, Iterator) else returned
 
 

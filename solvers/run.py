@@ -18,7 +18,7 @@ from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import bands_of, enclosing
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
-from phasebeam.solvers.plugins import Part, label
+from phasebeam.solvers.plugins import Plugin, label
 from phasebeam.solvers.result import Event, Fate, Result, Start, Stop
 
 Progress = Callable[[Event], None]
@@ -58,7 +58,7 @@ class Run:
         self.at_most = at_most
         self.threads = options.threads or available_cores()
         self.stage = label(options.solver)
-        self.cuts: Part | None = None
+        self.cuts: Plugin | None = None
         self.used: dict[str, Any] = {}
         self.start: np.ndarray | None = None
         self.start_report = Start()

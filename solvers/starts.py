@@ -16,7 +16,7 @@ from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
 from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.oracle.phases import FEASIBLE
-from phasebeam.solvers.plugins import Part, label
+from phasebeam.solvers.plugins import Plugin, label
 from phasebeam.solvers.result import Fate, Result, Start
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_exact
@@ -36,8 +36,8 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
     if source == "none":
         return
     began, fate, evidence = run.budget.elapsed, Fate.NOT_FOUND, "there was no point to start from"
-    stage, run.stage = run.stage, source if isinstance(given, str | Part) else "start"
-    if isinstance(given, Part):
+    stage, run.stage = run.stage, source if isinstance(given, str | Plugin) else "start"
+    if isinstance(given, Plugin):
         given = call_heuristic(run, given, START_SHARE)
     if not isinstance(given, str):
         values = getattr(given, "x", given)
@@ -56,11 +56,11 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
     run.stage = stage
 
 
-def own_heuristic(function: Any) -> Backend:
+def custom_heuristic(function: Any) -> Backend:
     """A user's start as a solver of its own."""
 
     def solve(run: Run) -> None:
-        values = call_heuristic(run, Part("solver", function), 1.0)
+        values = call_heuristic(run, Plugin("solver", function), 1.0)
         x, fault = (None, "") if values is None else _from_vector(run, values)
         if x is not None and x.dtype == bool:
             verdict, x = Judge(run).settle(np.flatnonzero(x), run.budget, SELECTION_NODES)
@@ -73,7 +73,7 @@ def own_heuristic(function: Any) -> Backend:
     return Backend(label(function), solve, prepare=load_exact, wants_polish=False, honours_limits=True)
 
 
-def call_heuristic(run: Run, heuristic: Part, share: float) -> np.ndarray | None:
+def call_heuristic(run: Run, heuristic: Plugin, share: float) -> np.ndarray | None:
     """The (antennas,) vector or selection that a user's function finds, if any."""
     offered: dict[str, float] = {"seed": run.options.seed}
     if run.budget.remaining < math.inf or not heuristic.has_default("time_limit"):

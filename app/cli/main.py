@@ -12,7 +12,7 @@ import phasebeam
 from phasebeam.cli import budgeting, exits, making, solving, studying, thinning
 from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
-from phasebeam.solvers.plugins import raised_by_user
+from phasebeam.solvers.plugins import raised_by_plugin
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(sys.argv[1:] if argv is None else argv)
         return args.run(args)
     except PhasebeamError as error:
-        if raised_by_user(error):
+        if raised_by_plugin(error):
             raise
         print(f"phasebeam: {_in_flags(str(error))}", file=sys.stderr)
         return exits.NO_SOLVER if isinstance(error, SolverError) else exits.BAD_INPUT

@@ -14,7 +14,7 @@ from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import TooLarge, load_kernels, solve_mip
-from phasebeam.solvers.plugins import raised_by_user
+from phasebeam.solvers.plugins import raised_by_plugin
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 
@@ -47,7 +47,7 @@ def _environment() -> Iterator[Any]:
         with gp.Env(params={"OutputFlag": 0}) as environment:
             yield environment
     except gp.GurobiError as error:
-        if raised_by_user(error):
+        if raised_by_plugin(error):
             raise
         if error.errno == SIZE_ERROR:
             raise TooLarge(
@@ -69,7 +69,7 @@ def _optimise(mip: Mip) -> bool:
             try:
                 return _run_gurobi(mip, native, translation.columns)
             except gp.GurobiError as error:
-                if raised_by_user(error) or GUROBI_PRESOLVE_FAULT not in str(error):
+                if raised_by_plugin(error) or GUROBI_PRESOLVE_FAULT not in str(error):
                     raise
             native.reset()
             native.Params.Presolve = 0

@@ -26,7 +26,7 @@ from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
 from phasebeam.solvers.oracle.phases import FEASIBLE
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands, settle_support
 from phasebeam.solvers.oracle.switch_bound import switch_bound
-from phasebeam.solvers.plugins import Part, is_part
+from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
 from phasebeam.solvers.run import Progress, Run
 from phasebeam.solvers.starts import START_SHARE, as_vector, call_heuristic
@@ -53,7 +53,7 @@ def least_factor(
     """`start` is options.warm_start with any file already read."""
     if problem.max_error is None and np.isinf(problem.user_bounds[1]).all():
         raise InputError("least_error scales the upper limits, and there are none. Give max_error or a user_max.")
-    if is_part(options.formulation) or is_part(options.solver):
+    if is_plugin(options.formulation) or is_plugin(options.solver):
         raise InputError(
             "least_error asks its own questions of the solver, so it takes neither a formulation nor a solver of "
             "yours. Leave that out; your warm_start and cuts do apply."
@@ -61,7 +61,7 @@ def least_factor(
     backend, options, notes = pipeline.resolve(options, problem=problem)
     pipeline.prepare(backend, options)
     load_limited()
-    start = Part("warm_start", options.warm_start) if is_part(options.warm_start) else start
+    start = Plugin("warm_start", options.warm_start) if is_plugin(options.warm_start) else start
     descent = _Descent(problem, min(antennas, problem.antennas), options, progress, budget)
     with descent.run.budget.catching_ctrl_c():
         descent.take_start(options.warm_start if start is None else start)
@@ -123,7 +123,7 @@ class _Descent:
                 run.start_report = Start(given, Fate.UNUSED, evidence="it runs anew for each question to the solver")
             return
         run.stage, began = start_label(run.options.warm_start) or "start", self._budget.elapsed
-        values = call_heuristic(run, given, START_SHARE) if isinstance(given, Part) else getattr(given, "x", given)
+        values = call_heuristic(run, given, START_SHARE) if isinstance(given, Plugin) else getattr(given, "x", given)
         fate, count, evidence = Fate.NOT_FOUND, None, "there was no point to start from"
         if values is not None:
             x = as_vector(run.problem, values)

@@ -14,7 +14,7 @@ from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.mip.model import WorkingModel
-from phasebeam.solvers.plugins import Part
+from phasebeam.solvers.plugins import Plugin
 
 EXPECTED = "linear Pyomo inequalities such as m.w[0] <= m.b[0], in a list or one by one with yield"
 # A checked point is exact, so it misses a valid cut by no more than the cut's own rounding.
@@ -44,7 +44,7 @@ class Node:
 
 
 class UserCuts:
-    def __init__(self, working: WorkingModel, function: Part) -> None:
+    def __init__(self, working: WorkingModel, function: Plugin) -> None:
         self._working, self._function = working, function
         self._place = pyo.ComponentMap((var, place) for place, var in enumerate(working.variables))
         self._added: dict[tuple, Cut] = {}
