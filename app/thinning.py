@@ -22,10 +22,10 @@ from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
-from phasebeam.model.receiver_limits import bands_of
+from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.options import DEFAULTS, Options
-from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import FactorRun, least_factor, without_start
 from phasebeam.solvers.result import Event, Result, Status, Stop
@@ -102,7 +102,7 @@ class _Refinement:
 
     def fewest(self) -> Result:
         run, options, start = self.run, self._options, self._start
-        run.prove(fewest_for_bands(bands_of(run.problem)))
+        run.prove(fewest_for_single_receivers(receiver_limits(run.problem)))
         while not (run.closed or run.budget.spent or run.stopped_by):
             cap = min(run.objective - 1, run.problem.antennas)
             answer = pipeline.execute(run.problem, options, start, None, None, cap, run.budget.part())
@@ -164,7 +164,7 @@ class _Refinement:
         if not self._add_peaks(x, 1.0):
             return x
         for tightening in () if run.problem.phase_bits or run.problem.fixed_phases is not None else TIGHTENINGS:
-            turned = fitted(bands_of(run.problem).widened(tightening), x, run.budget)
+            turned = fitted(receiver_limits(run.problem).widened(tightening), x, run.budget)
             if run.is_solution(turned):
                 x = turned
                 if not self._add_peaks(x, 1.0):

@@ -1,8 +1,8 @@
 """Simulated annealing at a fixed count, for limits on each user and for on-off arrays.
 
 Each limit gives a ratio that must not exceed 1: |r_k| / high_k, low_k / |r_k|, or the error over its limit.
-The energy is the sum of their 32nd powers, a smooth stand-in for the largest. A limit that keeps binding comes
-under stress, and counts for more, as its Lagrange multiplier would make it.
+The energy is the sum of their 32nd powers, a smooth stand-in for the largest. A limit that keeps binding gets
+a larger penalty weight, as its Lagrange multiplier would give it.
 
 A move swaps one antenna for another or turns it. Its energy is summed in single-precision lanes, from the users
 that are nearest their limits, so most moves are rejected after a few.
@@ -18,16 +18,16 @@ from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, Lanes, lane_sum, larger, load, product, spread, store, unit_lane
 from phasebeam.kernels.primitives import nearest_step, random_below, random_bits, random_phase, rotation, stopped
 from phasebeam.model.check import nearest_phase
-from phasebeam.model.receiver_limits import Bands
+from phasebeam.model.receiver_limits import ReceiverLimits
 
 # The temperature is steered so that the share of moves that are taken falls from the first to the last of these.
 TAKEN_WITH_STEPS, TAKEN_WITH_FREE_PHASES = (0.01, 0.0005), (0.3, 0.05)
-STAGES, STEERING, MOVES_PER_THROW = 100, 0.03, 8
-# With each move, stress grows on the squared ratios within this share of the largest, and fades on all.
-BINDING, STRESS_GAIN, STRESS_KEPT = 0.9, 0.001, 0.998
+STAGES, STEERING, MOVES_PER_THRESHOLD = 100, 0.03, 8
+# With each move, the penalty weight grows on the squared ratios within this share of the largest, and fades on all.
+BINDING, WEIGHT_GAIN, WEIGHT_KEPT = 0.9, 0.001, 0.998
 # Half of all swaps are between antennas at most this far apart in number, which in an array are alike.
 NEAR = 3
-# This share of coolings for one beam starts from a steered on-off array.
+# This share of annealing runs for one beam starts from a steered on-off array.
 STEERED_SHARE = 0.75
 # Squared ratios are cut off to this range, where their powers fit single precision.
 LEAST_SQUARE, LARGEST_SQUARE = 0.01, 50.0
@@ -58,14 +58,16 @@ class Chain(NamedTuple):
     places: np.ndarray  # of each antenna in the order
     x: np.ndarray
     residual: np.ndarray
-    stress: np.ndarray  # multiplies each squared ratio
-    visits: np.ndarray  # the lanes of the HIGH run, hottest first
-    heat: np.ndarray  # the energy of each of those lanes
+    weight: np.ndarray  # the penalty weight that multiplies each squared ratio
+    visits: np.ndarray  # the lanes of the HIGH run, those with the most energy first
+    energy_share: np.ndarray  # the energy of each of those lanes
     best: np.ndarray
     rng: np.ndarray
 
 
 class Schedule(NamedTuple):
+    """How long an annealing run is, and how its temperature falls."""
+
     moves_per_stage: int
     first_share: float  # of moves that are taken
     last_share: float
@@ -73,51 +75,57 @@ class Schedule(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, bands: Bands, seed: int) -> None:
-        self._turns, self._rng = bands.turns, np.random.default_rng(seed)
-        each, high, low = len(bands.low), np.flatnonzero(bands.high < math.inf), np.flatnonzero(bands.low > 0)
-        runs = (high, bands.high[high]), (low, bands.low[low]), (np.arange(each, len(bands.target)), 1.0)
+    """Makes annealing runs on one problem. Each run starts afresh, and keeps the count of antennas fixed."""
+
+    def __init__(self, limits: ReceiverLimits, seed: int) -> None:
+        self._turns, self._rng = limits.turns, np.random.default_rng(seed)
+        each, high, low = len(limits.low), np.flatnonzero(limits.high < math.inf), np.flatnonzero(limits.low > 0)
+        runs = (high, limits.high[high]), (low, limits.low[low]), (np.arange(each, len(limits.target)), 1.0)
         ends = np.cumsum([len(users) + -len(users) % WIDTH for users, _ in runs])
-        planes = np.zeros((len(bands.channel) + 1, 2, ends[BALL]), np.float32)
-        for (users, limits), start in zip(runs, (0, *ends[:BALL]), strict=True):
-            # Row by row, since copies of a large channel cost more than a short cooling.
-            for plane, row in zip(planes, (*bands.channel, bands.target), strict=True) if len(users) else ():
-                scaled = row[users] / limits
+        planes = np.zeros((len(limits.channel) + 1, 2, ends[BALL]), np.float32)
+        for (users, units), start in zip(runs, (0, *ends[:BALL]), strict=True):
+            if not len(users):
+                continue
+            # Row by row, since copies of a large channel cost more than a short annealing run.
+            for plane, row in zip(planes, (*limits.channel, limits.target), strict=True):
+                scaled = row[users] / units
                 plane[:, start : start + len(users)] = np.clip([scaled.real, scaled.imag], -1e15, 1e15)
         floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + len(low), 1e-8, 1e6).astype(np.float32)
-        aims = np.exp(-1j * np.angle(bands.channel[:, low[:1]])).ravel()
-        met = MET_WITH_STEPS if bands.steps.all() else MET_WITH_FREE_PHASES
-        self._columns = Columns(planes, ends, floor, bands.steps, aims, bool((bands.steps == 1).all()), met)
+        aims = np.exp(-1j * np.angle(limits.channel[:, low[:1]])).ravel()
+        met = MET_WITH_STEPS if limits.steps.all() else MET_WITH_FREE_PHASES
+        self._columns = Columns(planes, ends, floor, limits.steps, aims, bool((limits.steps == 1).all()), met)
         # With one beam, the best antennas are nearly those of an on-off array that is steered to it.
         self._steered = None
-        if len(low) == 1 and len(high) and not bands.target.any() and (bands.steps != 1).all():
-            aims = nearest_phase(aims, int(bands.steps[0]))
-            switches = bands._replace(channel=bands.channel * aims[:, None], steps=np.ones(len(aims), int), turns=aims)
+        if len(low) == 1 and len(high) and not limits.target.any() and (limits.steps != 1).all():
+            aims = nearest_phase(aims, int(limits.steps[0]))
+            switches = limits._replace(
+                channel=limits.channel * aims[:, None], steps=np.ones(len(aims), int), turns=aims
+            )
             self._steered = Annealer(switches, seed)
 
     def run(self, size: int, moves: int, budget: Budget, goal: float = 0.0, threads: int = 1) -> np.ndarray:
-        """The best (antennas,) point of one cooling on each thread. It ends early at a factor of `goal`.
+        """The best (antennas,) point of one annealing run on each thread. It ends early at a factor of `goal`.
 
         Its path depends on the seed and on `moves`, and never on the clock.
         """
-        return self._cooled(size, moves, budget, float(goal), threads)[1]
+        return self._annealed(size, moves, budget, float(goal), threads)[1]
 
-    def _cooled(self, size: int, moves: int, budget: Budget, goal: float, threads: int) -> tuple[Score, np.ndarray]:
+    def _annealed(self, size: int, moves: int, budget: Budget, goal: float, threads: int) -> tuple[Score, np.ndarray]:
         outcomes, start, temperature = [], None, 1.0
         if self._steered and self._rng.random() < STEERED_SHARE:
-            outcomes = [self._steered._cooled(size, moves, budget, goal, threads)]
+            outcomes = [self._steered._annealed(size, moves, budget, goal, threads)]
             # From a good start the temperature rises only as far as turning needs. Turns are often taken, so cost more.
             start, moves, temperature = outcomes[0][1], moves // 4, 0.01
         first, last = TAKEN_WITH_STEPS if self._columns.steps.all() else TAKEN_WITH_FREE_PHASES
         schedule = Schedule(moves // STAGES + 1, first, last, temperature)
         chains = [self._new_chain(size, start) for _ in range(threads)]
 
-        def cool(stop: np.ndarray) -> tuple[Score, np.ndarray]:
+        def anneal(stop: np.ndarray) -> tuple[Score, np.ndarray]:
             chain = chains.pop()
-            return _cool(self._columns, chain, schedule, goal, stop), chain.best * self._turns
+            return _anneal(self._columns, chain, schedule, goal, stop), chain.best * self._turns
 
         operations = (moves + STAGES * size) * (60.0 + 6 * self._columns.ends[BALL])
-        return min(outcomes + budget.run(cool, operations, threads), key=lambda outcome: outcome[0])
+        return min(outcomes + budget.run(anneal, operations, threads), key=lambda outcome: outcome[0])
 
     def _new_chain(self, size: int, start: np.ndarray | None) -> Chain:
         antennas, ends, steps = len(self._turns), self._columns.ends, self._columns.steps
@@ -128,9 +136,9 @@ class Annealer:
             order = np.argsort(start == 0, kind="stable")
         lanes, rng = ends[HIGH] // WIDTH, apart(1, np.uint64)
         rng[0] = self._rng.integers(2**63)
-        residual, stress = np.empty((2, ends[BALL]), np.float32), np.ones(ends[LOW], np.float32)
+        residual, weight = np.empty((2, ends[BALL]), np.float32), np.ones(ends[LOW], np.float32)
         x, best = start[order[:size]], np.zeros(antennas, complex)
-        return Chain(order, np.argsort(order), x, residual, stress, np.arange(lanes), np.zeros(lanes), best, rng)
+        return Chain(order, np.argsort(order), x, residual, weight, np.arange(lanes), np.zeros(lanes), best, rng)
 
 
 # The antenna that leaves and its phase, then the antenna that enters and its phase.
@@ -171,12 +179,12 @@ def _energy(columns: Columns, chain: Chain, move: Move, scale: float, enough: fl
     for visit in range(len(chain.visits)):
         k = chain.visits[visit] * WIDTH
         re, im = _moved(columns, chain, k, move)
-        total += _power((re * re + im * im) * (scale * load(chain.stress, (k,))))
+        total += _power((re * re + im * im) * (scale * load(chain.weight, (k,))))
         if visit % 4 == 3 and lane_sum(total) > enough:
             return math.inf
     for k in range(columns.ends[HIGH], columns.ends[LOW], WIDTH):
         re, im = _moved(columns, chain, k, move)
-        square = load(chain.stress, (k,)) / (re * re + im * im + load(columns.floor, (k,)))
+        square = load(chain.weight, (k,)) / (re * re + im * im + load(columns.floor, (k,)))
         # Past the cut-off the energy still rises, so that a weak beam has a way up.
         total += _power(square) * larger(square * (1 / LARGEST_SQUARE), spread(1.0))
     for k in range(columns.ends[LOW], columns.ends[BALL], WIDTH):
@@ -225,27 +233,29 @@ def _squared_ratios(columns: Columns, chain: Chain) -> tuple[float, float]:
 
 
 @kernel
-def _restress(columns: Columns, chain: Chain, upper: float) -> None:
+def _reweigh(columns: Columns, chain: Chain, upper: float) -> None:
     """An upper limit binds if it is among the worst, and a lower one if it is missed."""
     one, edge = np.float32(1), np.float32(BINDING * upper)
     for k in range(columns.ends[HIGH]):
         binds = np.float32(chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2 > edge)
-        chain.stress[k] = one + (chain.stress[k] - one) * np.float32(STRESS_KEPT) + binds * np.float32(STRESS_GAIN)
+        chain.weight[k] = one + (chain.weight[k] - one) * np.float32(WEIGHT_KEPT) + binds * np.float32(WEIGHT_GAIN)
     for k in range(columns.ends[HIGH], columns.ends[LOW]):
         missed = columns.met * (chain.residual[0, k] ** 2 + chain.residual[1, k] ** 2) < 1
-        chain.stress[k] = min(max(chain.stress[k] + (STRESS_GAIN if missed else -STRESS_GAIN), 0.7), 4.0)
+        chain.weight[k] = min(max(chain.weight[k] + (WEIGHT_GAIN if missed else -WEIGHT_GAIN), 0.7), 4.0)
 
 
 @kernel
 def _survey(columns: Columns, chain: Chain, scale: float) -> float:
     """The present energy. The visits are sorted roughly, into four classes by their share of it."""
     energy = _energy(columns, chain, (0, 0j, 0, 0j), scale, math.inf)
-    visits, heat, done = chain.visits, chain.heat, 0
-    for lane in range(len(heat)):
-        heat[lane] = lane_sum(_power(_squares(chain, lane * WIDTH) * (scale * load(chain.stress, (lane * WIDTH,)))))
+    visits, energy_share, done = chain.visits, chain.energy_share, 0
+    for lane in range(len(energy_share)):
+        energy_share[lane] = lane_sum(
+            _power(_squares(chain, lane * WIDTH) * (scale * load(chain.weight, (lane * WIDTH,))))
+        )
     for share in (0.04, 0.01, 0.001):
         for visit in range(done, len(visits)):
-            if heat[visits[visit]] > share * energy:
+            if energy_share[visits[visit]] > share * energy:
                 visits[done], visits[visit], done = visits[visit], visits[done], done + 1
     return energy
 
@@ -276,11 +286,11 @@ def _propose(columns: Columns, chain: Chain) -> tuple[int, int, complex]:
 
 
 @kernel
-def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop: np.ndarray) -> Score:
+def _anneal(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop: np.ndarray) -> Score:
     """Fills chain.best."""
     order, x = chain.order, chain.x
     moves_per_stage, first, last, temperature = schedule
-    luck, best = 1.0, (math.inf, math.inf)
+    threshold, best = 1.0, (math.inf, math.inf)
     for stage in range(STAGES):
         wanted = first * (last / first) ** (stage / (STAGES - 1))
         _refresh(columns, chain)
@@ -288,18 +298,19 @@ def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop:
         scale = 1 / max(_squared_ratios(columns, chain)[0] / (16 if goal else 1), goal * goal, 1e-30)
         energy = _survey(columns, chain, scale)
         for count in range(moves_per_stage):
-            if count % MOVES_PER_THROW == 0:
+            if count % MOVES_PER_THRESHOLD == 0:
                 if stopped(stop):
                     return best
-                # Metropolis's rule on the energy's logarithm, with the dice thrown first.
-                luck = ((random_bits(chain.rng) + 1) / 2**32) ** -temperature
+                # This is Metropolis's rule on the energy's logarithm. The acceptance threshold is drawn first,
+                # so that a bad move can be rejected early.
+                threshold = ((random_bits(chain.rng) + 1) / 2**32) ** -temperature
             place, other, phase = _propose(columns, chain)
             move = order[place], x[place], order[other], phase
             if columns.only_switches:
-                trial = _energy(columns, chain, (order[place], 1 + 0j, order[other], 1 + 0j), scale, energy * luck)
+                trial = _energy(columns, chain, (order[place], 1 + 0j, order[other], 1 + 0j), scale, energy * threshold)
             else:
-                trial = _energy(columns, chain, move, scale, energy * luck)
-            taken = trial < energy * luck and (other != place or phase != x[place])
+                trial = _energy(columns, chain, move, scale, energy * threshold)
+            taken = trial < energy * threshold and (other != place or phase != x[place])
             temperature = min(max(temperature * (1 + STEERING * (wanted - taken)), 1e-9), 20.0)
             if taken:
                 _make_move(columns, chain, move)
@@ -316,6 +327,6 @@ def _cool(columns: Columns, chain: Chain, schedule: Schedule, goal: float, stop:
                     chain.best[order[n]] = x[n]
                 if best <= (0.0, goal * goal):
                     return best
-            _restress(columns, chain, upper)
+            _reweigh(columns, chain, upper)
             energy = _survey(columns, chain, scale)
     return best

@@ -1,4 +1,4 @@
-"""Turning the phases of a fixed set of antennas until each user is within its band."""
+"""Turning the phases of a fixed set of antennas until each receiver is within its limits."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import factorise, set_diagonal, solve
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import abs2, copy, nearest_step, norm2, rotation, set_residual, stopped
-from phasebeam.model.receiver_limits import Bands
+from phasebeam.model.receiver_limits import ReceiverLimits
 from phasebeam.model.scaling import ACCEPT
 
 # Past this many antennas the normal matrix is replaced by a multiple of the identity.
@@ -41,20 +41,20 @@ def fitting_space(size: int, columns: int) -> Fitting:
 
 @inlined
 def _miss(size: float, low: float, high: float) -> float:
-    """How far a magnitude is above its band, or, as a negative number, below it."""
+    """How far a magnitude is above its upper limit or, as a negative number, below its lower one."""
     return size - high if size > high else min(size - low, 0.0)
 
 
 @kernel
-def misfit(bands: Bands, residual: np.ndarray) -> tuple[float, bool]:
+def misfit(limits: ReceiverLimits, residual: np.ndarray) -> tuple[float, bool]:
     """The sum of squared distances from the limits, and whether each is small enough to accept."""
-    each, total, fits = len(bands.low), 0.0, True
+    each, total, fits = len(limits.low), 0.0, True
     for k in range(each):
         size = math.sqrt(abs2(residual[k]))
-        total += _miss(size, bands.low[k], bands.high[k]) ** 2
-        fits = fits and bands.low[k] <= ACCEPT * size and size <= ACCEPT * bands.high[k]
+        total += _miss(size, limits.low[k], limits.high[k]) ** 2
+        fits = fits and limits.low[k] <= ACCEPT * size and size <= ACCEPT * limits.high[k]
     size = math.sqrt(norm2(residual[each:]))
-    return total + _miss(size, 0.0, bands.ball) ** 2, fits and size <= ACCEPT * bands.ball
+    return total + _miss(size, 0.0, limits.ball) ** 2, fits and size <= ACCEPT * limits.ball
 
 
 @inlined
@@ -72,20 +72,22 @@ def _set_slopes(space: Fitting, x: np.ndarray, k: int, direction: complex) -> No
 
 
 @kernel
-def _gauss_newton_trial(bands: Bands, space: Fitting, x: np.ndarray, damping: float, stop: np.ndarray) -> None:
+def _gauss_newton_trial(
+    limits: ReceiverLimits, space: Fitting, x: np.ndarray, damping: float, stop: np.ndarray
+) -> None:
     """Turn the continuous phases towards the limits that are missed, into space.trial.
 
     Outside a disc, the distance grows with a radial move at full rate. A sideways move counts by the share
     of the radius that lies outside.
     """
-    each, matrix, step, row, ball_row = len(bands.low), space.matrix, space.slopes[0], space.slopes[1], space.slopes[2]
+    each, matrix, step, row, ball_row = len(limits.low), space.matrix, space.slopes[0], space.slopes[1], space.slopes[2]
     ball_size = math.sqrt(norm2(space.residual[each:]))
-    outside = 1 - bands.ball / ball_size if ball_size > bands.ball else 0.0
+    outside = 1 - limits.ball / ball_size if ball_size > limits.ball else 0.0
     set_diagonal(matrix, damping)
     step[:] = ball_row[:] = trace = 0.0
     for k in range(len(space.residual)):
         size, radial = math.sqrt(abs2(space.residual[k])), nearest_step(space.residual[k], 0)
-        miss = _miss(size, bands.low[k], bands.high[k]) if k < each else outside * size
+        miss = _miss(size, limits.low[k], limits.high[k]) if k < each else outside * size
         if miss == 0 and (k < each or outside == 0):
             continue
         _set_slopes(space, x, k, radial)
@@ -106,36 +108,36 @@ def _gauss_newton_trial(bands: Bands, space: Fitting, x: np.ndarray, damping: fl
 
 
 @kernel
-def fit_phases(bands: Bands, space: Fitting, x: np.ndarray, rounds: int, stop: np.ndarray) -> bool:
+def fit_phases(limits: ReceiverLimits, space: Fitting, x: np.ndarray, rounds: int, stop: np.ndarray) -> bool:
     """Damped Gauss-Newton on the continuous phases of x. Returns whether x then meets the limits."""
-    set_residual(space.rows, bands.target, x, space.residual)
-    error, fits = misfit(bands, space.residual)
+    set_residual(space.rows, limits.target, x, space.residual)
+    error, fits = misfit(limits, space.residual)
     damping = 0.3
     for _ in range(rounds):
         if fits or damping > 1e4 or stopped(stop):
             break
-        _gauss_newton_trial(bands, space, x, damping * error, stop)
-        set_residual(space.rows, bands.target, space.trial, space.residual)
-        trial_error, trial_fits = misfit(bands, space.residual)
+        _gauss_newton_trial(limits, space, x, damping * error, stop)
+        set_residual(space.rows, limits.target, space.trial, space.residual)
+        trial_error, trial_fits = misfit(limits, space.residual)
         if trial_error < error:
             copy(space.trial, x, len(x))
             gain, error, fits, damping = error - trial_error, trial_error, trial_fits, damping / 3
             if gain * rounds < 0.1 * error:
                 break
         else:
-            set_residual(space.rows, bands.target, x, space.residual)
+            set_residual(space.rows, limits.target, x, space.residual)
             damping *= 8
     return fits
 
 
-def fitted(bands: Bands, x: np.ndarray, budget: Budget, rounds: int = 200) -> np.ndarray:
+def fitted(limits: ReceiverLimits, x: np.ndarray, budget: Budget, rounds: int = 200) -> np.ndarray:
     """The (antennas,) point x, in the problem's phases, turned towards the limits."""
     on = np.flatnonzero(x)
-    space, phases = fitting_space(len(on), len(bands.target)), np.where(bands.steps[on] == 1, 1 + 0j, x[on])
-    space.rows[:], space.steps[:] = bands.channel[on], bands.steps[on]
+    space, phases = fitting_space(len(on), len(limits.target)), np.where(limits.steps[on] == 1, 1 + 0j, x[on])
+    space.rows[:], space.steps[:] = limits.channel[on], limits.steps[on]
     if (space.steps == 0).any():
         operations = 4.0 * rounds * space.rows.size * (1 + len(space.matrix))
-        budget.run(lambda stop: fit_phases(bands, space, phases, rounds, stop), operations)
+        budget.run(lambda stop: fit_phases(limits, space, phases, rounds, stop), operations)
     turned = np.zeros(len(x), complex)
-    turned[on] = phases * bands.turns[on]
+    turned[on] = phases * limits.turns[on]
     return turned

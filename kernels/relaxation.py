@@ -17,7 +17,7 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import abs2, copy, inner, nearest_step, norm2, stopped
-from phasebeam.model.scaling import REFUTE, ROUNDING, Scaled
+from phasebeam.model.scaling import REJECT, ROUNDING, Scaled
 
 SMOOTHING = (0.2, 0.04, 0.008, 1e-3, 1e-4, 1e-5)
 NEWTON_STEPS = 25
@@ -55,7 +55,7 @@ def reach_along(scaled: Scaled, direction: np.ndarray) -> Reach:
     size = abs(direction)
     weights = abs(scaled.channel @ direction.conj()) + ROUNDING * (abs(scaled.channel) @ size)
     need = np.vdot(direction, scaled.target).real - ROUNDING * (abs(scaled.target) @ size)
-    return Reach(weights, float(need - REFUTE * scaled.limit * math.hypot(*size)))
+    return Reach(weights, float(need - REJECT * scaled.limit * math.hypot(*size)))
 
 
 def relax(scaled: Scaled, budget: Budget) -> Relaxation:

@@ -18,9 +18,13 @@ def violation(problem: Problem, x: np.ndarray, factor: float = 1.0) -> str | Non
 def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
     on = np.flatnonzero(x)
     unit = x[on] / problem.modulus
-    for n in on[~(abs(abs(unit) - 1) <= MODULUS_TOLERANCE)][:1]:
+    off_the_circle = on[~(abs(abs(unit) - 1) <= MODULUS_TOLERANCE)]
+    if len(off_the_circle):
+        n = off_the_circle[0]
         return f"antenna {n} has modulus {abs(x[n]):.12g}, neither 0 nor {problem.modulus:g}"
-    for n in on[abs(unit - nearest_setting(problem, x)[on]) > 2 * MODULUS_TOLERANCE][:1]:
+    at_a_wrong_phase = on[abs(unit - nearest_setting(problem, x)[on]) > 2 * MODULUS_TOLERANCE]
+    if len(at_a_wrong_phase):
+        n = at_a_wrong_phase[0]
         if problem.fixed_phases is not None and not np.isnan(problem.fixed_phases[n]):
             return f"the phase of antenna {n} is not its fixed {problem.fixed_phases[n]:g} degrees"
         return f"the phase of antenna {n} is not one of the {2 ** (problem.phase_bits or 0)} steps"
@@ -32,9 +36,12 @@ def _limit_fault(problem: Problem, x: np.ndarray, most: float) -> str | None:
         return f"its error is {ratio:.7g} times the limit"
     if problem.has_limits:
         errors, (low, high) = abs(problem.residual(x)), problem.user_bounds
-        for k in np.flatnonzero(~(errors / high <= most))[:1]:
+        too_high, too_low = ~(errors / high <= most), errors < low * (1 - ERROR_TOLERANCE)
+        if too_high.any():
+            k = too_high.argmax()
             return f"user {k} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"
-        for k in np.flatnonzero(errors < low * (1 - ERROR_TOLERANCE))[:1]:
+        if too_low.any():
+            k = too_low.argmax()
             return f"user {k} is at {errors[k]:.7g}, below its user_min of {low[k]:g}"
     return None
 

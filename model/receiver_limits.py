@@ -12,7 +12,7 @@ from phasebeam.model.scaling import Scaled, largest_errors, rescale
 FILTER_USERS = 32
 
 
-class Bands(NamedTuple):
+class ReceiverLimits(NamedTuple):
     """With r = target - channel.T @ x:  low_k <= |r_k| <= high_k for k < len(low), and ||the rest of r|| <= ball.
 
     Each user that has a limit is a column, scaled by that limit. With max_error, all users follow again,
@@ -27,12 +27,12 @@ class Bands(NamedTuple):
     steps: np.ndarray  # (antennas,) how many phases each may take; 0 for any
     turns: np.ndarray  # (antennas,) x here, times this, is the problem's x over its modulus
 
-    def widened(self, factor: float) -> "Bands":
+    def widened(self, factor: float) -> "ReceiverLimits":
         """With the upper limits multiplied by `factor`."""
         return self._replace(high=self.high * factor, ball=self.ball * factor)
 
 
-def bands_of(problem: Problem) -> Bands:
+def receiver_limits(problem: Problem) -> ReceiverLimits:
     low, high = problem.user_bounds
     own = np.flatnonzero((low > 0) | (high < math.inf))
     unit = np.where(high < math.inf, high, low)[own]
@@ -42,11 +42,13 @@ def bands_of(problem: Problem) -> Bands:
     turns = np.exp(1j * np.radians(np.nan_to_num(degrees)))
     steps = np.where(np.isnan(degrees), 2**problem.phase_bits if problem.phase_bits else 0, 1)
     channel = np.ascontiguousarray(problem.channel[:, columns] / units * problem.modulus * turns[:, None])
-    return Bands(channel, problem.target[columns] / units, low[own] / unit, high[own] / unit, 1.0, steps, turns)
+    return ReceiverLimits(
+        channel, problem.target[columns] / units, low[own] / unit, high[own] / unit, 1.0, steps, turns
+    )
 
 
 def enclosing(problem: Problem) -> Scaled:
-    """One error limit that every solution meets, so that whatever refutes a support under it refutes it for good.
+    """One error limit that every solution meets, so that a selection that is infeasible under it is infeasible.
 
     If |r_k| <= u_k for J users, then the r_k / u_k have a norm of at most sqrt(J). Dropping users, lower limits
     and fixed phases only lets more through. Of this and max_error itself, the smaller in volume is taken.

@@ -7,11 +7,10 @@ import numpy as np
 
 from phasebeam.model.problem import Problem
 
-# A point is accepted below ACCEPT * limit, and a region is refuted above REFUTE * limit. The overlap
-# lets branch and bound end when the least error equals the limit. Both lie inside the final check's
-# tolerance.
+# A point is accepted below ACCEPT * limit, and a region is infeasible above REJECT * limit. The overlap
+# lets branch and bound end when the least error equals the limit. Both lie inside the final check's tolerance.
 ACCEPT = 1 + 5e-7
-REFUTE = 1 + 1e-7
+REJECT = 1 + 1e-7
 # Allowance for rounding in a bound, relative to the size of its terms: about 500 roundings.
 ROUNDING = 1e-13
 

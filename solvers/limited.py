@@ -10,10 +10,10 @@ from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.model.problem import Problem
-from phasebeam.model.receiver_limits import Bands
+from phasebeam.model.receiver_limits import ReceiverLimits
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
-from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, settle_support
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
+from phasebeam.solvers.oracle.receiver_enumeration import enumerate_selections, solve_receiver_phases
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
@@ -120,7 +120,7 @@ class BandSearch:
         run = self._run
         run.prove(self._judge.fewest_antennas())
         hunt = hunt and run.start_report.source != "none" and run.options.iterations is None
-        if run.x is None and self._relaxation_refutes():
+        if run.x is None and self._relaxation_is_infeasible():
             run.prove(math.inf)
         size = run.lower_bound
         while size < run.objective and size <= run.problem.antennas and not run.budget.spent:
@@ -132,16 +132,16 @@ class BandSearch:
             if size >= run.objective or (budget := budget_for(size, seconds)) is None:
                 return
             verdict = self._decide(size, budget)
-            if verdict == REFUTED and size == run.lower_bound:
+            if verdict == INFEASIBLE and size == run.lower_bound:
                 run.prove(size + 1)
-            elif verdict not in (REFUTED, FEASIBLE):
+            elif verdict not in (INFEASIBLE, FEASIBLE):
                 if budget.spent:
                     return
                 run.stopped_by = Stop.NUMERICS
                 run.notes.append(f"A support of {size} antennas is too close to the limits to settle.")
             size += 1
 
-    def _relaxation_refutes(self) -> bool:
+    def _relaxation_is_infeasible(self) -> bool:
         """Whether the convex bound rules out a problem of switches that is too large to enumerate at once."""
         run, antennas = self._run, self._run.problem.antennas
         assert run.bands
@@ -161,8 +161,8 @@ class BandSearch:
             run.nodes += outcome.visited
             run.counters["supports_settled"] += outcome.settled
             if outcome.x is not None:
-                return FEASIBLE if run.offer(outcome.x) else UNSETTLED
-            if outcome.verdict == REFUTED or budget.spent:
+                return FEASIBLE if run.offer(outcome.x) else UNDECIDED
+            if outcome.verdict == INFEASIBLE or budget.spent:
                 break
         return outcome.verdict
 
@@ -170,7 +170,7 @@ class BandSearch:
 @cache
 def load_limited() -> None:
     """Compile or load the kernels."""
-    bands = Bands(
+    bands = ReceiverLimits(
         np.ones((2, 1), complex),
         np.ones(1, complex),
         np.zeros(1),
@@ -180,5 +180,5 @@ def load_limited() -> None:
         np.ones(2, complex),
     )
     fitted(bands, Annealer(bands, 0).run(1, 1, Budget()), Budget())
-    settle_support(bands, np.arange(1), Budget(), 1)
-    decide_bands(bands, np.empty(0, int), np.arange(2), 1, Budget(), 1)
+    solve_receiver_phases(bands, np.arange(1), Budget(), 1)
+    enumerate_selections(bands, np.empty(0, int), np.arange(2), 1, Budget(), 1)

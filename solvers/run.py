@@ -15,7 +15,7 @@ from phasebeam.kernels.budget import Budget, available_cores
 from phasebeam.kernels.relaxation import Relaxation, relax
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
-from phasebeam.model.receiver_limits import bands_of, enclosing
+from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.plugins import Plugin, label
@@ -54,7 +54,7 @@ class Run:
         self.problem, self.options, self.given = problem, options, extended
         self.extended = extended if extended and extended.extension.changed else None
         self.scaled = enclosing(problem)
-        self.bands = bands_of(problem) if problem.has_limits else None
+        self.bands = receiver_limits(problem) if problem.has_limits else None
         self.at_most = at_most
         self.threads = options.threads or available_cores()
         self.stage = label(options.solver)

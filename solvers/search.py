@@ -14,7 +14,7 @@ from phasebeam.solvers.limited import BandSearch
 from phasebeam.solvers.oracle.enumeration import Outcome, decide_size, estimate_seconds, estimate_supports
 from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.oracle.meet_in_the_middle import estimate_meeting, meet_in_the_middle
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_search
@@ -67,9 +67,9 @@ class Search:
                 return
             budget = budget.part()
             verdict = self._decide(size, budget, meet, hunt)
-            if verdict == REFUTED and size == run.lower_bound:
+            if verdict == INFEASIBLE and size == run.lower_bound:
                 run.prove(size + 1)
-            elif verdict == UNSETTLED:
+            elif verdict == UNDECIDED:
                 if budget.spent:
                     return
                 run.stopped_by = Stop.NUMERICS
@@ -103,7 +103,7 @@ class Search:
             return outcome.verdict
         x = np.zeros(run.problem.antennas, complex)
         x[self._live] = outcome.x
-        return FEASIBLE if run.offer(x) or run.objective <= size else UNSETTLED
+        return FEASIBLE if run.offer(x) or run.objective <= size else UNDECIDED
 
     def _walk(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Outcome:
         run = self._run
@@ -119,7 +119,7 @@ class Search:
             )
             run.nodes += outcome.visited
             run.counters["supports_settled"] += outcome.settled
-            if outcome.verdict != UNSETTLED or budget.spent:
+            if outcome.verdict != UNDECIDED or budget.spent:
                 break
         return outcome
 

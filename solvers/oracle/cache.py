@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE
 from phasebeam.solvers.run import Run
 
 Support = tuple[int, ...]
@@ -57,11 +57,11 @@ class Verdicts:
                 self._suggest(x)
             else:
                 self._verdicts[support] = verdict
-                self._run.counters["supports_unsettled"] += verdict != REFUTED
+                self._run.counters["supports_unsettled"] += verdict != INFEASIBLE
         return self._solutions.get(support)
 
     def refutes(self, on: np.ndarray) -> bool:
-        return self.solution(on) is None and self._verdicts[support_of(on)] == REFUTED
+        return self.solution(on) is None and self._verdicts[support_of(on)] == INFEASIBLE
 
     def accepts(self, on: np.ndarray) -> bool:
         """Whether a solver may keep this selection. One that is neither solved nor refuted is postponed."""
@@ -76,7 +76,7 @@ class Verdicts:
         if not self.ceiling < self._run.objective or self._nodes >= MOST_NODES:
             return False
         self._nodes *= 100
-        self._verdicts = {support: verdict for support, verdict in self._verdicts.items() if verdict == REFUTED}
+        self._verdicts = {support: verdict for support, verdict in self._verdicts.items() if verdict == INFEASIBLE}
         self.postponed.clear()
         self._stuck.clear()
         return True
@@ -104,7 +104,7 @@ class Verdicts:
             outcome = self._judge.decide(np.array(core), np.flatnonzero(others), size, budget, self._nodes // 5)
             if outcome.x is not None and support_of(outcome.x) not in self._solutions and run.is_solution(outcome.x):
                 self._suggest(outcome.x)
-            if outcome.verdict != REFUTED:
+            if outcome.verdict != INFEASIBLE:
                 self._stuck.add(core)
                 break
             size += 1

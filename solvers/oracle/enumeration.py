@@ -11,7 +11,7 @@ from phasebeam.kernels.budget import POLL_SECONDS, Budget, apart
 from phasebeam.kernels.ranking import promise
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, Settler
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, PhaseSolver
 from phasebeam.solvers.oracle.screens import new_screens, screens_apply
 from phasebeam.solvers.oracle.selection_tree import (
     DEPTH,
@@ -96,7 +96,7 @@ def decide_size(
         budget.run(work, threads=threads, on_poll=poll)
     x = min(walkers, key=lambda walker: walker.winning_task).x
     refuted = all(walker.done and not walker.unsettled for walker in walkers)
-    verdict = FEASIBLE if x is not None else REFUTED if refuted else UNSETTLED
+    verdict = FEASIBLE if x is not None else INFEASIBLE if refuted else UNDECIDED
     return Outcome(verdict, x, sum(w.visited for w in walkers), sum(w.settled for w in walkers))
 
 
@@ -109,7 +109,7 @@ class _Walker:
         size, pairs = len(tree.heaviest), STRIDE * len(order)
         self._order, self._tree, self._shared, self._judge = order, tree, shared, judge
         self._screens = new_screens(scaled._replace(channel=scaled.channel[order]), size)
-        self._settler = Settler(scaled, size, max_nodes)
+        self._phase_solver = PhaseSolver(scaled, size, max_nodes)
         # A walk stops once its effort is used up, but its last step may add a whole block of pairs.
         room = MOST_EFFORT // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
         self._trail = Trail(
@@ -138,17 +138,17 @@ class _Walker:
         self.effort = min(2 * self.effort, MOST_EFFORT)
         self.settled += count
         supports = self._order[self._trail.survivors[:count]]
-        for index, verdict, x in self._settler.unrefuted(supports, budget, stop):
+        for index, verdict, x in self._phase_solver.survivors(supports, budget, stop):
             if self._judge and not budget.spent:
                 verdict, x = self._judge(np.sort(supports[index]))
             elif self._judge:
-                verdict = UNSETTLED
-            self.unsettled |= verdict == UNSETTLED
+                verdict = UNDECIDED
+            self.unsettled |= verdict == UNDECIDED
             if verdict == FEASIBLE:
                 self.x, self.winning_task = x, int(self._trail.tasks[index])
                 # If two threads write at once and the later task stays, that only costs time.
                 self._shared[WINNING_TASK] = min(self._shared[WINNING_TASK], self.winning_task)
-            if verdict == FEASIBLE or (verdict == UNSETTLED and (budget.spent or (stop is not None and stop[0]))):
+            if verdict == FEASIBLE or (verdict == UNDECIDED and (budget.spent or (stop is not None and stop[0]))):
                 return
 
 

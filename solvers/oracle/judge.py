@@ -9,8 +9,12 @@ from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.oracle.enumeration import Outcome, decide_size
-from phasebeam.solvers.oracle.phases import REFUTED, settle
-from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, fewest_for_bands, settle_support
+from phasebeam.solvers.oracle.phases import INFEASIBLE, settle
+from phasebeam.solvers.oracle.receiver_enumeration import (
+    enumerate_selections,
+    fewest_for_single_receivers,
+    solve_receiver_phases,
+)
 from phasebeam.solvers.run import Run
 
 
@@ -36,28 +40,28 @@ class Judge:
         problem = self._run.problem
         # Each user's error is a part of the whole error.
         contradictory = math.hypot(*problem.user_bounds[0]) > (problem.max_error or math.inf) * (1 + 1e-5)
-        return math.inf if contradictory else max(fewest, fewest_for_bands(self._bands))
+        return math.inf if contradictory else max(fewest, fewest_for_single_receivers(self._bands))
 
     def settle(self, support: np.ndarray, budget: Budget, nodes: int) -> tuple[int, np.ndarray]:
         """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
         if self.filters:
             verdict, x = settle(self._run.scaled, support, budget, nodes)
-            if self._bands is None or verdict == REFUTED:
+            if self._bands is None or verdict == INFEASIBLE:
                 return verdict, x
         assert self._bands
-        return settle_support(self._bands, support, budget, nodes)
+        return solve_receiver_phases(self._bands, support, budget, nodes)
 
     def decide(self, core: np.ndarray, others: np.ndarray, size: int, budget: Budget, nodes: int) -> Outcome:
         """Whether the antennas of `core` and some of `others` make a feasible support of `size`."""
         run, bands, allowed = self._run, self._bands, np.concatenate([core, others])
         if size > len(allowed):
-            return Outcome(REFUTED, None, 0, 0)
+            return Outcome(INFEASIBLE, None, 0, 0)
         if bands and not (self.filters and size):
-            return decide_bands(bands, core, others, size, budget, nodes)
+            return enumerate_selections(bands, core, others, size, budget, nodes)
 
         def last_word(support: np.ndarray) -> tuple[int, np.ndarray]:
             assert bands
-            verdict, x = settle_support(bands, allowed[support], budget, nodes)
+            verdict, x = solve_receiver_phases(bands, allowed[support], budget, nodes)
             return verdict, x[allowed]
 
         scaled = run.scaled._replace(channel=run.scaled.channel[allowed])

@@ -92,7 +92,7 @@ def _certifies(space: Multipliers, limit2: float) -> bool:
 
 
 @kernel
-def multipliers_refute(rows: np.ndarray, target: np.ndarray, limit: float, space: Multipliers) -> bool:
+def multipliers_prove_infeasible(rows: np.ndarray, target: np.ndarray, limit: float, space: Multipliers) -> bool:
     """Coordinate ascent on d: each step makes one coefficient of the free minimiser a unit phase."""
     size, gram, swept, d = len(rows), space.gram, space.swept, space.d
     for i in range(size):

@@ -21,12 +21,12 @@ from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import EPSILON, WIDTH, lane_sum, load, store
 from phasebeam.kernels.primitives import abs2, add_shared, lower_shared, read_shared, stopped
 from phasebeam.kernels.ranking import promise
-from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
+from phasebeam.model.scaling import ACCEPT, REJECT, ROUNDING, Scaled
 from phasebeam.solvers.oracle.enumeration import Outcome
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 
 # Cells that the threads share. A task is this many look-ups.
-NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, UNDECIDED = range(5)
+NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, TOO_CLOSE = range(5)
 TASK, NO_TASK = 256, 2**62
 # Cells are sized to hold about this many sums. Smaller ones mean more neighbours to visit.
 SUMS_PER_CELL = 10.0
@@ -79,7 +79,7 @@ def meet_in_the_middle(
     grid, origin = plan.grid()
     table, stored = plan.new_table(), plan.half(plan.stored, np.zeros(WIDTH), 1.0)
     phases = np.exp(2j * np.pi * np.arange(scaled.steps) / scaled.steps)
-    doubt = REFUTE * scaled.limit + ROUNDING * plan.signals
+    doubt = REJECT * scaled.limit + ROUNDING * plan.signals
     shared = apart(5, np.int64)
     shared[WINNING_TASK] = NO_TASK
 
@@ -101,7 +101,7 @@ def meet_in_the_middle(
                 x[order[codes // scaled.steps]] = phases[codes % scaled.steps]
         if x is not None or budget.spent:
             break
-    verdict = FEASIBLE if x is not None else UNSETTLED if budget.spent or shared[UNDECIDED] else REFUTED
+    verdict = FEASIBLE if x is not None else UNDECIDED if budget.spent or shared[TOO_CLOSE] else INFEASIBLE
     return Outcome(verdict, x, int(shared[LOOK_UPS]), int(shared[MATCHES]))
 
 
@@ -140,7 +140,7 @@ class _Plan:
         self.pieces = -(-self.stored.sums // self.rows)
         self.signals = float(np.linalg.norm(scaled.target) + size * np.linalg.norm(scaled.channel, axis=1).max())
         # Each signal and each partial sum is rounded once, and the comparison has a relative error.
-        self._radius = (REFUTE * scaled.limit + (size + 2) * EPSILON * self.signals) * (1 + 32 * EPSILON)
+        self._radius = (REJECT * scaled.limit + (size + 2) * EPSILON * self.signals) * (1 + 32 * EPSILON)
 
         # The coordinates are the principal axes of the signals. A few strong antennas must not widen all cells.
         rows = scaled.channel[:, :MOST_USERS]
@@ -307,5 +307,5 @@ def _look_up(
                     lower_shared(shared, WINNING_TASK, my_task)
                     return my_task
                 if error <= doubt:
-                    add_shared(shared, UNDECIDED, 1)
+                    add_shared(shared, TOO_CLOSE, 1)
     return NO_TASK

@@ -31,10 +31,10 @@ from phasebeam.kernels.primitives import (
     times,
 )
 from phasebeam.kernels.refine import RefineSpace, refine, refine_space
-from phasebeam.model.scaling import ACCEPT, REFUTE, ROUNDING, Scaled
-from phasebeam.solvers.oracle.lagrangian import Multipliers, multiplier_space, multipliers_refute
+from phasebeam.model.scaling import ACCEPT, REJECT, ROUNDING, Scaled
+from phasebeam.solvers.oracle.lagrangian import Multipliers, multiplier_space, multipliers_prove_infeasible
 
-REFUTED, FEASIBLE, UNSETTLED = 0, 1, 2
+INFEASIBLE, FEASIBLE, UNDECIDED = 0, 1, 2
 MAX_DEPTH = 40
 ROOT_SWEEPS, NODE_SWEEPS = 24, 6
 QUICK_NODES = 2_000
@@ -42,7 +42,7 @@ QUICK_NODES = 2_000
 LEAST_UNWATCHED_NODES = 16
 
 
-class SettleSpace(NamedTuple):
+class PhaseSpace(NamedTuple):
     """Scratch arrays for supports of one size. A solution lands in `solution`."""
 
     rows: np.ndarray
@@ -68,8 +68,8 @@ def _edges_and_turns(steps: int) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(1j * (half_widths - inset)), np.exp(0.5j * half_widths)
 
 
-def settle_space(size: int, users: int, steps: int) -> SettleSpace:
-    return SettleSpace(
+def phase_space(size: int, users: int, steps: int) -> PhaseSpace:
+    return PhaseSpace(
         np.empty((size, users), complex),
         np.empty(size, complex),
         np.empty(size, complex),
@@ -88,11 +88,11 @@ def settle_space(size: int, users: int, steps: int) -> SettleSpace:
 def settle(scaled: Scaled, support: np.ndarray, budget: Budget, nodes: int = 10**8) -> tuple[int, np.ndarray]:
     """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
     supports = np.array(support, np.int64, ndmin=2)
-    _, verdict, x = next(Settler(scaled, len(support), nodes).unrefuted(supports, budget), (0, REFUTED, None))
+    _, verdict, x = next(PhaseSolver(scaled, len(support), nodes).survivors(supports, budget), (0, INFEASIBLE, None))
     return verdict, np.zeros(len(scaled.channel), complex) if x is None else x
 
 
-class Settler:
+class PhaseSolver:
     """Settles supports of one size, with at most `max_nodes` for each."""
 
     def __init__(self, scaled: Scaled, size: int, max_nodes: int) -> None:
@@ -101,10 +101,10 @@ class Settler:
         self._short_nodes = int(SHORT_WORK / (100 + 50 * size * users + 4 * (size + users) * users**2))
 
     @cached_property
-    def _space(self) -> SettleSpace:
-        return settle_space(self._size, len(self._scaled.target), self._scaled.steps)
+    def _space(self) -> PhaseSpace:
+        return phase_space(self._size, len(self._scaled.target), self._scaled.steps)
 
-    def unrefuted(
+    def survivors(
         self, supports: np.ndarray, budget: Budget, stop: np.ndarray | None = None
     ) -> Iterator[tuple[int, int, np.ndarray | None]]:
         """Yield the index, verdict and any (antennas,) solution of each row of `supports` that is not refuted.
@@ -118,19 +118,19 @@ class Settler:
                 x = np.zeros(len(self._scaled.channel), complex)
                 x[supports[start + index]] = self._space.solution
                 yield start + index, verdict, x
-            elif verdict == UNSETTLED:
+            elif verdict == UNDECIDED:
                 yield start + index, verdict, None
             start += index + 1
 
     def _next(self, supports: np.ndarray, budget: Budget, stop: np.ndarray | None) -> tuple[int, int]:
         """Nobody knows beforehand how long a support takes. So it gets a short try, and is watched if that fails."""
-        refute, short = partial(_refute_in_turn, self._scaled, self._space), self._short_nodes
+        refute, short = partial(_solve_in_turn, self._scaled, self._space), self._short_nodes
         if stop is not None:
             return refute(supports, self._max_nodes, 2**62, stop)
         if short < LEAST_UNWATCHED_NODES:
             return budget.run(partial(refute, supports, self._max_nodes, 2**62))[0]
         index, verdict = budget.run(partial(refute, supports, min(self._max_nodes, short), short), operations=0)[0]
-        if verdict == UNSETTLED and self._max_nodes > short and not budget.spent:
+        if verdict == UNDECIDED and self._max_nodes > short and not budget.spent:
             verdict = budget.run(partial(refute, supports[index : index + 1], self._max_nodes, 1))[0][1]
         return index, verdict
 
@@ -159,7 +159,7 @@ def _most_on_arc(pull: complex, centre: complex, depth: int, edge: complex) -> f
 
 
 @kernel
-def _refutes(space: SettleSpace, target: np.ndarray, u: np.ndarray, threshold: float) -> bool:
+def _proves_infeasible(space: PhaseSpace, target: np.ndarray, u: np.ndarray, threshold: float) -> bool:
     """Whether the direction u proves the error above `threshold` on the current arcs."""
     bound = inner(u, target).real
     for n in range(len(space.rows)):
@@ -169,7 +169,7 @@ def _refutes(space: SettleSpace, target: np.ndarray, u: np.ndarray, threshold: f
 
 
 @kernel
-def _relaxation_refutes(space: SettleSpace, target: np.ndarray, threshold: float, sweeps: int) -> bool:
+def _relaxation_is_infeasible(space: PhaseSpace, target: np.ndarray, threshold: float, sweeps: int) -> bool:
     """Coordinate descent over the segments, from the last point, until the bound holds or cannot."""
     rows, x, residual = space.rows, space.x, space.residual
     for _ in range(sweeps):
@@ -181,13 +181,13 @@ def _relaxation_refutes(space: SettleSpace, target: np.ndarray, threshold: float
             x[n] = moved
         if norm2(residual) <= threshold**2:
             return False
-        if _refutes(space, target, residual, threshold):
+        if _proves_infeasible(space, target, residual, threshold):
             return True
     return False
 
 
 @kernel
-def _loosest_antenna(space: SettleSpace, deepest: int) -> int:
+def _loosest_antenna(space: PhaseSpace, deepest: int) -> int:
     """The antenna whose relaxation hides the most error, or -1 if no arc can be halved."""
     loosest, most = -1, -1.0
     for n in range(len(space.rows)):
@@ -200,7 +200,7 @@ def _loosest_antenna(space: SettleSpace, deepest: int) -> int:
 
 
 @kernel
-def _branch(space: SettleSpace, level: int, n: int, steps: int) -> None:
+def _branch(space: PhaseSpace, level: int, n: int, steps: int) -> None:
     """Halve antenna n's arc and enter the half that holds its relaxed value."""
     centre, x = space.centre[n], space.x[n]
     if space.depth[n] == 0:
@@ -219,7 +219,7 @@ def _branch(space: SettleSpace, level: int, n: int, steps: int) -> None:
 
 
 @kernel
-def _backtrack(space: SettleSpace, level: int) -> int:
+def _backtrack(space: PhaseSpace, level: int) -> int:
     """Enter the deepest unvisited half. Returns the new path length, 0 when none is left."""
     while level > 0:
         n = space.path_antenna[level - 1]
@@ -233,7 +233,7 @@ def _backtrack(space: SettleSpace, level: int) -> int:
 
 
 @kernel
-def _settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
+def _branch_and_bound(scaled: Scaled, space: PhaseSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
     """The verdict on the support whose channel rows are space.rows, and the nodes that it took."""
     rows, target, steps = space.rows, scaled.target, scaled.steps
     terms = math.sqrt(norm2(target))
@@ -242,15 +242,19 @@ def _settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nd
         space.x[n], space.centre[n], space.depth[n] = 0, 1, 0
         terms += math.sqrt(space.power[n])
     copy(target, space.residual, len(target))
-    threshold, goal = REFUTE * scaled.limit + ROUNDING * terms, (ACCEPT * scaled.limit) ** 2
+    threshold, goal = REJECT * scaled.limit + ROUNDING * terms, (ACCEPT * scaled.limit) ** 2
     deepest = round(math.log2(steps)) if steps else MAX_DEPTH
-    level, verdict = 0, REFUTED
+    level, verdict = 0, INFEASIBLE
     for node in range(max_nodes):
         if stopped(stop):
             break
-        if node == 0 and len(space.multipliers.d) and multipliers_refute(rows, target, threshold, space.multipliers):
-            return REFUTED, 1
-        closed = _relaxation_refutes(space, target, threshold, NODE_SWEEPS if node else ROOT_SWEEPS)
+        if (
+            node == 0
+            and len(space.multipliers.d)
+            and multipliers_prove_infeasible(rows, target, threshold, space.multipliers)
+        ):
+            return INFEASIBLE, 1
+        closed = _relaxation_is_infeasible(space, target, threshold, NODE_SWEEPS if node else ROOT_SWEEPS)
         if not closed:
             for n in range(len(rows)):
                 space.solution[n] = nearest_step(space.x[n], steps)
@@ -268,7 +272,7 @@ def _settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nd
                     stop,
                 )
                 # Where the relaxation is tight, Gauss-Newton finds its u long before the sweeps do.
-                closed = _refutes(space, target, space.refining.residual, threshold)
+                closed = _proves_infeasible(space, target, space.refining.residual, threshold)
             if error <= goal:
                 return FEASIBLE, node + 1
         if not closed:
@@ -277,24 +281,24 @@ def _settle_rows(scaled: Scaled, space: SettleSpace, max_nodes: int, stop: np.nd
                 _branch(space, level, n, steps)
                 level += 1
                 continue
-            verdict = UNSETTLED
+            verdict = UNDECIDED
         level = _backtrack(space, level)
         if level == 0:
             return verdict, node + 1
         set_residual(rows, target, space.x, space.residual)
-    return UNSETTLED, max_nodes
+    return UNDECIDED, max_nodes
 
 
 @kernel
-def _refute_in_turn(
-    scaled: Scaled, space: SettleSpace, supports: np.ndarray, max_nodes: int, all_nodes: int, stop: np.ndarray
+def _solve_in_turn(
+    scaled: Scaled, space: PhaseSpace, supports: np.ndarray, max_nodes: int, all_nodes: int, stop: np.ndarray
 ) -> tuple[int, int]:
     """The index and verdict of the first support that is not refuted, or of the last that `all_nodes` reach."""
-    index, verdict = -1, REFUTED
-    while verdict == REFUTED and all_nodes > 0 and index + 1 < len(supports):
+    index, verdict = -1, INFEASIBLE
+    while verdict == INFEASIBLE and all_nodes > 0 and index + 1 < len(supports):
         index += 1
         for place in range(len(space.rows)):
             copy(scaled.channel[supports[index, place]], space.rows[place], len(scaled.target))
-        verdict, nodes = _settle_rows(scaled, space, max_nodes, stop)
+        verdict, nodes = _branch_and_bound(scaled, space, max_nodes, stop)
         all_nodes -= nodes
     return index, verdict

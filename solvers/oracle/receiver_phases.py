@@ -28,9 +28,9 @@ from phasebeam.kernels.primitives import (
     subtract,
     times,
 )
-from phasebeam.model.receiver_limits import Bands
-from phasebeam.model.scaling import REFUTE, ROUNDING
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.model.receiver_limits import ReceiverLimits
+from phasebeam.model.scaling import REJECT, ROUNDING
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 
 MAX_DEPTH = 40
 NARROWEST = math.pi / 2**MAX_DEPTH
@@ -45,7 +45,7 @@ class Segments(NamedTuple):
     radius: np.ndarray
 
 
-class BandSpace(NamedTuple):
+class PhaseSpace(NamedTuple):
     """Scratch arrays for supports of one size. A solution lands in `solution`."""
 
     fitting: Fitting
@@ -62,11 +62,11 @@ class BandSpace(NamedTuple):
     path: np.ndarray  # for each branching: the parent's midpoint and half-width, and the unvisited half's midpoint or 0
 
 
-def band_space(size: int, columns: int) -> BandSpace:
+def phase_space(size: int, columns: int) -> PhaseSpace:
     def segments(count: int) -> Segments:
         return Segments(np.empty(count, complex), np.empty(count, complex), np.ones(count))
 
-    return BandSpace(
+    return PhaseSpace(
         fitting_space(size, columns),
         np.empty(size, complex),
         np.empty(size, complex),
@@ -104,18 +104,18 @@ def _most(segments: Segments, i: int, pull: complex) -> float:
 
 
 @kernel
-def _confine_users(bands: Bands, space: BandSpace) -> bool:
+def _confine_users(limits: ReceiverLimits, space: PhaseSpace) -> bool:
     """Give each user its segment under the current arcs. Returns False if one of them is empty."""
     rows, arcs, users = space.fitting.rows, space.arcs, space.users
-    for k in range(len(bands.low)):
-        centre, rho = bands.target[k], ROUNDING * space.terms[k]
+    for k in range(len(limits.low)):
+        centre, rho = limits.target[k], ROUNDING * space.terms[k]
         for n in range(len(rows)):
             # An arc of half-width h below 90 degrees lies within sin(h) of the middle of its chord.
             edge = arcs.edge[n] if arcs.edge[n].real > 0 else 1j
             centre -= times(arcs.centre[n] * rows[n, k], edge.real)
             rho += edge.imag * math.sqrt(abs2(rows[n, k]))
-        size, low = math.sqrt(abs2(centre)), bands.low[k] / REFUTE
-        radius = min(REFUTE * bands.high[k], size + rho)
+        size, low = math.sqrt(abs2(centre)), limits.low[k] / REJECT
+        radius = min(REJECT * limits.high[k], size + rho)
         if size - rho > radius or radius < low:
             return False
         level = -radius
@@ -129,22 +129,22 @@ def _confine_users(bands: Bands, space: BandSpace) -> bool:
 
 
 @inlined
-def _set_excess(bands: Bands, space: BandSpace) -> None:
+def _set_excess(limits: ReceiverLimits, space: PhaseSpace) -> None:
     """u = the residual, less the nearest point that the users' segments and the ball allow."""
-    each, residual = len(bands.low), space.residual
+    each, residual = len(limits.low), space.residual
     for k in range(each):
         space.u[k] = residual[k] - _nearest(space.users, k, residual[k])
     size = math.sqrt(norm2(residual[each:]))
     for k in range(each, len(residual)):
-        space.u[k] = times(residual[k], 1 - bands.ball / size if size > bands.ball else 0.0)
+        space.u[k] = times(residual[k], 1 - limits.ball / size if size > limits.ball else 0.0)
 
 
 @kernel
-def _u_refutes(bands: Bands, space: BandSpace) -> bool:
-    each, u, rows = len(bands.low), space.u, space.fitting.rows
-    gap = inner(u, bands.target).real
+def _u_proves_infeasible(limits: ReceiverLimits, space: PhaseSpace) -> bool:
+    each, u, rows = len(limits.low), space.u, space.fitting.rows
+    gap = inner(u, limits.target).real
     if each < len(u):
-        gap -= REFUTE * bands.ball * math.sqrt(norm2(u[each:]))
+        gap -= REJECT * limits.ball * math.sqrt(norm2(u[each:]))
     for k in range(len(u)):
         gap -= ROUNDING * space.terms[k] * math.sqrt(abs2(u[k])) + (_most(space.users, k, u[k]) if k < each else 0.0)
     for n in range(len(rows)):
@@ -153,43 +153,43 @@ def _u_refutes(bands: Bands, space: BandSpace) -> bool:
 
 
 @kernel
-def _relaxation_refutes(bands: Bands, space: BandSpace) -> bool:
+def _relaxation_is_infeasible(limits: ReceiverLimits, space: PhaseSpace) -> bool:
     """Coordinate descent on the distance between the two sets of segments, from the last point."""
     rows, x = space.fitting.rows, space.x
     for n in range(len(rows)):
         x[n] = _nearest(space.arcs, n, x[n])
-    set_residual(rows, bands.target, x, space.residual)
-    _set_excess(bands, space)
+    set_residual(rows, limits.target, x, space.residual)
+    _set_excess(limits, space)
     for _ in range(SWEEPS):
         for n in range(len(rows)):
             moved = _nearest(space.arcs, n, x[n] + times(inner(rows[n], space.u), 1 / space.power[n]))
             subtract(space.residual, rows[n], moved - x[n])
             x[n] = moved
-            _set_excess(bands, space)
+            _set_excess(limits, space)
         if norm2(space.u) == 0:
             return False
-        if _u_refutes(bands, space):
+        if _u_proves_infeasible(limits, space):
             return True
     return False
 
 
 @inlined
-def _set_arc(space: BandSpace, n: int, centre: complex, half_width: float) -> None:
+def _set_arc(space: PhaseSpace, n: int, centre: complex, half_width: float) -> None:
     space.arcs.centre[n], space.half_width[n], space.arcs.edge[n] = centre, half_width, rotation(half_width)
 
 
 @kernel
-def _open_arcs(bands: Bands, space: BandSpace) -> None:
+def _open_arcs(limits: ReceiverLimits, space: PhaseSpace) -> None:
     """An arc runs from an antenna's first step to its last, or around the whole circle."""
     rows, steps = space.fitting.rows, space.fitting.steps
-    for k in range(len(bands.target)):
-        space.terms[k] = math.sqrt(abs2(bands.target[k]))
-    strongest, symmetric = 0, norm2(bands.target) == 0
+    for k in range(len(limits.target)):
+        space.terms[k] = math.sqrt(abs2(limits.target[k]))
+    strongest, symmetric = 0, norm2(limits.target) == 0
     for n in range(len(rows)):
         half_width = math.pi * (1 - 1 / steps[n]) if steps[n] else math.pi
         _set_arc(space, n, rotation(half_width), half_width)
         space.x[n], space.power[n] = 0, max(norm2(rows[n]), 1e-200)
-        for k in range(len(bands.target)):
+        for k in range(len(limits.target)):
             space.terms[k] += math.sqrt(abs2(rows[n, k]))
         strongest = n if space.power[n] > space.power[strongest] else strongest
         symmetric = symmetric and steps[n] != 1
@@ -199,7 +199,7 @@ def _open_arcs(bands: Bands, space: BandSpace) -> None:
 
 
 @kernel
-def _branch(space: BandSpace, level: int) -> bool:
+def _branch(space: PhaseSpace, level: int) -> bool:
     """Halve the arc that leaves the signals most room, and enter the half that holds its relaxed value."""
     n, most = -1, 0.0
     for other in range(len(space.x)):
@@ -220,7 +220,7 @@ def _branch(space: BandSpace, level: int) -> bool:
 
 
 @kernel
-def _backtrack(space: BandSpace, level: int) -> int:
+def _backtrack(space: PhaseSpace, level: int) -> int:
     """Enter the deepest unvisited half. Returns the new path length, 0 when none is left."""
     while level > 0:
         n, entry = space.path_antenna[level - 1], space.path[level - 1]
@@ -233,27 +233,27 @@ def _backtrack(space: BandSpace, level: int) -> int:
 
 
 @kernel
-def settle_bands(bands: Bands, space: BandSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
+def branch_and_bound(limits: ReceiverLimits, space: PhaseSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
     """The verdict on the support in space.fitting, and the nodes that it took."""
-    _open_arcs(bands, space)
-    level, verdict, steps = 0, REFUTED, space.fitting.steps
+    _open_arcs(limits, space)
+    level, verdict, steps = 0, INFEASIBLE, space.fitting.steps
     for node in range(max_nodes):
         if stopped(stop):
             break
-        if _confine_users(bands, space) and not _relaxation_refutes(bands, space):
+        if _confine_users(limits, space) and not _relaxation_is_infeasible(limits, space):
             turnable = False
             for n in range(len(steps)):
                 space.solution[n] = nearest_step(space.x[n] + times(space.arcs.centre[n], 1e-9), steps[n])
                 turnable = turnable or steps[n] == 0
             # Fitting costs many nodes, so it runs at ever rarer intervals.
             rounds = 10 + 5 * int(math.log2(node + 1)) if turnable and (node & (node - 1) == 0 or node % 64 == 0) else 0
-            if fit_phases(bands, space.fitting, space.solution, rounds, stop):
+            if fit_phases(limits, space.fitting, space.solution, rounds, stop):
                 return FEASIBLE, node + 1
             if _branch(space, level):
                 level += 1
                 continue
-            verdict = UNSETTLED
+            verdict = UNDECIDED
         level = _backtrack(space, level)
         if level == 0:
             return verdict, node + 1
-    return UNSETTLED, max_nodes
+    return UNDECIDED, max_nodes

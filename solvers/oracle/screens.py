@@ -7,7 +7,7 @@ antenna, the pivots, split the error in two. With a's phase as 1, b's as x, and 
     error^2 = |a + x b|^2 + |P (p + c_a + x c_b)|^2.
 
 Here a and b are what the pivots' span leaves of the two, c_a and c_b are their coefficients in that span,
-and P is triangular. `close_pairs` tests the first term. `pair_refuted` then asks if p can have modulus 1.
+and P is triangular. `close_pairs` tests the first term. `pair_is_infeasible` then asks if p can have modulus 1.
 
 All this is in single precision. Computed reflections are exact ones of slightly moved vectors, however
 ill-conditioned they are (Higham, Accuracy and Stability of Numerical Algorithms, lemma 19.3). As every
@@ -35,7 +35,7 @@ from phasebeam.kernels.lanes import (
     unit_lane,
 )
 from phasebeam.kernels.primitives import abs2, times
-from phasebeam.model.scaling import REFUTE, Scaled
+from phasebeam.model.scaling import REJECT, Scaled
 
 RE, IM, LEEWAY, LENGTH = range(4)
 # In units of the longest vector. Above this, the fourth powers in the tests stay clear of underflow.
@@ -98,7 +98,7 @@ def allowed_error(limit: float, norms: np.ndarray, size: int, rounding: float) -
     |u P - unit row| <= rounding |u| |P|. The factor covers relative errors in the tests themselves.
     """
     moved = (size + 1) * rounding * (1 + rounding)
-    least = (REFUTE * limit + LEAST_LIMIT) * (1 + rounding) + moved * float(norms[-1])
+    least = (REJECT * limit + LEAST_LIMIT) * (1 + rounding) + moved * float(norms[-1])
     return least + size * moved * np.maximum.accumulate(norms[:-1])
 
 
@@ -262,7 +262,7 @@ def _misses_circle(screens: Screens, a: int, b: int, middle: complex, radius: fl
 
 
 @inlined
-def pair_refuted(screens: Screens, a: int, b: int, limit: float) -> bool:
+def pair_is_infeasible(screens: Screens, a: int, b: int, limit: float) -> bool:
     """Confine b's phase x to an arc or two by the lowest rows, and test the pivots' moduli over those."""
     parts, last = screens.parts, len(screens.parts) - 1
     square = last == screens.users

@@ -11,7 +11,7 @@ import numpy as np
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.lanes import WIDTH, lowest_bit
 from phasebeam.kernels.primitives import add_shared, copy, read_shared
-from phasebeam.solvers.oracle.screens import Screens, add_pivot, close_pairs, pair_refuted, place_points
+from phasebeam.solvers.oracle.screens import Screens, add_pivot, close_pairs, pair_is_infeasible, place_points
 
 # Cells that the threads share, and cells of a thread's own cursor.
 NEXT_TASK, WINNING_TASK = range(2)
@@ -113,7 +113,7 @@ def walk(tree: Tree, screens: Screens, trail: Trail, shared: np.ndarray, effort:
             effort -= seen // 4 + count * (users + STEP_EFFORT)
             for pair in range(count):
                 a, b = trail.pairs[pair, 0], trail.pairs[pair, 1]
-                if not (weights[a] + weights[b] < missing or pair_refuted(screens, a, b, limit)):
+                if not (weights[a] + weights[b] < missing or pair_is_infeasible(screens, a, b, limit)):
                     _keep(trail, found, my_task)
                     trail.survivors[found, depth], trail.survivors[found, depth + 1] = a, b
                     found, effort = found + 1, effort - SURVIVOR_EFFORT

@@ -12,26 +12,26 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE
-from phasebeam.model.receiver_limits import Bands
-from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands
+from phasebeam.model.receiver_limits import ReceiverLimits
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
 
 ROUNDS, TANGENTS_PER_ROUND, CLOSE_ENOUGH = 60, 100, 3e-4
 # The linear program is dense, and cannot be interrupted.
 MOST_ANTENNAS = 1024
 
 
-def switch_bound(bands: Bands, most: int, budget: Budget, enough: float = 0.0) -> float:
+def switch_bound(limits: ReceiverLimits, most: int, budget: Budget, enough: float = 0.0) -> float:
     """No setting with at most `most` antennas on keeps the lower limits and has a smaller factor.
 
     It gives up once the relaxation is seen to reach a factor of `enough`.
     """
-    fewest = fewest_for_bands(bands.widened(math.inf))
+    fewest = fewest_for_single_receivers(limits.widened(math.inf))
     if fewest > most:
         return math.inf
-    each, antennas = len(bands.low), len(bands.channel)
-    limits = np.append(bands.high, np.full(len(bands.target) - each, bands.ball))
+    each, antennas = len(limits.low), len(limits.channel)
+    upper = np.append(limits.high, np.full(len(limits.target) - each, limits.ball))
     # The residual is (b, 1) @ rows.
-    rows = np.vstack([-bands.channel, bands.target]) / limits
+    rows = np.vstack([-limits.channel, limits.target]) / upper
     shares, tangents, best = np.full(antennas, (fewest + most) / 2 / antennas), np.empty((0, antennas + 1)), 0.0
     for _ in range(ROUNDS if antennas <= MOST_ANTENNAS else 0):
         violated = _tangents(rows, each, shares, max(best * (1 + CLOSE_ENOUGH), enough))

@@ -19,12 +19,12 @@ from phasebeam.kernels.relaxation import relax
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
-from phasebeam.model.receiver_limits import bands_of, enclosing
+from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
 from phasebeam.solvers.oracle.phases import FEASIBLE
-from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_bands, settle_support
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers, solve_receiver_phases
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
@@ -94,10 +94,10 @@ class _Descent:
         self, problem: Problem, cap: int, options: Options, progress: Progress | None, budget: Budget | None
     ) -> None:
         self.run = run = FactorRun(problem, options, None, progress, budget)
-        self._cap, self._bands, self._budget = cap, bands_of(problem), run.budget
+        self._cap, self._bands, self._budget = cap, receiver_limits(problem), run.budget
         self._anneals = options.warm_start != "none" or options.solver == "local-search"
         self._annealer = Annealer(self._bands, options.seed)
-        self._fewest = fewest_for_bands(self._bands.widened(math.inf))
+        self._fewest = fewest_for_single_receivers(self._bands.widened(math.inf))
         # Of the allowed count that has the most.
         self._supports = math.comb(problem.antennas, int(min(cap, max(self._fewest, problem.antennas // 2))))
         self._size, self._moves_per_second = cap, float(FIRST_MOVES)
@@ -314,7 +314,7 @@ class _Descent:
             bands = self._bands.widened(middle)
             turned = fitted(bands, x, self._budget)
             if not self._meets(turned, middle) and len(support) <= 32 and self._supports <= MANY_SUPPORTS:
-                verdict, settled = settle_support(bands, support, self._budget, SUPPORT_NODES)
+                verdict, settled = solve_receiver_phases(bands, support, self._budget, SUPPORT_NODES)
                 turned = settled if verdict == FEASIBLE else turned
             if self._meets(turned, middle):
                 x, high = turned, run.problem.factor(turned * run.problem.modulus)

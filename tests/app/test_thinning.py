@@ -13,7 +13,7 @@ import phasebeam as pb
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.antenna import masks
-from phasebeam.model.receiver_limits import bands_of
+from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 
 from support import ROOT, dense_field, gaussian, outside_the_lobes
@@ -112,13 +112,13 @@ def test_the_convex_bound_keeps_the_best_setting(seed):
     high, low = np.append(np.inf, size * rng.uniform(0.5, 2, 5)), [size * (seed % 4)] + [0] * 5
     problem = pb.Problem(H, s, 5 * size if seed % 2 else None, user_min=low, user_max=high, fixed_phases=40)
     points = [b * np.exp(1j * np.radians(40)) for b in switch_settings(9) if seed % 4 <= b.sum() <= cap]
-    least, bound = min(map(problem.factor, points)), switch_bound(bands_of(problem), cap, Budget())
+    least, bound = min(map(problem.factor, points)), switch_bound(receiver_limits(problem), cap, Budget())
     assert (0.7 * least if s.any() else 0) <= bound <= least
 
 
 def test_the_convex_bound_is_exact_where_no_choice_is_left():
     problem = pb.mask_problem(pb.line_array(20), pb.Mask([0], -20, 12), level=20, on_off=True)
-    assert switch_bound(bands_of(problem), 20, Budget()) == pytest.approx(problem.factor(np.ones(20)), rel=1e-5)
+    assert switch_bound(receiver_limits(problem), 20, Budget()) == pytest.approx(problem.factor(np.ones(20)), rel=1e-5)
 
 
 def test_a_mask_that_no_taper_keeps_is_proven_infeasible():
@@ -129,7 +129,7 @@ def test_a_mask_that_no_taper_keeps_is_proven_infeasible():
 def test_annealing_beats_the_published_array_of_200_elements():
     mask = pb.Mask([0], -22.14, 2 * math.degrees(math.asin(0.0127)))
     problem = pb.mask_problem(pb.line_array(200), mask, level=154, on_off=True)
-    first, again = (Annealer(bands_of(problem), 0).run(154, 300_000, Budget()) for _ in range(2))
+    first, again = (Annealer(receiver_limits(problem), 0).run(154, 300_000, Budget()) for _ in range(2))
     assert (first == again).all()
     assert pb.measure_pattern(problem.positions, first, mask).sidelobe_db < -23.6
 
@@ -138,7 +138,9 @@ def test_annealing_beats_the_published_array_of_200_elements():
 def test_rounding_does_not_hide_points_whose_beam_is_right_on_its_level(count):
     positions, mask = pb.line_array(30), pb.Mask([0], -12, 14)
     exact, loose = (pb.mask_problem(positions, mask, level=level, on_off=True) for level in (count, count - 0.5))
-    found = [exact.factor(Annealer(bands_of(problem), 0).run(count, 100_000, Budget())) for problem in (exact, loose)]
+    found = [
+        exact.factor(Annealer(receiver_limits(problem), 0).run(count, 100_000, Budget())) for problem in (exact, loose)
+    ]
     assert found[0] <= 1.1 * found[1]
 
 

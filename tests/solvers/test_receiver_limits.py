@@ -10,9 +10,13 @@ import pytest
 
 import phasebeam as pb
 from phasebeam.kernels.budget import Budget
-from phasebeam.model.receiver_limits import bands_of, enclosing
+from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers.oracle.phases import FEASIBLE
-from phasebeam.solvers.oracle.receiver_enumeration import decide_bands, fewest_for_bands, settle_support
+from phasebeam.solvers.oracle.receiver_enumeration import (
+    enumerate_selections,
+    fewest_for_single_receivers,
+    solve_receiver_phases,
+)
 
 from support import EXACT_METHODS, case, case_names, fewest, gaussian, label, require, solve
 
@@ -30,8 +34,8 @@ def random_problem(seed, antennas, bits):
     fixed = np.where(rng.random(antennas) < rng.choice([0, 0.4, 1]), 180.0 * rng.integers(2, size=antennas), np.nan)
     max_error = rng.uniform(0.5, 3) if rng.random() < 0.3 else None
     unit = np.full(users, 1e-6) if max_error else 10.0 ** rng.integers(-7, 4, users)
-    limits = {"user_min": low * unit, "user_max": high * unit, "fixed_phases": fixed if bits else fixed + 33}
-    return pb.Problem(H * unit * 2, s * unit, max_error and max_error * 1e-6, modulus=0.5, phase_bits=bits, **limits)
+    given = {"user_min": low * unit, "user_max": high * unit, "fixed_phases": fixed if bits else fixed + 33}
+    return pb.Problem(H * unit * 2, s * unit, max_error and max_error * 1e-6, modulus=0.5, phase_bits=bits, **given)
 
 
 def factors(problem, points):
@@ -94,13 +98,13 @@ def test_no_bound_refutes_a_point_that_lies_on_its_limits(closeness, steps):
         if errors.min() < 1e-9 * abs(H).max(axis=0)[errors.argmin()]:
             continue
         fixed = np.where(rng.random(7) < 0.2, np.degrees(np.angle(x)).round(12), np.nan)
-        limits = {"user_min": errors * [1, 1, 0, 0], "user_max": errors * [np.inf, 1.5, 1, 1], "fixed_phases": fixed}
-        problem = pb.Problem(H, s, phase_bits=2 if steps else None, **limits)
-        bands, ball = bands_of(problem), enclosing(problem)
+        given = {"user_min": errors * [1, 1, 0, 0], "user_max": errors * [np.inf, 1.5, 1, 1], "fixed_phases": fixed}
+        problem = pb.Problem(H, s, phase_bits=2 if steps else None, **given)
+        limits, ball = receiver_limits(problem), enclosing(problem)
         assert np.linalg.norm(ball.target - x @ ball.channel) <= ball.limit * (1 + 1e-9)
-        assert fewest_for_bands(bands) <= len(support)
-        assert settle_support(bands, support, Budget(), 10**6)[0] == FEASIBLE
-        assert decide_bands(bands, support[:1], support[1:], len(support), Budget(), 10**6).verdict == FEASIBLE
+        assert fewest_for_single_receivers(limits) <= len(support)
+        assert solve_receiver_phases(limits, support, Budget(), 10**6)[0] == FEASIBLE
+        assert enumerate_selections(limits, support[:1], support[1:], len(support), Budget(), 10**6).verdict == FEASIBLE
 
 
 def test_a_solver_that_would_ignore_a_limit_refuses():

@@ -13,8 +13,8 @@ from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.selection import SupportCuts, selection_vector
 from phasebeam.solvers.oracle.enumeration import decide_size
-from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_refute
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, settle
+from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_prove_infeasible
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, settle
 from phasebeam.solvers.run import Run
 
 from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions
@@ -41,7 +41,7 @@ def test_settling_matches_the_closed_form_for_one_user():
         H, s = gaussian(rng, rng.integers(1, 6), 1) * 10 ** rng.uniform(-1, 1), 2 * gaussian(rng, 1)
         if (least := one_user_error(abs(H[:, 0]), abs(s[0]))) > 0:
             decided += 1
-            assert verdict(pb.Problem(H, s, least * (1 - 1e-4))) == REFUTED
+            assert verdict(pb.Problem(H, s, least * (1 - 1e-4))) == INFEASIBLE
         assert verdict(pb.Problem(H, s, max(least, 1e-6))) == FEASIBLE
     assert decided > 50
 
@@ -52,7 +52,7 @@ def test_settling_matches_a_grid_search(seed):
     H, s = gaussian(rng, 2 + seed % 2, 2 + seed % 3), gaussian(rng, 2 + seed % 3)
     least = least_error(H, s)
     assert verdict(pb.Problem(H, s, least * 1.0001)) == FEASIBLE
-    assert verdict(pb.Problem(H, s, least * 0.9999)) == REFUTED
+    assert verdict(pb.Problem(H, s, least * 0.9999)) == INFEASIBLE
 
 
 @pytest.mark.parametrize("closeness", [1, 1e-2, 1e-5, 1e-9, 0])
@@ -66,7 +66,7 @@ def test_no_bound_refutes_a_planted_solution_even_on_parallel_channels(closeness
         anywhere = reach_along(scaled, gaussian(np.random.default_rng(seed), users))
         assert anywhere.weights[support].sum() >= anywhere.need
         space = multiplier_space(size, users)
-        assert not multipliers_refute(scaled.channel[support], scaled.target, scaled.limit, space)
+        assert not multipliers_prove_infeasible(scaled.channel[support], scaled.target, scaled.limit, space)
         # With only these antennas, no other support can cover for a wrong screen.
         alone = scaled._replace(channel=scaled.channel[support])
         assert decide_size(alone, Reach(np.ones(size), 0), size, Budget()).verdict == FEASIBLE
@@ -83,7 +83,7 @@ def test_screens_agree_with_settling_every_support(seed):
         if feasible:
             assert tuple(np.flatnonzero(outcome.x)) in feasible
         else:
-            assert (outcome.verdict, outcome.visited) == (REFUTED, math.comb(11, size))
+            assert (outcome.verdict, outcome.visited) == (INFEASIBLE, math.comb(11, size))
 
 
 def test_screens_and_multipliers_act():
@@ -92,15 +92,15 @@ def test_screens_and_multipliers_act():
     assert outcome.settled < outcome.visited / 100
     # The discs contain the target, so only a nonconvex bound can see that the circles miss it.
     rows, target = 5 * np.eye(2, dtype=complex), np.ones(2, complex)
-    assert multipliers_refute(rows, target, 1.0, multiplier_space(2, 2))
+    assert multipliers_prove_infeasible(rows, target, 1.0, multiplier_space(2, 2))
 
 
 def test_a_support_that_was_not_settled_is_not_refuted():
     scaled = rescale(pb.Problem([[5.0]], 1, 1))
-    assert settle(scaled, np.array([0]), Budget(), nodes=1)[0] == UNSETTLED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNSETTLED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(0)).verdict == UNSETTLED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget()).verdict == REFUTED
+    assert settle(scaled, np.array([0]), Budget(), nodes=1)[0] == UNDECIDED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNDECIDED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(0)).verdict == UNDECIDED
+    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget()).verdict == INFEASIBLE
 
 
 def test_the_relaxation_is_tight_on_equal_antennas():

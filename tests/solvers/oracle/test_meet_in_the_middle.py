@@ -8,7 +8,7 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.model.scaling import Scaled, rescale
 from phasebeam.solvers.oracle import meet_in_the_middle as halves
 from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 
 from support import (
     CHANNEL_KINDS,
@@ -33,12 +33,12 @@ def test_every_size_agrees_with_brute_force(bits, antennas, max_bytes):
         counts = set(np.count_nonzero(stepped_solutions(problem), axis=1))
         for size in range(2, problem.antennas + 1):
             outcome = meet_in_the_middle(rescale(problem), size, Budget(), max_bytes)
-            assert outcome.verdict == (FEASIBLE if size in counts else REFUTED)
+            assert outcome.verdict == (FEASIBLE if size in counts else INFEASIBLE)
             verdicts.append(outcome.verdict)
             if size in counts:
                 assert np.count_nonzero(outcome.x) == size
                 assert_solution(problem, outcome.x)
-    assert min(verdicts.count(FEASIBLE), verdicts.count(REFUTED)) >= 5
+    assert min(verdicts.count(FEASIBLE), verdicts.count(INFEASIBLE)) >= 5
 
 
 @pytest.mark.parametrize("kind", CHANNEL_KINDS)
@@ -57,16 +57,16 @@ def test_a_point_on_the_limit_is_found(kind, monkeypatch):
 
 def test_an_error_within_rounding_of_the_limit_is_not_refuted():
     scaled = Scaled(np.array([[1e9], [-1e9]], complex), np.array([1e-5 + 0j]), 0.9e-5, 2)
-    assert meet_in_the_middle(scaled, 2, Budget(), 1e9).verdict == UNSETTLED
+    assert meet_in_the_middle(scaled, 2, Budget(), 1e9).verdict == UNDECIDED
 
 
 def test_the_table_keeps_to_its_memory_and_few_sums_match():
     scaled = rescale(case("steps/n32-k3-e0.1-1bit")[0])
     assert sum(part.nbytes for part in halves._Plan(scaled, 5, 5e4).new_table()) <= 5e4
     whole, pieces = (meet_in_the_middle(scaled, 5, Budget(), max_bytes) for max_bytes in (1e9, 5e4))
-    assert whole.verdict == pieces.verdict == REFUTED
+    assert whole.verdict == pieces.verdict == INFEASIBLE
     assert pieces.visited > 3 * whole.visited > 100 * whole.settled
-    assert meet_in_the_middle(scaled, 5, Budget(0), 1e9).verdict == UNSETTLED
+    assert meet_in_the_middle(scaled, 5, Budget(0), 1e9).verdict == UNDECIDED
 
 
 def test_the_thread_count_does_not_change_the_point():

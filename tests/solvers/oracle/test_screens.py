@@ -13,7 +13,7 @@ from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled, rescale
 from phasebeam.solvers.oracle import enumeration
 from phasebeam.solvers.oracle.enumeration import decide_size
-from phasebeam.solvers.oracle.phases import FEASIBLE, REFUTED, UNSETTLED, Settler, settle
+from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, PhaseSolver, settle
 
 from support import CHANNEL_KINDS, channel_of_kind, gaussian
 
@@ -25,7 +25,7 @@ def survivors(monkeypatch):
     def listed(scaled, size, reach=None, **settings):
         seen = []
         with monkeypatch.context() as patch:
-            patch.setattr(Settler, "unrefuted", lambda self, supports, *_: seen.extend(supports.tolist()) or ())
+            patch.setattr(PhaseSolver, "survivors", lambda self, supports, *_: seen.extend(supports.tolist()) or ())
             decide_size(scaled, reach or Reach(np.ones(len(scaled.channel)), 0), size, Budget(), **settings)
         return sorted(tuple(sorted(support)) for support in seen)
 
@@ -96,8 +96,8 @@ def test_a_judge_has_the_last_word_on_every_support_within_the_limit():
     def decide(judge):
         return decide_size(scaled, reach, 3, Budget(), judge=judge, threads=2)
 
-    assert decide(lambda support: seen.append(tuple(support)) or (REFUTED, None)).verdict == REFUTED
+    assert decide(lambda support: seen.append(tuple(support)) or (INFEASIBLE, None)).verdict == INFEASIBLE
     assert sorted(seen) == feasible
-    assert decide(lambda support: (UNSETTLED if tuple(support) == seen[1] else REFUTED, None)).verdict == UNSETTLED
-    outcome = decide(lambda support: (FEASIBLE, support) if tuple(support) == seen[-1] else (UNSETTLED, None))
+    assert decide(lambda support: (UNDECIDED if tuple(support) == seen[1] else INFEASIBLE, None)).verdict == UNDECIDED
+    outcome = decide(lambda support: (FEASIBLE, support) if tuple(support) == seen[-1] else (UNDECIDED, None))
     assert (outcome.verdict, tuple(outcome.x)) == (FEASIBLE, seen[-1])
