@@ -11,9 +11,10 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import ReceiverLimits
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Subproblem
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
-from phasebeam.solvers.oracle.receiver_enumeration import enumerate_selections, solve_receiver_phases
+from phasebeam.solvers.oracle.receiver_enumeration import enumerate_by_discs
+from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
@@ -159,7 +160,7 @@ class BandSearch:
         for nodes in NODE_LIMITS:
             outcome = self._judge.decide(np.empty(0, int), np.arange(run.problem.antennas), size, budget, nodes)
             run.nodes += outcome.visited
-            run.counters["supports_settled"] += outcome.settled
+            run.counters.update(outcome.counters)
             if outcome.x is not None:
                 return FEASIBLE if run.offer(outcome.x) else UNDECIDED
             if outcome.verdict == INFEASIBLE or budget.spent:
@@ -181,4 +182,4 @@ def load_limited() -> None:
     )
     fitted(bands, Annealer(bands, 0).run(1, 1, Budget()), Budget())
     solve_receiver_phases(bands, np.arange(1), Budget(), 1)
-    enumerate_selections(bands, np.empty(0, int), np.arange(2), 1, Budget(), 1)
+    enumerate_by_discs(bands, Subproblem(1, np.empty(0, int), np.arange(2)), Budget(), 1)

@@ -11,10 +11,10 @@ from phasebeam.kernels.relaxation import Reach
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.limited import BandSearch
-from phasebeam.solvers.oracle.enumeration import Outcome, decide_size, estimate_seconds, estimate_supports
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
+from phasebeam.solvers.oracle.enumeration import enumerate_selections, estimate_seconds, estimate_supports
 from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.oracle.meet_in_the_middle import estimate_meeting, meet_in_the_middle
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_search
@@ -105,7 +105,7 @@ class Search:
         x[self._live] = outcome.x
         return FEASIBLE if run.offer(x) or run.objective <= size else UNDECIDED
 
-    def _walk(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Outcome:
+    def _walk(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Answer:
         run = self._run
         # Made at the first poll: most sizes end before one, and it sorts all weights.
         supports = cache(lambda: estimate_supports(self._reach, size))
@@ -114,16 +114,16 @@ class Search:
             poll(f"{visited:.2g} of at most {supports():.2g}")
 
         for max_nodes in NODE_LIMITS:
-            outcome = decide_size(
+            outcome = enumerate_selections(
                 self._scaled, self._reach, size, budget, threads=run.threads, max_nodes=max_nodes, on_progress=show
             )
             run.nodes += outcome.visited
-            run.counters["supports_settled"] += outcome.settled
+            run.counters.update(outcome.counters)
             if outcome.verdict != UNDECIDED or budget.spent:
                 break
         return outcome
 
-    def _meet(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Outcome:
+    def _meet(self, size: int, budget: Budget, poll: Callable[[str], None]) -> Answer:
         run = self._run
         run.use("table_megabytes")
 
@@ -132,7 +132,7 @@ class Search:
 
         outcome = meet_in_the_middle(self._scaled, size, budget, 1e6 * run.options.table_megabytes, run.threads, show)
         run.nodes += outcome.visited
-        run.counters["halves_matched"] += outcome.settled
+        run.counters.update(outcome.counters)
         return outcome
 
     def _hunt_before(self, size: int, seconds: float, budget: Budget) -> None:

@@ -14,8 +14,8 @@ from phasebeam.model.problem import Problem, finite_array
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
+from phasebeam.solvers.oracle.answer import FEASIBLE
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import FEASIBLE
 from phasebeam.solvers.plugins import Plugin, label
 from phasebeam.solvers.result import Fate, Result, Start
 from phasebeam.solvers.run import Run

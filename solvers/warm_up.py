@@ -10,9 +10,9 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
-from phasebeam.solvers.oracle.phases import settle
+from phasebeam.solvers.oracle.phases import solve_phases
 
 # One antenna reaches past the target, so the local search must go on to swap.
 TINY = Scaled(np.array([[3], [4], [5]], complex), np.ones(1, complex), 0.1, 0)
@@ -32,8 +32,8 @@ def load_local_search() -> None:
 @cache
 def load_exact() -> None:
     load_local_search()
-    settle(TINY, np.arange(2), Budget())
-    decide_size(TINY, relax(TINY, Budget()).reach, 2, Budget())
+    solve_phases(TINY, np.arange(2), Budget())
+    enumerate_selections(TINY, relax(TINY, Budget()).reach, 2, Budget())
 
 
 @cache

@@ -8,7 +8,7 @@ from support import ROOT
 
 LAYERS = [
     "model",
-    "kernels",
+    "kernels solvers.effort",
     "heuristics",
     "solvers.options solvers.plugins solvers.fitting solvers.run solvers.result solvers.backend",
     "solvers.oracle",

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE
 from phasebeam.solvers.run import Run
 
 Support = tuple[int, ...]

@@ -1,9 +1,9 @@
-"""Deciding all supports of one size: walk them in order, screen them, and settle the survivors."""
+"""Enumerating the selections of one size: list them in order, screen them, and solve the survivors' phases."""
 
 import math
 import threading
+from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from phasebeam.kernels.budget import POLL_SECONDS, Budget, apart
 from phasebeam.kernels.ranking import promise
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, PhaseSolver
+from phasebeam.solvers import effort
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
+from phasebeam.solvers.oracle.phases import PhaseSolver
 from phasebeam.solvers.oracle.screens import new_screens, screens_apply
 from phasebeam.solvers.oracle.selection_tree import (
     DEPTH,
@@ -24,26 +26,19 @@ from phasebeam.solvers.oracle.selection_tree import (
     WINNING_TASK,
     Trail,
     Tree,
-    walk,
+    list_survivors,
 )
 
-Judge = Callable[[np.ndarray], tuple[int, np.ndarray | None]]
+# The last word on a selection, which is an array of antenna numbers.
+Confirm = Callable[[np.ndarray], Answer]
 
-TASK_SECONDS = 0.005
-# A walk returns to Python after this effort, at first sooner, as an early survivor may be a solution.
-FIRST_EFFORT, MOST_EFFORT = 2**17, 2**22
-# Ranking the antennas pays from this many supports on, unless reach removes all but this share of them.
+# The kernel returns to Python after this much work, at first sooner, as an early survivor may be a solution.
+FIRST_WORK, MOST_WORK = 2**17, 2**22
+# Ranking the antennas pays from this many supports on, unless the dual cut removes all but this share of them.
 MANY_SUPPORTS, FEW_IN_REACH = 1e4, 0.05
 
 
-class Outcome(NamedTuple):
-    verdict: int
-    x: np.ndarray | None
-    visited: int
-    settled: int
-
-
-def decide_size(
+def enumerate_selections(
     scaled: Scaled,
     reach: Reach,
     size: int,
@@ -53,13 +48,12 @@ def decide_size(
     threads: int = 1,
     max_nodes: int = 10**5,
     on_progress: Callable[[int], None] | None = None,
-    judge: Judge | None = None,
-) -> Outcome:
-    """Whether some support of `size` antennas, the `forced` ones among them, is feasible.
+    confirm: Confirm | None = None,
+) -> Answer:
+    """Whether some selection of `size` antennas, the `forced` ones among them, is feasible.
 
-    A support that is found is the first in the walk's order, whatever the number of threads.
-    `judge(support)` returns a verdict and an (antennas,) point. If given, it has the last word on
-    each support that the error limit does not refute, and is called on this thread alone.
+    The one that is found is the first in the enumeration's order, whatever the number of threads. If `confirm` is
+    given, it has the last word on each selection that the norm limit lets through, and one thread does all the work.
     """
     fixed = np.empty(0, int) if forced is None else forced
     order = _order(scaled, reach, size, fixed)
@@ -67,51 +61,49 @@ def decide_size(
     shared = apart(2, np.int64)
     shared[WINNING_TASK] = NO_TASK
 
-    def new_walker() -> _Walker:
-        return _Walker(scaled, order, tree, shared, max_nodes, judge)
+    def new_worker() -> _Worker:
+        return _Worker(scaled, order, tree, shared, max_nodes, confirm)
 
     def poll() -> None:
         if on_progress:
             with polling:
-                on_progress(sum(walker.visited for walker in walkers))
+                on_progress(sum(worker.visited for worker in workers))
 
     def work(stop: np.ndarray) -> None:
-        walker = waiting.pop()
-        while not (walker.done or stop[0]):
-            walker.advance(Budget(), stop)
+        worker = waiting.pop()
+        while not (worker.done or stop[0]):
+            worker.advance(Budget(), stop)
             # The caller may put the poll to work of its own, and then needs a core.
             with polling:
                 pass
 
-    walkers, shown, polling = [new_walker()], budget.elapsed, threading.Lock()
+    first = new_worker()
+    workers, shown, polling = [first], budget.elapsed, threading.Lock()
     # Most sizes end before other threads could have started.
-    while not (walkers[0].done or budget.spent) and (threads == 1 or judge or walkers[0].effort == FIRST_EFFORT):
-        walkers[0].advance(budget)
+    while not (first.done or budget.spent) and (threads == 1 or confirm or first.work == FIRST_WORK):
+        first.advance(budget)
         if budget.elapsed > shown + POLL_SECONDS:
             poll()
             shown = budget.elapsed
-    if not (walkers[0].done or budget.spent):
-        walkers += [new_walker() for _ in range(threads - 1)]
-        waiting = list(walkers)
+    if not (first.done or budget.spent):
+        workers += [new_worker() for _ in range(threads - 1)]
+        waiting = list(workers)
         budget.run(work, threads=threads, on_poll=poll)
-    x = min(walkers, key=lambda walker: walker.winning_task).x
-    refuted = all(walker.done and not walker.unsettled for walker in walkers)
-    verdict = FEASIBLE if x is not None else INFEASIBLE if refuted else UNDECIDED
-    return Outcome(verdict, x, sum(w.visited for w in walkers), sum(w.settled for w in walkers))
+    return _joint_answer(workers)
 
 
-class _Walker:
-    """One thread's share of a size."""
+class _Worker:
+    """One thread's share of an enumeration."""
 
     def __init__(
-        self, scaled: Scaled, order: np.ndarray, tree: Tree, shared: np.ndarray, max_nodes: int, judge: Judge | None
+        self, scaled: Scaled, order: np.ndarray, tree: Tree, shared: np.ndarray, max_nodes: int, confirm: Confirm | None
     ) -> None:
         size, pairs = len(tree.heaviest), STRIDE * len(order)
-        self._order, self._tree, self._shared, self._judge = order, tree, shared, judge
+        self._order, self._tree, self._shared, self._confirm = order, tree, shared, confirm
         self._screens = new_screens(scaled._replace(channel=scaled.channel[order]), size)
-        self._phase_solver = PhaseSolver(scaled, size, max_nodes)
-        # A walk stops once its effort is used up, but its last step may add a whole block of pairs.
-        room = MOST_EFFORT // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
+        self.phase_solver = PhaseSolver(scaled, size, max_nodes)
+        # The kernel stops once its work is used up, but its last step may add a whole block of pairs.
+        room = MOST_WORK // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
         self._trail = Trail(
             apart(4, np.int64),
             apart(size, np.int64),
@@ -121,7 +113,8 @@ class _Walker:
             np.empty(room, np.int64),
         )
         self._trail.cursor[TASK] = self._trail.cursor[MY_TASK] = self._trail.chosen[0] = -1
-        self.effort, self.settled, self.unsettled, self.winning_task = FIRST_EFFORT, 0, False, NO_TASK
+        self.work, self.undecided, self.winning_task = FIRST_WORK, False, NO_TASK
+        self.counters: Counter[str] = Counter()
         self.x: np.ndarray | None = None
 
     @property
@@ -133,23 +126,41 @@ class _Walker:
         return self.x is not None or self._trail.cursor[DEPTH] < 0
 
     def advance(self, budget: Budget, stop: np.ndarray | None = None) -> None:
-        """Walk for a moment, and settle the survivors. A thread that is already watched passes its `stop`."""
-        count = walk(self._tree, self._screens, self._trail, self._shared, self.effort)
-        self.effort = min(2 * self.effort, MOST_EFFORT)
-        self.settled += count
-        supports = self._order[self._trail.survivors[:count]]
-        for index, verdict, x in self._phase_solver.survivors(supports, budget, stop):
-            if self._judge and not budget.spent:
-                verdict, x = self._judge(np.sort(supports[index]))
-            elif self._judge:
+        """Enumerate for a moment, and solve the survivors. A thread that is already watched passes its `stop`."""
+        count = list_survivors(self._tree, self._screens, self._trail, self._shared, self.work)
+        self.work = min(2 * self.work, MOST_WORK)
+        self.counters["supports_settled"] += count
+        selections = self._order[self._trail.survivors[:count]]
+        for index, verdict, x in self.phase_solver.survivors(selections, budget, stop):
+            if self._confirm and budget.spent:
                 verdict = UNDECIDED
-            self.unsettled |= verdict == UNDECIDED
+            elif self._confirm:
+                verdict, x, _, counters = self._confirm(np.sort(selections[index]))
+                self.counters.update(counters)
             if verdict == FEASIBLE:
                 self.x, self.winning_task = x, int(self._trail.tasks[index])
                 # If two threads write at once and the later task stays, that only costs time.
                 self._shared[WINNING_TASK] = min(self._shared[WINNING_TASK], self.winning_task)
-            if verdict == FEASIBLE or (verdict == UNDECIDED and (budget.spent or (stop is not None and stop[0]))):
                 return
+            if verdict == UNDECIDED:
+                self.undecided = True
+                if budget.spent or (stop is not None and stop[0]):
+                    return
+
+
+def _joint_answer(workers: list[_Worker]) -> Answer:
+    x = min(workers, key=lambda worker: worker.winning_task).x
+    if x is not None:
+        verdict = FEASIBLE
+    elif all(worker.done and not worker.undecided for worker in workers):
+        verdict = INFEASIBLE
+    else:
+        verdict = UNDECIDED
+    counters: Counter[str] = Counter()
+    for worker in workers:
+        counters.update(worker.counters)
+        counters.update(worker.phase_solver.counters)
+    return Answer(verdict, x, sum(worker.visited for worker in workers), counters)
 
 
 def _order(scaled: Scaled, reach: Reach, size: int, forced: np.ndarray) -> np.ndarray:
@@ -177,7 +188,7 @@ def _tree(weights: np.ndarray, need: float, size: int, forced: int, task_depth: 
 
 
 def estimate_supports(reach: Reach, size: int) -> float:
-    """About how many supports of `size` meet the reach inequality, by the Chernoff bound."""
+    """About how many supports of `size` meet the dual cut, by the Chernoff bound."""
     antennas = len(reach.weights)
     tilts = np.array([0, 0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256])[:, None] / (reach.weights.max() + 1e-300)
     # Weigh each support by exp(tilt * (its weight - need) + pull * (its size - size)), and sum over all.
@@ -189,20 +200,17 @@ def estimate_supports(reach: Reach, size: int) -> float:
 
 
 def estimate_seconds(scaled: Scaled, reach: Reach, size: int) -> float:
-    """A rough cost of `decide_size` on one thread. It steers effort and never affects a verdict."""
+    """A rough cost of `enumerate_selections` on one thread. It steers effort and never affects a verdict."""
     return estimate_supports(reach, size) * _seconds_per_support(scaled, size)
 
 
 def _seconds_per_support(scaled: Scaled, size: int) -> float:
-    surplus = size - len(scaled.target) if screens_apply(scaled, size) else 2
-    # With more antennas than users, most supports have continuous phases, and only branching rules out the steps.
-    branching = 4.0 ** min(max(size - len(scaled.target), 0), 100) if scaled.steps else 1.0
-    return (5e-10, 1e-9, 1e-8, 3e-7, 5e-6)[min(max(surplus + 2, 0), 4)] * branching
+    return effort.seconds_per_selection(size - len(scaled.target), screens_apply(scaled, size), scaled.steps > 0)
 
 
 def _task_depth(scaled: Scaled, size: int) -> int:
-    """Deep enough that no task keeps the other threads waiting. All threads walk the levels above it."""
-    most_supports = TASK_SECONDS / _seconds_per_support(scaled, size)
+    """Deep enough that no task keeps the other threads waiting. All threads go through the levels above it."""
+    most_supports = effort.TASK_SECONDS / _seconds_per_support(scaled, size)
     depth, spare = max(size - 2, 1), max(len(scaled.channel) - size, 0)
     while depth > 1 and math.comb(spare + size - depth + 1, spare) <= most_supports:
         depth -= 1

@@ -1,6 +1,7 @@
 """The exact verdicts that other stages ask for, under one error limit or under limits for each user."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,11 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
-from phasebeam.solvers.oracle.enumeration import Outcome, decide_size
-from phasebeam.solvers.oracle.phases import INFEASIBLE, settle
-from phasebeam.solvers.oracle.receiver_enumeration import (
-    enumerate_selections,
-    fewest_for_single_receivers,
-    solve_receiver_phases,
-)
+from phasebeam.solvers.oracle.answer import INFEASIBLE, Answer, Subproblem
+from phasebeam.solvers.oracle.enumeration import enumerate_selections
+from phasebeam.solvers.oracle.phases import solve_phases
+from phasebeam.solvers.oracle.receiver_enumeration import enumerate_by_discs, fewest_for_single_receivers
+from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 from phasebeam.solvers.run import Run
 
 
@@ -42,32 +41,34 @@ class Judge:
         contradictory = math.hypot(*problem.user_bounds[0]) > (problem.max_error or math.inf) * (1 + 1e-5)
         return math.inf if contradictory else max(fewest, fewest_for_single_receivers(self._bands))
 
-    def settle(self, support: np.ndarray, budget: Budget, nodes: int) -> tuple[int, np.ndarray]:
+    def settle(self, support: np.ndarray, budget: Budget, nodes: int) -> tuple[int, Any]:
         """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
         if self.filters:
-            verdict, x = settle(self._run.scaled, support, budget, nodes)
+            verdict, x = solve_phases(self._run.scaled, support, budget, nodes)[:2]
             if self._bands is None or verdict == INFEASIBLE:
                 return verdict, x
         assert self._bands
-        return solve_receiver_phases(self._bands, support, budget, nodes)
+        return solve_receiver_phases(self._bands, support, budget, nodes)[:2]
 
-    def decide(self, core: np.ndarray, others: np.ndarray, size: int, budget: Budget, nodes: int) -> Outcome:
+    def decide(self, core: np.ndarray, others: np.ndarray, size: int, budget: Budget, nodes: int) -> Answer:
         """Whether the antennas of `core` and some of `others` make a feasible support of `size`."""
         run, bands, allowed = self._run, self._bands, np.concatenate([core, others])
         if size > len(allowed):
-            return Outcome(INFEASIBLE, None, 0, 0)
+            return Answer(INFEASIBLE, None)
         if bands and not (self.filters and size):
-            return enumerate_selections(bands, core, others, size, budget, nodes)
+            return enumerate_by_discs(bands, Subproblem(size, core, others), budget, nodes)
 
-        def last_word(support: np.ndarray) -> tuple[int, np.ndarray]:
+        def last_word(support: np.ndarray) -> Answer:
             assert bands
-            verdict, x = solve_receiver_phases(bands, allowed[support], budget, nodes)
-            return verdict, x[allowed]
+            answer = solve_receiver_phases(bands, allowed[support], budget, nodes)
+            return answer if answer.x is None else answer._replace(x=answer.x[allowed])
 
         scaled = run.scaled._replace(channel=run.scaled.channel[allowed])
         reach = Reach(run.relaxation.reach.weights[allowed], run.relaxation.reach.need)
         judge = last_word if bands else None
-        outcome = decide_size(scaled, reach, size, budget, forced=np.arange(len(core)), max_nodes=nodes, judge=judge)
+        outcome = enumerate_selections(
+            scaled, reach, size, budget, forced=np.arange(len(core)), max_nodes=nodes, confirm=judge
+        )
         if outcome.x is None:
             return outcome
         x = np.zeros(run.problem.antennas, complex)

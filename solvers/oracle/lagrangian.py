@@ -1,4 +1,4 @@
-"""Refuting one support by multipliers on its modulus constraints.
+"""Proving one support infeasible by multipliers on its modulus constraints.
 
 For any real d, adding sum_n d_n (|x_n|^2 - 1) to the squared error changes nothing on the circle.
 If the sum stays above the squared limit for all complex x, the support is infeasible. Unlike the

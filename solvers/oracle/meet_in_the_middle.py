@@ -22,8 +22,8 @@ from phasebeam.kernels.lanes import EPSILON, WIDTH, lane_sum, load, store
 from phasebeam.kernels.primitives import abs2, add_shared, lower_shared, read_shared, stopped
 from phasebeam.kernels.ranking import promise
 from phasebeam.model.scaling import ACCEPT, REJECT, ROUNDING, Scaled
-from phasebeam.solvers.oracle.enumeration import Outcome
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
+from phasebeam.solvers import effort
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
 
 # Cells that the threads share. A task is this many look-ups.
 NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, TOO_CLOSE = range(5)
@@ -34,7 +34,6 @@ SUMS_PER_CELL = 10.0
 EVEN_SPREAD = 3.5
 MOST_USERS = 32
 HASH_FACTORS = np.array([1, 506952113, 817504243, 275604541, 961748941, 694847539, 393342743, 179424691])
-SECONDS_PER_SUM, SECONDS_PER_COMPARISON = 1.5e-7, 1e-8
 
 
 class Half(NamedTuple):
@@ -47,6 +46,8 @@ class Half(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """The signals in the table's coordinates, and the cells into which those coordinates are divided."""
+
     signals: np.ndarray  # (code, coordinate)
     steps: int
     radius: float  # a solution's two points are no further apart
@@ -71,7 +72,7 @@ def meet_in_the_middle(
     max_bytes: float,
     threads: int = 1,
     on_progress: Callable[[int, int], None] | None = None,
-) -> Outcome:
+) -> Answer:
     """Whether some `size` antennas, 2 or more, have a solution. `on_progress` gets look-ups made and due."""
     order = np.argsort(-promise(scaled, size), kind="stable")
     scaled = scaled._replace(channel=scaled.channel[order])
@@ -102,7 +103,7 @@ def meet_in_the_middle(
         if x is not None or budget.spent:
             break
     verdict = FEASIBLE if x is not None else UNDECIDED if budget.spent or shared[TOO_CLOSE] else INFEASIBLE
-    return Outcome(verdict, x, int(shared[LOOK_UPS]), int(shared[MATCHES]))
+    return Answer(verdict, x, int(shared[LOOK_UPS]), {"halves_matched": int(shared[MATCHES])})
 
 
 def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:
@@ -112,10 +113,15 @@ def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:
         return math.inf
     plan = _Plan(scaled, size, max_bytes)
     look_ups = float(min(plan.pieces * plan.sought.sums, 10**200))
-    return SECONDS_PER_SUM * (plan.stored.sums + look_ups) + SECONDS_PER_COMPARISON * plan.comparisons * look_ups
+    return (
+        effort.SECONDS_PER_SUM * (plan.stored.sums + look_ups)
+        + effort.SECONDS_PER_COMPARISON * plan.comparisons * look_ups
+    )
 
 
 class _Listing(NamedTuple):
+    """How many sums one half has, of how many antennas each, and its `Half.split`."""
+
     sums: int
     places: int
     split: int

@@ -1,4 +1,4 @@
-"""Deciding all supports of one size under limits for each user, where no single error limit screens them.
+"""Enumerating the selections of one size under limits per receiver, where no norm limit screens them.
 
 Down the tree, user k's residual lies in a disc. Its centre is the target less the switches that are on.
 Its radius is the other chosen antennas' amplitudes, plus the largest amplitude still to come for each antenna
@@ -16,15 +16,20 @@ from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import abs2, copy, stopped
 from phasebeam.model.receiver_limits import ReceiverLimits
 from phasebeam.model.scaling import REJECT, ROUNDING
-from phasebeam.solvers.oracle.enumeration import Outcome
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
-from phasebeam.solvers.oracle.receiver_phases import PhaseSpace, branch_and_bound, phase_space
-
-# Most supports take fewer nodes than this, and then need no thread to watch the clock.
-SHORT_NODES = 200
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer, Subproblem
+from phasebeam.solvers.oracle.arcs import branching_counters
+from phasebeam.solvers.oracle.receiver_phases import (
+    PhaseSpace,
+    branch_and_bound,
+    phase_space,
+    solution_in,
+    solve_receiver_phases,
+)
 
 
 class Discs(NamedTuple):
+    """The state of the enumeration: the antennas chosen so far, and the disc of each residual at each depth."""
+
     order: np.ndarray  # the antennas that may be chosen; the first `forced` must be
     forced: int
     amplitude: np.ndarray  # (place in the order, column)
@@ -43,44 +48,22 @@ def fewest_for_single_receivers(limits: ReceiverLimits) -> float:
     return count if count <= len(limits.channel) else math.inf
 
 
-def solve_receiver_phases(
-    limits: ReceiverLimits, support: np.ndarray, budget: Budget, nodes: int
-) -> tuple[int, np.ndarray]:
-    """The verdict on a support (an array of indices), and an (antennas,) solution if it is FEASIBLE."""
-    space = phase_space(len(support), len(limits.target))
-    space.fitting.rows[:], space.fitting.steps[:] = limits.channel[support], limits.steps[support]
-    verdict = UNDECIDED
-    for limit in sorted({min(nodes, SHORT_NODES), nodes}):
-        if verdict == UNDECIDED:
-            operations = 200.0 * limit * space.fitting.rows.size * max(1, len(support) / 8)
-            verdict = budget.run(partial(branch_and_bound, limits, space, limit), operations)[0][0]
-    return verdict, _point(limits, support, space.solution if verdict == FEASIBLE else 0)
-
-
-def enumerate_selections(
-    limits: ReceiverLimits, core: np.ndarray, others: np.ndarray, size: int, budget: Budget, nodes: int
-) -> Outcome:
-    """Whether the antennas of `core` and some of `others` make a feasible support of `size`."""
-    if size == len(core):
-        verdict, x = solve_receiver_phases(limits, core, budget, nodes)
-        return Outcome(verdict, x if verdict == FEASIBLE else None, 1, 1)
-    strength = np.linalg.norm(limits.channel[others], axis=1)
-    order = np.concatenate([core, others[np.argsort(-strength, kind="stable")]])
+def enumerate_by_discs(limits: ReceiverLimits, part: Subproblem, budget: Budget, max_nodes: int) -> Answer:
+    """Whether some selection of the subproblem has phases."""
+    size, on, candidates = part
+    if size == len(on):
+        return solve_receiver_phases(limits, on, budget, max_nodes)
+    strength = np.linalg.norm(limits.channel[candidates], axis=1)
+    order = np.concatenate([on, candidates[np.argsort(-strength, kind="stable")]])
     amplitude, columns = abs(limits.channel[order]), len(limits.target)
     largest_left = np.vstack([np.maximum.accumulate(amplitude[::-1])[::-1], np.zeros(columns)])
     centre, radius = np.empty((size + 1, columns), complex), np.empty((size + 1, columns))
     centre[0], radius[0] = limits.target, ROUNDING * (abs(limits.target) + amplitude.sum(axis=0)) * (1 + size / 100)
-    discs = Discs(order, len(core), amplitude, largest_left, np.empty(size, np.int64), centre, radius)
+    discs = Discs(order, len(on), amplitude, largest_left, np.empty(size, np.int64), centre, radius)
     space = phase_space(size, columns)
-    verdict, visited, settled = budget.run(lambda stop: _walk(limits, discs, space, nodes, stop))[0]
-    found = _point(limits, order[discs.chosen], space.solution) if verdict == FEASIBLE else None
-    return Outcome(verdict, found, visited, settled)
-
-
-def _point(limits: ReceiverLimits, support: np.ndarray, phases: np.ndarray | int) -> np.ndarray:
-    x = np.zeros(len(limits.channel), complex)
-    x[support] = phases * limits.turns[support]
-    return x
+    verdict, visited, solved = budget.run(partial(_depth_first, limits, discs, space, max_nodes))[0]
+    x = solution_in(limits, space, order[discs.chosen]) if verdict == FEASIBLE else None
+    return Answer(verdict, x, visited, {"supports_settled": solved, **branching_counters(space.tree)})
 
 
 @inlined
@@ -101,16 +84,16 @@ def _choose(limits: ReceiverLimits, discs: Discs, depth: int, place: int) -> boo
 
 
 @kernel
-def _walk(
+def _depth_first(
     limits: ReceiverLimits, discs: Discs, space: PhaseSpace, max_nodes: int, stop: np.ndarray
 ) -> tuple[int, int, int]:
-    """Depth-first. Returns the verdict, and the supports visited and settled."""
+    """Returns the verdict, the selections that were visited, and those whose phase subproblem was solved."""
     chosen, size = discs.chosen, len(discs.chosen)
-    depth, verdict, visited, settled = 0, INFEASIBLE, 0, 0
+    depth, verdict, visited, solved = 0, INFEASIBLE, 0, 0
     chosen[0] = -1
     while depth >= 0:
         if stopped(stop):
-            return UNDECIDED, visited, settled
+            return UNDECIDED, visited, solved
         chosen[depth] += 1
         if chosen[depth] > (depth if depth < discs.forced else len(discs.order) - size + depth):
             depth -= 1
@@ -125,9 +108,9 @@ def _walk(
         for n in range(size):
             copy(limits.channel[discs.order[chosen[n]]], space.fitting.rows[n], len(limits.target))
             space.fitting.steps[n] = limits.steps[discs.order[chosen[n]]]
-        settled += 1
+        solved += 1
         own = branch_and_bound(limits, space, max_nodes, stop)[0]
         if own == FEASIBLE:
-            return FEASIBLE, visited, settled
+            return FEASIBLE, visited, solved
         verdict = UNDECIDED if own == UNDECIDED else verdict
-    return verdict, visited, settled
+    return verdict, visited, solved

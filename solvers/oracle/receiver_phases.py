@@ -1,20 +1,22 @@
-"""Deciding one support under limits for each user, by branch and bound over arcs of phase.
+"""The phase subproblem under limits per receiver, by orthant branching (arcs.py).
 
-As in settle.py each phase is relaxed to its arc's hull, a circular segment. Each user's residual gets a
+As in phases.py each phase is relaxed to its arc's hull, a circular segment. Each receiver's residual gets a
 segment too. The arcs confine r_k to a disc D(c, rho), and outside the hole |r_k| < low that disc lies in the
 half-plane  2 Re(conj(c) r_k) >= low^2 + |c|^2 - rho^2.  That is the chord of the second nonconvexity, and it
 closes in as the arcs do. For any u, every solution has
 
     Re(u^H s) - sum_n max Re(u^H h_n x_n)  <=  Re(u^H r)  <=  sum_k max Re(conj(u_k) r_k),
 
-with each maximum over a segment. A u that breaks this refutes the node, however roughly it was found.
+with each maximum over a segment. A u that breaks this proves the node infeasible, however roughly it was found.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.fit_phases import Fitting, fit_phases, fitting_space
 from phasebeam.kernels.primitives import (
@@ -22,7 +24,6 @@ from phasebeam.kernels.primitives import (
     inner,
     nearest_step,
     norm2,
-    rotation,
     set_residual,
     stopped,
     subtract,
@@ -30,42 +31,42 @@ from phasebeam.kernels.primitives import (
 )
 from phasebeam.model.receiver_limits import ReceiverLimits
 from phasebeam.model.scaling import REJECT, ROUNDING
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
+from phasebeam.solvers.oracle.arcs import (
+    NARROWEST,
+    ArcTree,
+    Segments,
+    backtrack,
+    branch,
+    branching_counters,
+    most_on_segment,
+    nearest_in_segment,
+    new_segments,
+    new_tree,
+    open_arc,
+    set_arc,
+)
 
-MAX_DEPTH = 40
-NARROWEST = math.pi / 2**MAX_DEPTH
 SWEEPS = 8
-
-
-class Segments(NamedTuple):
-    """Segment i holds the points with |p| <= radius and Re(conj(centre) p) >= radius * Re(edge)."""
-
-    centre: np.ndarray
-    edge: np.ndarray  # exp(i * half-width)
-    radius: np.ndarray
+# Most selections take fewer nodes than this, and then need no thread to watch the clock.
+SHORT_NODES = 200
 
 
 class PhaseSpace(NamedTuple):
-    """Scratch arrays for supports of one size. A solution lands in `solution`."""
+    """Scratch arrays for selections of one size. A solution lands in `solution`."""
 
     fitting: Fitting
     solution: np.ndarray
-    x: np.ndarray
+    x: np.ndarray  # the relaxation's point
     residual: np.ndarray
     u: np.ndarray
     terms: np.ndarray  # for each column, the size of all that is summed in it
-    power: np.ndarray
-    half_width: np.ndarray
-    arcs: Segments
+    power: np.ndarray  # each row's squared norm
+    tree: ArcTree
     users: Segments
-    path_antenna: np.ndarray
-    path: np.ndarray  # for each branching: the parent's midpoint and half-width, and the unvisited half's midpoint or 0
 
 
 def phase_space(size: int, columns: int) -> PhaseSpace:
-    def segments(count: int) -> Segments:
-        return Segments(np.empty(count, complex), np.empty(count, complex), np.ones(count))
-
     return PhaseSpace(
         fitting_space(size, columns),
         np.empty(size, complex),
@@ -74,39 +75,35 @@ def phase_space(size: int, columns: int) -> PhaseSpace:
         np.empty(columns, complex),
         np.empty(columns),
         np.empty(size),
-        np.empty(size),
-        segments(size),
-        segments(columns),
-        np.empty(size * (MAX_DEPTH + 1), np.int64),
-        np.empty((size * (MAX_DEPTH + 1), 3), complex),
+        new_tree(size),
+        new_segments(columns),
     )
 
 
-@inlined
-def _nearest(segments: Segments, i: int, point: complex) -> complex:
-    centre, edge, radius = segments.centre[i], segments.edge[i], segments.radius[i]
-    local, size = point * centre.conjugate(), math.sqrt(abs2(point))
-    if size > radius and local.real >= edge.real * size:
-        return times(point, radius / size)
-    if size <= radius and local.real >= edge.real * radius:
-        return point
-    return complex(edge.real * radius, min(max(local.imag, -edge.imag * radius), edge.imag * radius)) * centre
+def solve_receiver_phases(limits: ReceiverLimits, selection: np.ndarray, budget: Budget, max_nodes: int) -> Answer:
+    """Whether the antennas whose numbers are in `selection` have phases."""
+    space = phase_space(len(selection), len(limits.target))
+    space.fitting.rows[:], space.fitting.steps[:] = limits.channel[selection], limits.steps[selection]
+    for nodes in sorted({min(max_nodes, SHORT_NODES), max_nodes}):
+        operations = 200.0 * nodes * space.fitting.rows.size * max(1, len(selection) / 8)
+        verdict, _ = budget.run(partial(branch_and_bound, limits, space, nodes), operations)[0]
+        if verdict != UNDECIDED:
+            break
+    x = solution_in(limits, space, selection) if verdict == FEASIBLE else None
+    return Answer(verdict, x, 1, {"supports_settled": 1, **branching_counters(space.tree)})
 
 
-@inlined
-def _most(segments: Segments, i: int, pull: complex) -> float:
-    """max Re(conj(pull) p) over a segment: on the circle if the pull points into its arc, else at the nearer end."""
-    local, edge = pull * segments.centre[i].conjugate(), segments.edge[i]
-    within = abs(local.imag) * edge.real <= local.real * edge.imag
-    into_arc = (within and (local.real > 0 or edge.real <= 0)) or edge.real <= -1
-    end = local.real * edge.real + abs(local.imag) * edge.imag
-    return segments.radius[i] * (math.sqrt(abs2(pull)) if into_arc else end)
+def solution_in(limits: ReceiverLimits, space: PhaseSpace, selection: np.ndarray) -> np.ndarray:
+    """The (antennas,) point that `branch_and_bound` has just found for `selection`."""
+    x = np.zeros(len(limits.channel), complex)
+    x[selection] = space.solution * limits.turns[selection]
+    return x
 
 
 @kernel
 def _confine_users(limits: ReceiverLimits, space: PhaseSpace) -> bool:
     """Give each user its segment under the current arcs. Returns False if one of them is empty."""
-    rows, arcs, users = space.fitting.rows, space.arcs, space.users
+    rows, arcs, users = space.fitting.rows, space.tree.arcs, space.users
     for k in range(len(limits.low)):
         centre, rho = limits.target[k], ROUNDING * space.terms[k]
         for n in range(len(rows)):
@@ -133,7 +130,7 @@ def _set_excess(limits: ReceiverLimits, space: PhaseSpace) -> None:
     """u = the residual, less the nearest point that the users' segments and the ball allow."""
     each, residual = len(limits.low), space.residual
     for k in range(each):
-        space.u[k] = residual[k] - _nearest(space.users, k, residual[k])
+        space.u[k] = residual[k] - nearest_in_segment(space.users, k, residual[k])
     size = math.sqrt(norm2(residual[each:]))
     for k in range(each, len(residual)):
         space.u[k] = times(residual[k], 1 - limits.ball / size if size > limits.ball else 0.0)
@@ -146,9 +143,11 @@ def _u_proves_infeasible(limits: ReceiverLimits, space: PhaseSpace) -> bool:
     if each < len(u):
         gap -= REJECT * limits.ball * math.sqrt(norm2(u[each:]))
     for k in range(len(u)):
-        gap -= ROUNDING * space.terms[k] * math.sqrt(abs2(u[k])) + (_most(space.users, k, u[k]) if k < each else 0.0)
+        gap -= ROUNDING * space.terms[k] * math.sqrt(abs2(u[k])) + (
+            most_on_segment(space.users, k, u[k]) if k < each else 0.0
+        )
     for n in range(len(rows)):
-        gap -= _most(space.arcs, n, inner(rows[n], u))
+        gap -= most_on_segment(space.tree.arcs, n, inner(rows[n], u))
     return gap > 0
 
 
@@ -157,12 +156,12 @@ def _relaxation_is_infeasible(limits: ReceiverLimits, space: PhaseSpace) -> bool
     """Coordinate descent on the distance between the two sets of segments, from the last point."""
     rows, x = space.fitting.rows, space.x
     for n in range(len(rows)):
-        x[n] = _nearest(space.arcs, n, x[n])
+        x[n] = nearest_in_segment(space.tree.arcs, n, x[n])
     set_residual(rows, limits.target, x, space.residual)
     _set_excess(limits, space)
     for _ in range(SWEEPS):
         for n in range(len(rows)):
-            moved = _nearest(space.arcs, n, x[n] + times(inner(rows[n], space.u), 1 / space.power[n]))
+            moved = nearest_in_segment(space.tree.arcs, n, x[n] + times(inner(rows[n], space.u), 1 / space.power[n]))
             subtract(space.residual, rows[n], moved - x[n])
             x[n] = moved
             _set_excess(limits, space)
@@ -173,21 +172,15 @@ def _relaxation_is_infeasible(limits: ReceiverLimits, space: PhaseSpace) -> bool
     return False
 
 
-@inlined
-def _set_arc(space: PhaseSpace, n: int, centre: complex, half_width: float) -> None:
-    space.arcs.centre[n], space.half_width[n], space.arcs.edge[n] = centre, half_width, rotation(half_width)
-
-
 @kernel
 def _open_arcs(limits: ReceiverLimits, space: PhaseSpace) -> None:
-    """An arc runs from an antenna's first step to its last, or around the whole circle."""
+    """Set up the root of the tree."""
     rows, steps = space.fitting.rows, space.fitting.steps
     for k in range(len(limits.target)):
         space.terms[k] = math.sqrt(abs2(limits.target[k]))
     strongest, symmetric = 0, norm2(limits.target) == 0
     for n in range(len(rows)):
-        half_width = math.pi * (1 - 1 / steps[n]) if steps[n] else math.pi
-        _set_arc(space, n, rotation(half_width), half_width)
+        open_arc(space.tree, n, steps[n])
         space.x[n], space.power[n] = 0, max(norm2(rows[n]), 1e-200)
         for k in range(len(limits.target)):
             space.terms[k] += math.sqrt(abs2(rows[n, k]))
@@ -195,46 +188,23 @@ def _open_arcs(limits: ReceiverLimits, space: PhaseSpace) -> None:
         symmetric = symmetric and steps[n] != 1
     # Without a target or a fixed phase, turning all phases by a step changes no magnitude. So one may be 0.
     if symmetric and len(rows):
-        _set_arc(space, strongest, 1 + 0j, 0.0)
+        set_arc(space.tree, strongest, 1 + 0j, 1 + 0j, 0.0)
 
 
 @kernel
-def _branch(space: PhaseSpace, level: int) -> bool:
-    """Halve the arc that leaves the signals most room, and enter the half that holds its relaxed value."""
-    n, most = -1, 0.0
-    for other in range(len(space.x)):
-        width = space.half_width[other]
-        if width > NARROWEST and width * width * space.power[other] > most:
-            n, most = other, width * width * space.power[other]
-    if n < 0:
-        return False
-    centre, width, steps = space.arcs.centre[n], space.half_width[n], space.fitting.steps[n]
-    # The two halves of a row of steps lie one step apart.
-    half_step = math.pi / steps if steps else 0.0
-    turn = rotation((width + half_step) / 2)
-    turn = turn if (space.x[n] * centre.conjugate()).imag >= 0 else turn.conjugate()
-    space.path_antenna[level] = n
-    space.path[level, 0], space.path[level, 1], space.path[level, 2] = centre, width, centre * turn.conjugate()
-    _set_arc(space, n, centre * turn, (width - half_step) / 2 if width > 1.5 * half_step else 0.0)
-    return True
-
-
-@kernel
-def _backtrack(space: PhaseSpace, level: int) -> int:
-    """Enter the deepest unvisited half. Returns the new path length, 0 when none is left."""
-    while level > 0:
-        n, entry = space.path_antenna[level - 1], space.path[level - 1]
-        if entry[2] != 0:
-            space.arcs.centre[n], entry[2] = entry[2], 0
-            break
-        _set_arc(space, n, entry[0], entry[1].real)
-        level -= 1
-    return level
+def _widest_antenna(space: PhaseSpace) -> int:
+    """The antenna whose arc leaves the signals most room, or -1 if no arc can be split."""
+    widest, most = -1, 0.0
+    for n in range(len(space.x)):
+        width = space.tree.half_width[n]
+        if width > NARROWEST and width * width * space.power[n] > most:
+            widest, most = n, width * width * space.power[n]
+    return widest
 
 
 @kernel
 def branch_and_bound(limits: ReceiverLimits, space: PhaseSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
-    """The verdict on the support in space.fitting, and the nodes that it took."""
+    """The verdict on the selection in space.fitting, and the nodes that it took."""
     _open_arcs(limits, space)
     level, verdict, steps = 0, INFEASIBLE, space.fitting.steps
     for node in range(max_nodes):
@@ -243,17 +213,21 @@ def branch_and_bound(limits: ReceiverLimits, space: PhaseSpace, max_nodes: int, 
         if _confine_users(limits, space) and not _relaxation_is_infeasible(limits, space):
             turnable = False
             for n in range(len(steps)):
-                space.solution[n] = nearest_step(space.x[n] + times(space.arcs.centre[n], 1e-9), steps[n])
+                space.solution[n] = nearest_step(space.x[n] + times(space.tree.arcs.centre[n], 1e-9), steps[n])
                 turnable = turnable or steps[n] == 0
             # Fitting costs many nodes, so it runs at ever rarer intervals.
             rounds = 10 + 5 * int(math.log2(node + 1)) if turnable and (node & (node - 1) == 0 or node % 64 == 0) else 0
             if fit_phases(limits, space.fitting, space.solution, rounds, stop):
                 return FEASIBLE, node + 1
-            if _branch(space, level):
+            if node + 1 == max_nodes:
+                break
+            n = _widest_antenna(space)
+            if n >= 0:
+                branch(space.tree, level, n, space.x[n], steps[n])
                 level += 1
                 continue
             verdict = UNDECIDED
-        level = _backtrack(space, level)
+        level = backtrack(space.tree, level)
         if level == 0:
             return verdict, node + 1
     return UNDECIDED, max_nodes

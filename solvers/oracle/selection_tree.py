@@ -1,7 +1,7 @@
-"""Walking the supports of one size, and listing those that the reach inequality and the screens let through.
+"""The tree of all supports of one size, and the kernel that lists those that the dual cut and the screens let through.
 
 A support is a falling tuple of antennas. All supports within the first n antennas come before any that
-uses a later one, so promising antennas should come first. The walk can be left and taken up again.
+uses a later one, so promising antennas should come first. The enumeration can be left and taken up again.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ BELOW_DIAGONAL = sum((2**i - 1) << WIDTH * i for i in range(WIDTH))
 class Tree(NamedTuple):
     """The supports to decide: those that begin with the last `forced` antennas and can meet the need."""
 
-    weights: np.ndarray  # (n,): reach weights
+    weights: np.ndarray  # (n,): the dual cut's coefficients
     later: np.ndarray  # (n,): the largest weight from n on, among the free antennas
     heaviest: np.ndarray  # (depth,): the most that the antennas after this depth can weigh
     need: float
@@ -75,7 +75,7 @@ def _keep(trail: Trail, found: int, task: int) -> None:
 
 
 @kernel
-def walk(tree: Tree, screens: Screens, trail: Trail, shared: np.ndarray, effort: int) -> int:
+def list_survivors(tree: Tree, screens: Screens, trail: Trail, shared: np.ndarray, effort: int) -> int:
     """Go on for about `effort`, and return the count of survivors. At the end, the cursor's depth is -1."""
     cursor, chosen, weight, weights = trail.cursor, trail.chosen, trail.weight, tree.weights
     size, antennas, users = len(chosen), len(weights), screens.users

@@ -13,6 +13,7 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.receiver_limits import ReceiverLimits
+from phasebeam.solvers import effort
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
 
 ROUNDS, TANGENTS_PER_ROUND, CLOSE_ENOUGH = 60, 100, 3e-4
@@ -29,11 +30,13 @@ def switch_bound(limits: ReceiverLimits, most: int, budget: Budget, enough: floa
     if fewest > most:
         return math.inf
     each, antennas = len(limits.low), len(limits.channel)
+    if antennas > MOST_ANTENNAS:
+        return 0.0
     upper = np.append(limits.high, np.full(len(limits.target) - each, limits.ball))
     # The residual is (b, 1) @ rows.
     rows = np.vstack([-limits.channel, limits.target]) / upper
     shares, tangents, best = np.full(antennas, (fewest + most) / 2 / antennas), np.empty((0, antennas + 1)), 0.0
-    for _ in range(ROUNDS if antennas <= MOST_ANTENNAS else 0):
+    for _ in range(ROUNDS):
         violated = _tangents(rows, each, shares, max(best * (1 + CLOSE_ENOUGH), enough))
         tangents = np.vstack([tangents, violated])
         if budget.spent or not len(violated) or not (solution := _minimax(tangents, int(fewest), most, budget)):
@@ -72,7 +75,7 @@ def _minimax(tangents: np.ndarray, fewest: int, most: int, budget: Budget) -> tu
         A_ub=np.vstack([np.column_stack([tangents[:, :-1], -np.ones(len(tangents))]), count, -count]),
         b_ub=np.append(-tangents[:, -1], [most, -fewest]),
         bounds=[(0, 1)] * antennas + [(0, None)],
-        options={"time_limit": min(budget.remaining, 5.0), "presolve": False},
+        options={"time_limit": min(budget.remaining, effort.LINEAR_PROGRAM_SECONDS), "presolve": False},
     )
     if not solved.success:
         return None

@@ -23,8 +23,8 @@ from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers import pipeline
 from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
-from phasebeam.solvers.oracle.phases import FEASIBLE
-from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers, solve_receiver_phases
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
+from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
@@ -314,8 +314,8 @@ class _Descent:
             bands = self._bands.widened(middle)
             turned = fitted(bands, x, self._budget)
             if not self._meets(turned, middle) and len(support) <= 32 and self._supports <= MANY_SUPPORTS:
-                verdict, settled = solve_receiver_phases(bands, support, self._budget, SUPPORT_NODES)
-                turned = settled if verdict == FEASIBLE else turned
+                answer = solve_receiver_phases(bands, support, self._budget, SUPPORT_NODES)
+                turned = turned if answer.x is None else answer.x
             if self._meets(turned, middle):
                 x, high = turned, run.problem.factor(turned * run.problem.modulus)
                 run.offer(x, high, 1e-5 * high)

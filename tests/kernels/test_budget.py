@@ -14,8 +14,9 @@ from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import search
-from phasebeam.solvers.oracle.enumeration import decide_size
-from phasebeam.solvers.oracle.phases import UNDECIDED, settle
+from phasebeam.solvers.oracle.answer import UNDECIDED, Answer
+from phasebeam.solvers.oracle.enumeration import enumerate_selections
+from phasebeam.solvers.oracle.phases import solve_phases
 from phasebeam.solvers.result import Start
 from phasebeam.solvers.run import Run
 
@@ -34,9 +35,9 @@ class EndsWhenWatched(Budget):
 def test_a_support_that_needs_millions_of_nodes_is_watched():
     strong = rescale(pb.Problem(gaussian(np.random.default_rng(0), 24, 3), [1, 1j, -1], 1e-4, phase_bits=1))
     budget = EndsWhenWatched()
-    assert decide_size(strong, Reach(np.ones(24), 0), 24, budget, max_nodes=10**6).verdict == UNDECIDED
+    assert enumerate_selections(strong, Reach(np.ones(24), 0), 24, budget, max_nodes=10**6).verdict == UNDECIDED
     assert budget.spent
-    assert settle(strong, np.arange(24), EndsWhenWatched())[0] == UNDECIDED
+    assert solve_phases(strong, np.arange(24), EndsWhenWatched())[0] == UNDECIDED
 
 
 def test_a_large_polish_is_watched():
@@ -52,7 +53,7 @@ def test_first_points_of_a_huge_problem_are_watched():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_walk_ends_with_its_budget(threads):
     scaled, budget = rescale(pb.generate(1000, 12)), Budget()
-    outcome = decide_size(
+    outcome = enumerate_selections(
         scaled, Reach(np.ones(1000), 0), 8, budget, threads=threads, on_progress=lambda _: budget.end()
     )
     assert outcome.verdict == UNDECIDED
@@ -85,9 +86,9 @@ def test_the_search_gives_way_to_the_heuristic_and_stops_when_that_finds_the_siz
     def poll_once(scaled, reach, size, budget, on_progress, **_):
         on_progress(0)
         assert budget.spent
-        return search.Outcome(UNDECIDED, None, 0, 0)
+        return Answer(UNDECIDED, None)
 
-    monkeypatch.setattr(search, "decide_size", poll_once)
+    monkeypatch.setattr(search, "enumerate_selections", poll_once)
     problem, optimum = case("grid/n32-k3-e0.1-1")
     run = Run(problem, pb.Options(threads=1))
     run.start_report = Start("local-search")

@@ -11,12 +11,9 @@ import pytest
 import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.receiver_limits import enclosing, receiver_limits
-from phasebeam.solvers.oracle.phases import FEASIBLE
-from phasebeam.solvers.oracle.receiver_enumeration import (
-    enumerate_selections,
-    fewest_for_single_receivers,
-    solve_receiver_phases,
-)
+from phasebeam.solvers.oracle.answer import FEASIBLE, Subproblem
+from phasebeam.solvers.oracle.receiver_enumeration import enumerate_by_discs, fewest_for_single_receivers
+from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 
 from support import EXACT_METHODS, case, case_names, fewest, gaussian, label, require, solve
 
@@ -104,7 +101,10 @@ def test_no_bound_refutes_a_point_that_lies_on_its_limits(closeness, steps):
         assert np.linalg.norm(ball.target - x @ ball.channel) <= ball.limit * (1 + 1e-9)
         assert fewest_for_single_receivers(limits) <= len(support)
         assert solve_receiver_phases(limits, support, Budget(), 10**6)[0] == FEASIBLE
-        assert enumerate_selections(limits, support[:1], support[1:], len(support), Budget(), 10**6).verdict == FEASIBLE
+        assert (
+            enumerate_by_discs(limits, Subproblem(len(support), support[:1], support[1:]), Budget(), 10**6).verdict
+            == FEASIBLE
+        )
 
 
 def test_a_solver_that_would_ignore_a_limit_refuses():

@@ -12,10 +12,9 @@ from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers import registry
 from phasebeam.solvers.mip import solve as mip
 from phasebeam.solvers.mip.pyomo_private import translate
+from phasebeam.solvers.oracle.answer import UNDECIDED, Answer
 from phasebeam.solvers.oracle.cache import Verdicts
-from phasebeam.solvers.oracle.enumeration import Outcome
 from phasebeam.solvers.oracle.judge import Judge
-from phasebeam.solvers.oracle.phases import UNDECIDED
 
 from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
 
@@ -66,7 +65,7 @@ def test_the_support_handling_proves_known_optima(solver, name):
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_unsettled_supports_prove_nothing(solver, monkeypatch):
     monkeypatch.setattr(Judge, "settle", lambda *_: (UNDECIDED, None))
-    monkeypatch.setattr(Judge, "decide", lambda *_: Outcome(UNDECIDED, None, 0, 0))
+    monkeypatch.setattr(Judge, "decide", lambda *_: Answer(UNDECIDED, None))
     result = solve(pb.Problem([[1], [1], [1]], 2, 0.1), solver=solver, warm_start="none")
     assert result.status != "infeasible"
     assert result.lower_bound <= 2

@@ -12,9 +12,10 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.selection import SupportCuts, selection_vector
-from phasebeam.solvers.oracle.enumeration import decide_size
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED
+from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_prove_infeasible
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, settle
+from phasebeam.solvers.oracle.phases import solve_phases
 from phasebeam.solvers.run import Run
 
 from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions
@@ -22,7 +23,7 @@ from support import assert_solution, gaussian, one_user_error, one_user_selectio
 
 def verdict(problem, support=None):
     support = np.arange(problem.antennas) if support is None else np.array(support, int)
-    return settle(rescale(problem), support, Budget())[0]
+    return solve_phases(rescale(problem), support, Budget())[0]
 
 
 def least_error(H, s):
@@ -69,8 +70,8 @@ def test_no_bound_refutes_a_planted_solution_even_on_parallel_channels(closeness
         assert not multipliers_prove_infeasible(scaled.channel[support], scaled.target, scaled.limit, space)
         # With only these antennas, no other support can cover for a wrong screen.
         alone = scaled._replace(channel=scaled.channel[support])
-        assert decide_size(alone, Reach(np.ones(size), 0), size, Budget()).verdict == FEASIBLE
-        assert decide_size(scaled, reach, size, Budget(), forced=support[:1]).verdict == FEASIBLE
+        assert enumerate_selections(alone, Reach(np.ones(size), 0), size, Budget()).verdict == FEASIBLE
+        assert enumerate_selections(scaled, reach, size, Budget(), forced=support[:1]).verdict == FEASIBLE
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -79,7 +80,7 @@ def test_screens_agree_with_settling_every_support(seed):
     scaled = rescale(problem)
     for size in range(1, 6):
         feasible = [s for s in itertools.combinations(range(11), size) if verdict(problem, s) == FEASIBLE]
-        outcome = decide_size(scaled, Reach(np.ones(11), 0), size, Budget(), threads=2)
+        outcome = enumerate_selections(scaled, Reach(np.ones(11), 0), size, Budget(), threads=2)
         if feasible:
             assert tuple(np.flatnonzero(outcome.x)) in feasible
         else:
@@ -88,8 +89,8 @@ def test_screens_agree_with_settling_every_support(seed):
 
 def test_screens_and_multipliers_act():
     scaled = rescale(pb.generate(20, 6, 0.1, 1))
-    outcome = decide_size(scaled, Reach(np.ones(20), 0), 5, Budget())
-    assert outcome.settled < outcome.visited / 100
+    outcome = enumerate_selections(scaled, Reach(np.ones(20), 0), 5, Budget())
+    assert outcome.counters["supports_settled"] < outcome.visited / 100
     # The discs contain the target, so only a nonconvex bound can see that the circles miss it.
     rows, target = 5 * np.eye(2, dtype=complex), np.ones(2, complex)
     assert multipliers_prove_infeasible(rows, target, 1.0, multiplier_space(2, 2))
@@ -97,10 +98,10 @@ def test_screens_and_multipliers_act():
 
 def test_a_support_that_was_not_settled_is_not_refuted():
     scaled = rescale(pb.Problem([[5.0]], 1, 1))
-    assert settle(scaled, np.array([0]), Budget(), nodes=1)[0] == UNDECIDED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNDECIDED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget(0)).verdict == UNDECIDED
-    assert decide_size(scaled, Reach(np.ones(1), 0), 1, Budget()).verdict == INFEASIBLE
+    assert solve_phases(scaled, np.array([0]), Budget(), max_nodes=1)[0] == UNDECIDED
+    assert enumerate_selections(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNDECIDED
+    assert enumerate_selections(scaled, Reach(np.ones(1), 0), 1, Budget(0)).verdict == UNDECIDED
+    assert enumerate_selections(scaled, Reach(np.ones(1), 0), 1, Budget()).verdict == INFEASIBLE
 
 
 def test_the_relaxation_is_tight_on_equal_antennas():

@@ -6,9 +6,9 @@ import pytest
 import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.scaling import Scaled, rescale
-from phasebeam.solvers.oracle import meet_in_the_middle as halves
+from phasebeam.solvers.oracle import meet_in_the_middle as meeting
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED
 from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED
 
 from support import (
     CHANNEL_KINDS,
@@ -44,7 +44,7 @@ def test_every_size_agrees_with_brute_force(bits, antennas, max_bytes):
 @pytest.mark.parametrize("kind", CHANNEL_KINDS)
 def test_a_point_on_the_limit_is_found(kind, monkeypatch):
     # The smallest cells put the most solutions across their borders.
-    monkeypatch.setattr(halves, "SUMS_PER_CELL", 1e-12)
+    monkeypatch.setattr(meeting, "SUMS_PER_CELL", 1e-12)
     rng = np.random.default_rng(0)
     for _ in range(150):
         users, size, steps = int(rng.choice([1, 2, 4, 6, 40])), int(rng.integers(2, 7)), int(rng.choice([2, 4, 8]))
@@ -62,10 +62,10 @@ def test_an_error_within_rounding_of_the_limit_is_not_refuted():
 
 def test_the_table_keeps_to_its_memory_and_few_sums_match():
     scaled = rescale(case("steps/n32-k3-e0.1-1bit")[0])
-    assert sum(part.nbytes for part in halves._Plan(scaled, 5, 5e4).new_table()) <= 5e4
+    assert sum(part.nbytes for part in meeting._Plan(scaled, 5, 5e4).new_table()) <= 5e4
     whole, pieces = (meet_in_the_middle(scaled, 5, Budget(), max_bytes) for max_bytes in (1e9, 5e4))
     assert whole.verdict == pieces.verdict == INFEASIBLE
-    assert pieces.visited > 3 * whole.visited > 100 * whole.settled
+    assert pieces.visited > 3 * whole.visited > 100 * whole.counters["halves_matched"]
     assert meet_in_the_middle(scaled, 5, Budget(0), 1e9).verdict == UNDECIDED
 
 

@@ -11,22 +11,24 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled, rescale
+from phasebeam.solvers import effort
 from phasebeam.solvers.oracle import enumeration
-from phasebeam.solvers.oracle.enumeration import decide_size
-from phasebeam.solvers.oracle.phases import FEASIBLE, INFEASIBLE, UNDECIDED, PhaseSolver, settle
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
+from phasebeam.solvers.oracle.enumeration import enumerate_selections
+from phasebeam.solvers.oracle.phases import PhaseSolver, solve_phases
 
 from support import CHANNEL_KINDS, channel_of_kind, gaussian
 
 
 @pytest.fixture
 def survivors(monkeypatch):
-    """The supports that reach settling, which is skipped."""
+    """The supports that reach the phase subproblem, which is skipped."""
 
     def listed(scaled, size, reach=None, **settings):
         seen = []
         with monkeypatch.context() as patch:
             patch.setattr(PhaseSolver, "survivors", lambda self, supports, *_: seen.extend(supports.tolist()) or ())
-            decide_size(scaled, reach or Reach(np.ones(len(scaled.channel)), 0), size, Budget(), **settings)
+            enumerate_selections(scaled, reach or Reach(np.ones(len(scaled.channel)), 0), size, Budget(), **settings)
         return sorted(tuple(sorted(support)) for support in seen)
 
     return listed
@@ -67,8 +69,8 @@ def test_a_support_survives_at_its_own_least_error(survivors, users, size):
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(("antennas", "size"), [(5, 1), (70, 2), (8, 2), (41, 3), (17, 4), (12, 6), (4, 4), (3, 4)])
-def test_the_walk_lists_each_support_that_meets_the_need_once(survivors, monkeypatch, antennas, size, threads):
-    monkeypatch.setattr(enumeration, "TASK_SECONDS", 1e-7)
+def test_the_enumeration_lists_each_support_that_meets_the_need_once(survivors, monkeypatch, antennas, size, threads):
+    monkeypatch.setattr(effort, "TASK_SECONDS", 1e-7)
     monkeypatch.setattr(enumeration, "MANY_SUPPORTS", 100)
     rng = np.random.default_rng(antennas)
     loose, weights = Scaled(gaussian(rng, antennas, 3), gaussian(rng, 3), 100.0, 0), rng.random(antennas)
@@ -87,17 +89,17 @@ def test_few_supports_survive(survivors, size, share):
     assert len(survivors(rescale(pb.generate(20, 6, 0.1, 1)), size)) < share * math.comb(20, size)
 
 
-def test_a_judge_has_the_last_word_on_every_support_within_the_limit():
+def test_confirm_has_the_last_word_on_every_support_within_the_limit():
     scaled, reach = rescale(pb.generate(9, 2, 0.3, 1)), Reach(np.arange(9.0), 0)
     supports = itertools.combinations(range(9), 3)
-    feasible = [support for support in supports if settle(scaled, np.array(support), Budget())[0] == FEASIBLE]
+    feasible = [support for support in supports if solve_phases(scaled, np.array(support), Budget())[0] == FEASIBLE]
     seen = []
 
-    def decide(judge):
-        return decide_size(scaled, reach, 3, Budget(), judge=judge, threads=2)
+    def decide(confirm):
+        return enumerate_selections(scaled, reach, 3, Budget(), confirm=confirm, threads=2)
 
-    assert decide(lambda support: seen.append(tuple(support)) or (INFEASIBLE, None)).verdict == INFEASIBLE
+    assert decide(lambda support: seen.append(tuple(support)) or Answer(INFEASIBLE)).verdict == INFEASIBLE
     assert sorted(seen) == feasible
-    assert decide(lambda support: (UNDECIDED if tuple(support) == seen[1] else INFEASIBLE, None)).verdict == UNDECIDED
-    outcome = decide(lambda support: (FEASIBLE, support) if tuple(support) == seen[-1] else (UNDECIDED, None))
+    assert decide(lambda support: Answer(UNDECIDED if tuple(support) == seen[1] else INFEASIBLE)).verdict == UNDECIDED
+    outcome = decide(lambda support: Answer(FEASIBLE, support) if tuple(support) == seen[-1] else Answer(UNDECIDED))
     assert (outcome.verdict, tuple(outcome.x)) == (FEASIBLE, seen[-1])

@@ -1,0 +1,113 @@
+"""Effort as policy: every share of time and every cost estimate, each with its reason.
+
+Nothing here can make an answer wrong. A stage that runs out of its share is undecided, and proves nothing.
+A share is always a share of the time that is left when its stage begins.
+"""
+
+import math
+
+# --- Every solve ---
+
+# A start is there to help the solver, so the solver keeps at least as much time as the start gets.
+START_SHARE = 0.5
+# The convex relaxation ends in milliseconds on all but huge problems, where even a rough one gives a bound.
+RELAXATION_SHARE = 0.3
+# The linear programs of the bound for switches improve slowly once they are large, and cannot be interrupted.
+CONVEX_BOUND_SHARE, CONVEX_BOUND_SECONDS, LINEAR_PROGRAM_SECONDS = 0.25, 30.0, 5.0
+# Under tight limits per receiver the tabu search does far better than annealing, but it may find nothing at all.
+TABU_SHARE = 0.5
+# This many iterations of a heuristic stand for "until the time is up".
+ENDLESS = 2**50
+
+# --- The phase subproblem ---
+
+# A first pass with few nodes for each selection keeps one hard selection from hiding an easy solution.
+NODE_LIMITS = (10**4, 10**6, 10**9)
+# A selection that was given as a start is worth more nodes than one among many.
+START_NODES = 10**6
+
+# --- The search over sizes ---
+
+# A solve that ends within this is left alone, so that its point does not depend on the clock.
+EASY_SECONDS = 0.3
+# Estimates are often ten times too high, so a proof is given up only if it is expected to overrun by more.
+HOPELESS_OVERRUN = 10
+# Before a hopeless size the heuristic gets most of the time. The rest may still turn up a solution of that size.
+HOPELESS_HEURISTIC_SHARE = 0.8
+# Before a costly size, a better incumbent may make that size needless. These are shares of its estimated seconds:
+# for enumerating a larger size, for a heuristic that also runs during the proof, and for one that cannot.
+LARGER_SIZE_SHARE, PAUSING_HEURISTIC_SHARE, ONE_OFF_HEURISTIC_SHARE = 0.01, 0.003, 0.1
+# None of those three may take more than this, because the proof is what the time is for.
+DETOUR_SHARE, DETOUR_SECONDS = 0.2, 10.0
+# The heuristic's counts fall with the logarithm of its time. So it gets a large share of the first moments and a
+# small one later, which keeps a good incumbent at hand for Ctrl-C.
+EARLY_HEURISTIC_SHARE, EARLY_HEURISTIC_SECONDS, LATE_HEURISTIC_SHARE = 0.25, 0.15, 0.03
+# It also gets the end of a time limit, which a proof rarely needs: this share of a short limit, or these seconds.
+FINAL_HEURISTIC_SHARE, FINAL_HEURISTIC_SECONDS = 0.45, 2.5
+# Each of its turns interrupts the enumeration, so a turn is at least this long, and this share of all turns so far.
+LEAST_TURN_SECONDS, TURN_GROWTH = 0.02, 0.25
+
+
+def owed_to_heuristic(elapsed: float, remaining: float) -> float:
+    """The seconds that the heuristic should have had by now, during the search over sizes."""
+    early = EARLY_HEURISTIC_SHARE * (elapsed - EASY_SECONDS)
+    steady = min(early, EARLY_HEURISTIC_SECONDS + LATE_HEURISTIC_SHARE * elapsed)
+    if remaining == math.inf:
+        return steady
+    limit = elapsed + remaining
+    final = min(FINAL_HEURISTIC_SHARE * limit, FINAL_HEURISTIC_SECONDS + LATE_HEURISTIC_SHARE * limit)
+    return max(steady, final - remaining)
+
+
+# --- Handing over from the search to a MIP solver ---
+
+# Where a solver is likely to be the better method, the search gets a moment for each size before it hands over.
+BRIEF_SIZE_SHARE, BRIEF_SIZE_SECONDS = 0.25, 0.25
+# Switches alone make a convex model, whose relaxation beats an enumeration that takes longer than this.
+SWITCHES_SECONDS = 30.0
+# Phase steps make a solver's model large, so the search keeps any size that it expects to decide within this.
+STEPS_SECONDS = 600.0
+# Importing Pyomo and a solver cannot be interrupted, and takes a good part of this.
+IMPORT_SECONDS = 3.0
+# Neither can building and translating a model. This is a low estimate for each of its terms.
+SECONDS_PER_TERM = 1e-5
+
+# --- The oracle inside a MIP solver ---
+
+# A selection that takes more nodes is put off, since a better incumbent often makes it irrelevant. If it blocks the
+# proof in the end, the solver runs again with NODE_GROWTH times the nodes.
+FIRST_NODES, NODE_GROWTH, MOST_NODES = 10**4, 100, 10**8
+# A core has many completions, so each of them gets only this share of those nodes.
+COMPLETION_NODE_SHARE = 0.2
+# Enumerating the completions of a core at one size may cost as much as screening this many selections.
+COMPLETION_COST = 3e5
+# A selection costs this much, by how many more antennas it has than the screens handle well: none, one, or more.
+RELATIVE_COSTS = (1, 30, 300)
+# Up to two antennas for each user, replacing this many antennas of a selection is always worth its time.
+REPLACED_ANTENNAS = 2
+# Under a tight limit those estimates can be far too low. Giving up on a core after this only weakens its cut.
+CORE_SECONDS = 0.25
+# A rejected selection has many cores, and the cuts of the first few already move the solver elsewhere.
+MOST_CORES = 10
+
+# --- Cost estimates, on one thread of a desktop processor ---
+
+# The tabu search makes about this many arithmetic operations a second, and annealing this many moves.
+OPERATIONS_PER_SECOND, MOVES_PER_SECOND = 5e9, 3e6
+# Threads draw tasks of about this length, so that none of them is left waiting for another.
+TASK_SECONDS = 0.005
+# Meeting in the middle lists sums, and compares some of them.
+SECONDS_PER_SUM, SECONDS_PER_COMPARISON = 1.5e-7, 1e-8
+# With phase steps, enumeration mostly takes this many times longer than estimated. Meeting in the middle does not.
+STEPS_UNDERESTIMATE = 3
+# Under limits per receiver: a selection that a norm limit screens, one that is a sum of switches, and any other.
+SECONDS_IF_SCREENED, SECONDS_FOR_SWITCHES, SECONDS_UNSCREENED = 3e-8, 1e-7, 2e-6
+
+
+def seconds_per_selection(surplus: int, screened: bool, has_steps: bool) -> float:
+    """The cost under the norm limit, with `surplus` more antennas than users. The screens weaken as that grows."""
+    seconds = {-2: 5e-10, -1: 1e-9, 0: 1e-8, 1: 3e-7}[max(surplus, -2)] if screened else 5e-6
+    if has_steps and surplus > 0:
+        # Most such selections have continuous phases, and only branching rules out the steps.
+        return seconds * 4.0 ** min(surplus, 100)
+    return seconds

@@ -1,0 +1,43 @@
+"""A question to the oracle about many selections, and the oracle's answer to any question."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+# The verdicts are plain numbers, because compiled kernels return them.
+INFEASIBLE, FEASIBLE, UNDECIDED = 0, 1, 2
+
+
+class Subproblem(NamedTuple):
+    """All selections of `size` antennas that hold those of `on`, and take the rest from `candidates`.
+
+    Both are arrays of antenna numbers, and no antenna is in both.
+    """
+
+    size: int
+    on: np.ndarray
+    candidates: np.ndarray
+
+
+class Answer(NamedTuple):
+    """What the oracle found out. It is undecided if its time or its nodes ran out, and then it proves nothing.
+
+    Attributes:
+        x: (antennas,) a solution in unit phases, if the verdict is FEASIBLE.
+        visited: how many selections were looked at.
+        counters: the rest of the work that was done, under the names that a result gives it.
+    """
+
+    verdict: int
+    x: np.ndarray | None = None
+    visited: int = 0
+    counters: Mapping[str, int] = {}
+
+    @property
+    def infeasible(self) -> bool:
+        return self.verdict == INFEASIBLE
+
+    @property
+    def undecided(self) -> bool:
+        return self.verdict == UNDECIDED
