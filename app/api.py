@@ -10,12 +10,12 @@ from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import NAMED_STARTS, Options
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
+from phasebeam.solvers.warm_up import load_receiver_limits
 
 if TYPE_CHECKING:
     from phasebeam.solvers.relaxing import Relaxed
@@ -116,7 +116,7 @@ def warm_up(options: Options | None = None, **changes: Any) -> None:
     backend, resolved, _ = pipeline.resolve(merged_options(options, changes))
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
-        load_limited()
+        load_receiver_limits()
 
 
 def merged_options(options: Options | None, changes: dict[str, Any]) -> Options:

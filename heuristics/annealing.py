@@ -20,6 +20,8 @@ from phasebeam.kernels.primitives import nearest_step, random_below, random_bits
 from phasebeam.model.check import nearest_phase
 from phasebeam.model.receiver_limits import ReceiverLimits
 
+# One swap of the tabu search, which the option `iterations` counts, is worth this many moves of annealing.
+MOVES_PER_ITERATION = 100
 # The temperature is steered so that the share of moves that are taken falls from the first to the last of these.
 TAKEN_WITH_STEPS, TAKEN_WITH_FREE_PHASES = (0.01, 0.0005), (0.3, 0.05)
 STAGES, STEERING, MOVES_PER_THRESHOLD = 100, 0.03, 8

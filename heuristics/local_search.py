@@ -11,7 +11,6 @@ from phasebeam.kernels.ranking import promise
 from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.scaling import ACCEPT, Scaled
 
-DEFAULT_ITERATIONS = 3000
 MOVES_PER_UNPROVEN_SIZE = 25
 # Up to this many antennas per user, and in all, swaps are drawn from a pool and tried in lanes.
 POOLED_PER_USER, MOST_POOLED = 3, 800

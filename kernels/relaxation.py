@@ -16,12 +16,13 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.cholesky import add_outer, factorise, set_diagonal, solve
 from phasebeam.kernels.compiling import inlined, kernel
-from phasebeam.kernels.primitives import abs2, copy, inner, nearest_step, norm2, stopped
+from phasebeam.kernels.primitives import abs2, copy, inner, nearest_step, norm2, stopped, subtract, times
 from phasebeam.model.scaling import REJECT, ROUNDING, Scaled
 
 SMOOTHING = (0.2, 0.04, 0.008, 1e-3, 1e-4, 1e-5)
 NEWTON_STEPS = 25
 MANY_ANTENNAS = 512
+SWEEPS = 40
 
 
 class Reach(NamedTuple):
@@ -56,6 +57,23 @@ def reach_along(scaled: Scaled, direction: np.ndarray) -> Reach:
     weights = abs(scaled.channel @ direction.conj()) + ROUNDING * (abs(scaled.channel) @ size)
     need = np.vdot(direction, scaled.target).real - ROUNDING * (abs(scaled.target) @ size)
     return Reach(weights, float(need - REJECT * scaled.limit * math.hypot(*size)))
+
+
+def reach_at(scaled: Scaled, b: np.ndarray) -> Reach:
+    """The inequality that is aimed at the (antennas,) point b. Its u is the least residual over |x_n| <= b_n."""
+    residual = np.empty(len(scaled.target), complex)
+    _nearest_in_discs(scaled, b, np.zeros(len(b), complex), residual)
+    return reach_along(scaled, residual)
+
+
+def factor_along(scaled: Scaled, direction: np.ndarray, at_most: int) -> float:
+    """A multiple of the limit that no point with `at_most` antennas gets below.
+
+    This is the inequality of `reach_along`, solved for the error, with the heaviest antennas on.
+    """
+    weights, need = reach_along(scaled._replace(limit=0.0), direction)
+    shortfall = need - np.sort(weights)[::-1][:at_most].sum() * (1 + ROUNDING)
+    return float(shortfall / (REJECT * scaled.limit * math.hypot(*abs(direction)))) if shortfall > 0 else 0.0
 
 
 def relax(scaled: Scaled, budget: Budget) -> Relaxation:
@@ -153,3 +171,20 @@ def _maximise(
                     value, infeasible = trial_value, trial_infeasible
                     break
                 length /= 3
+
+
+@kernel
+def _nearest_in_discs(scaled: Scaled, radius: np.ndarray, x: np.ndarray, residual: np.ndarray) -> None:
+    """Coordinate descent on the error over |x_n| <= radius[n], from x = 0."""
+    copy(scaled.target, residual, len(residual))
+    for _ in range(SWEEPS):
+        for n in range(len(x)):
+            if radius[n] > 1e-9:
+                row = scaled.channel[n]
+                moved = x[n] + times(inner(row, residual), 1 / max(norm2(row), 1e-200))
+                if abs2(moved) > radius[n] ** 2:
+                    moved = times(moved, radius[n] / math.sqrt(abs2(moved)))
+                subtract(residual, row, moved - x[n])
+                x[n] = moved
+        if norm2(residual) <= scaled.limit**2:
+            return

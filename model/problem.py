@@ -124,6 +124,11 @@ class Problem:
         return not (self.user_min is None and self.user_max is None and self.fixed_phases is None)
 
     @property
+    def switches(self) -> np.ndarray:
+        """(antennas,) booleans for the antennas whose phase is fixed, so that they can only be on or off."""
+        return np.zeros(self.antennas, bool) if self.fixed_phases is None else ~np.isnan(self.fixed_phases)
+
+    @property
     def user_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """(users,) user_min and user_max, with 0 and infinity where they are not given."""
         return (

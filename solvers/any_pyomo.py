@@ -7,9 +7,10 @@ from phasebeam.model.errors import unknown_name
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.model import used_variables
-from phasebeam.solvers.mip.solve import load_kernels, solve_mip
+from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
 from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 CURRENT_INTERFACE = {"xpress": "xpress_direct", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
 # Only solvers that have been seen to solve these models globally may prove anything.
@@ -31,7 +32,7 @@ def pyomo_backend(name: str) -> Backend:
         proves=CURRENT_INTERFACE.get(name, name) in KNOWN_GLOBAL,
         handlings=handlings,
         default_start="local-search",
-        prepare=load_kernels,
+        prepare=load_for_mip_solvers,
         honours_limits=True,
     )
 

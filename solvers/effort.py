@@ -30,6 +30,8 @@ START_NODES = 10**6
 
 # A solve that ends within this is left alone, so that its point does not depend on the clock.
 EASY_SECONDS = 0.3
+# A size that is expected to take less than this is simply decided, with no preparation.
+COSTLY_SECONDS = 0.2
 # Estimates are often ten times too high, so a proof is given up only if it is expected to overrun by more.
 HOPELESS_OVERRUN = 10
 # Before a hopeless size the heuristic gets most of the time. The rest may still turn up a solution of that size.
@@ -92,8 +94,6 @@ MOST_CORES = 10
 
 # --- Cost estimates, on one thread of a desktop processor ---
 
-# The tabu search makes about this many arithmetic operations a second, and annealing this many moves.
-OPERATIONS_PER_SECOND, MOVES_PER_SECOND = 5e9, 3e6
 # Threads draw tasks of about this length, so that none of them is left waiting for another.
 TASK_SECONDS = 0.005
 # Meeting in the middle lists sums, and compares some of them.

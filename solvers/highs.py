@@ -10,9 +10,10 @@ from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.master import STRICT_TOLERANCE, Mip
 from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
-from phasebeam.solvers.mip.solve import load_kernels, solve_mip
+from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.mip.through_pyomo import free_highs_threads
 from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 HANDLINGS = ("support",)
 START_VERDICTS = ("Assessing feasibility of MIP solution", "MIP start solution is")
@@ -117,6 +118,6 @@ HIGHS = Backend(
     default_start="local-search",
     package="highspy",
     licence=lambda: "MIT; no size limit",
-    prepare=load_kernels,
+    prepare=load_for_mip_solvers,
     honours_limits=True,
 )

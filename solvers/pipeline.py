@@ -9,14 +9,12 @@ from importlib import metadata
 from typing import Any
 
 from phasebeam.kernels.budget import Budget
-from phasebeam.kernels.refine import polish
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
-from phasebeam.solvers.limited import load_limited
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.plugins import PLUGIN_OPTIONS, Plugin, is_plugin
 from phasebeam.solvers.registry import check_solver_name, get_backend
@@ -74,7 +72,7 @@ def execute(
     with _LOADING:
         backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
         if problem.has_limits:
-            load_limited()
+            warm_up.load_receiver_limits()
         if not backend.loads_on_demand:
             prepare(backend, options)
     parts = {name: Plugin(name, value) for name in PLUGIN_OPTIONS if is_plugin(value := getattr(options, name))}
@@ -107,9 +105,13 @@ def _own_model(formulation: Plugin, problem: Problem) -> Extended:
 
 def _polish(run: Run) -> None:
     """Stages stop as soon as they are within the limit. Better phases on the same antennas leave a margin."""
-    if run.x is not None and not run.extended and not run.bands and not run.budget.spent:
-        polished = polish(run.scaled, run.x, budget=run.budget)
-        run.x = min(run.x, polished, key=lambda x: run.problem.error(x * run.problem.modulus))
+    if run.x is None or run.extended or run.budget.spent:
+        return
+    problem, polished = run.problem, run.oracle.refine(run.x, run.budget, with_margin=True)
+    if problem.factor(polished * problem.modulus) < problem.factor(run.x * problem.modulus) and run.is_solution(
+        polished
+    ):
+        run.x = polished
 
 
 @cache

@@ -4,20 +4,25 @@ import dataclasses
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasebeam.heuristics.interface import Heuristic, Incumbent
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.kernels.budget import Budget, available_cores
-from phasebeam.kernels.relaxation import Relaxation, relax
+from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
-from phasebeam.model.receiver_limits import enclosing, receiver_limits
+from phasebeam.model.receiver_limits import ReceiverLimits, receiver_limits
+from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
+from phasebeam.solvers.oracle.choice import oracle_for
+from phasebeam.solvers.oracle.interface import Oracle
 from phasebeam.solvers.plugins import Plugin, label
 from phasebeam.solvers.result import Event, Fate, Result, Start, Stop
 
@@ -25,20 +30,20 @@ Progress = Callable[[Event], None]
 
 
 class Extended(NamedTuple):
-    """A model that the user gave, and `inspect_model`'s account of what they changed."""
+    """A model that was given to `solve_model`, and `inspect_model`'s account of what was changed in it."""
 
     model: Any
     extension: Any
 
 
 class Run:
-    """What a backend receives. It reports through `offer` and `prove`, and stops when `budget` is spent.
+    """The state of one solve, which is what a backend receives.
 
-    Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `start` is one such point,
-    a boolean mask if only the selection is known, or None.
+    A backend updates the incumbent through `offer` and the dual bound through `prove`, and stops when `budget` is
+    spent. Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `start` is one such point, a boolean
+    mask if only the selection is known, or None.
 
-    With limits for each user, `bands` states them, and `scaled` is one error limit that encloses them.
-    With `at_most`, the only question is whether a point with no more antennas exists, and the first ends the run.
+    With `at_most`, the only question is whether a solution with no more antennas exists, and the first ends the run.
     """
 
     def __init__(
@@ -53,8 +58,6 @@ class Run:
         self.budget = budget or Budget(options.time_limit)
         self.problem, self.options, self.given = problem, options, extended
         self.extended = extended if extended and extended.extension.changed else None
-        self.scaled = enclosing(problem)
-        self.bands = receiver_limits(problem) if problem.has_limits else None
         self.at_most = at_most
         self.threads = options.threads or available_cores()
         self.stage = label(options.solver)
@@ -77,12 +80,36 @@ class Run:
         self._progress = progress
 
     @cached_property
+    def oracle(self) -> Oracle:
+        return oracle_for(self.problem, self.budget, 1e6 * self.options.table_megabytes)
+
+    @cached_property
+    def heuristic(self) -> Heuristic:
+        return self.oracle.heuristic(self.options.seed)
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        """The problem in the kernels' units or, under limits per receiver, one norm limit that encloses them."""
+        return self.oracle.scaled
+
+    @cached_property
+    def bands(self) -> ReceiverLimits | None:
+        """The limits per receiver in the kernels' units, if there are any. This is for custom backends."""
+        return receiver_limits(self.problem) if self.problem.has_limits else None
+
+    @cached_property
     def relaxation(self) -> Relaxation:
-        return relax(self.scaled, self.budget.part(0.3))
+        return self.oracle.relaxation()
 
     @cached_property
     def local_search(self) -> LocalSearch:
+        """A tabu search on `scaled`, apart from the one that `heuristic` may have."""
         return LocalSearch(self.scaled, self.relaxation, self.options.seed)
+
+    @property
+    def incumbent(self) -> Incumbent:
+        """What a heuristic has to beat. The heuristics know nothing of a custom objective, so then that is nothing."""
+        return Incumbent() if self.extended else Incumbent(self.x, self.objective, self.lower_bound)
 
     @property
     def closed(self) -> bool:
@@ -91,8 +118,17 @@ class Run:
 
     @property
     def needs_model(self) -> bool:
-        """Whether the user's model or cuts must take part, which only a MIP solver allows."""
+        """Whether a custom model or custom cuts must take part, which only a MIP solver allows."""
         return bool(self.extended or self.cuts)
+
+    @contextmanager
+    def in_stage(self, stage: str) -> Iterator[None]:
+        """Credit the points and bounds that come in meanwhile to `stage`."""
+        before, self.stage = self.stage, stage
+        try:
+            yield
+        finally:
+            self.stage = before
 
     def use(self, *names: str, **chosen: Any) -> None:
         """Record that options came into play: as they were given, or with the value chosen for them."""
@@ -102,10 +138,10 @@ class Run:
         return violation(self.problem, x * self.problem.modulus) is None
 
     def offer(self, x: np.ndarray, objective: float | None = None, tolerance: float = 0.0) -> bool:
-        """Keep x if it is a solution and the best so far. Returns whether it was kept.
+        """Update the incumbent, if x is a solution and better. Returns whether it was.
 
-        For an extended model the caller must have checked the user's rows, and gives the objective.
-        A point within `tolerance` below the bound corrects that bound, and does not refute it.
+        For an extended model the caller must have checked the custom constraints, and gives the objective.
+        A point within `tolerance` below the bound corrects that bound, and does not contradict it.
         """
         if objective is None and not self.extended:
             objective = int(np.count_nonzero(x))
@@ -114,13 +150,14 @@ class Run:
         if 0 < self.lower_bound - objective <= tolerance:
             self.lower_bound = objective
         if self.at_most < math.inf:
+            # Any solution answers the question, so it counts as optimal.
             objective = self.lower_bound
         self.x, self.objective, self.found_by = x.copy(), objective, self.stage
         self._record()
         return True
 
     def prove(self, bound: float) -> None:
-        """Record that no solution has an objective below `bound`; infinity means that there is none."""
+        """Update the dual bound: no solution has an objective below `bound`; infinity means that there is none."""
         self._raise_bound(math.inf if bound > self.problem.antennas and not self.extended else bound)
 
     def _raise_bound(self, bound: float) -> None:
@@ -145,7 +182,7 @@ class Run:
 
     def result(self, versions: dict[str, str]) -> Result:
         if self.lower_bound > self.objective:
-            self._withdraw_refuted_bounds()
+            self._withdraw_contradicted_bounds()
         options, set_aside = as_used(self.options, self.used)
         return Result(
             problem=self.problem,
@@ -169,13 +206,16 @@ class Run:
     def distrust_stage(self, why: str, stop: Stop | None = Stop.NUMERICS) -> None:
         """Withdraw every bound of the current stage, and take no more."""
         trusted = [event for event in self._history if event.stage != self.stage]
-        self.lower_bound = trusted[-1].lower_bound if trusted else -math.inf if self.extended else 0
+        if trusted:
+            self.lower_bound = trusted[-1].lower_bound
+        else:
+            self.lower_bound = -math.inf if self.extended else 0
         self._history = [e._replace(lower_bound=min(e.lower_bound, self.lower_bound)) for e in self._history]
         self.proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
         self.may_prove, self.stopped_by = False, stop
         self.notes.append(why)
 
-    def _withdraw_refuted_bounds(self) -> None:
+    def _withdraw_contradicted_bounds(self) -> None:
         self.distrust_stage(f"A checked point lies below the bound of {self.stage}, so that bound was dropped.")
         self.lower_bound = min(self.lower_bound, self.objective)
 

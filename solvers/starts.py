@@ -6,26 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS
-from phasebeam.kernels.refine import polish
+from phasebeam.heuristics.interface import DEFAULT_ITERATIONS
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem, finite_array
+from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import start_label
-from phasebeam.solvers.oracle.answer import FEASIBLE
-from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.plugins import Plugin, label
 from phasebeam.solvers.result import Fate, Result, Start
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_exact
 
-# The most that a heuristic may take of the time limit, so that the solver gets its turn.
-START_SHARE = 0.5
 # A start written with a few digits is still meant to be on the circle.
 MODULUS_SLACK = 1e-3
-SELECTION_NODES = 10**6
 # A brief start is just a first point, which may take all the time there is.
 BRIEF_START_ITERATIONS = 0
 
@@ -38,17 +33,17 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
     began, fate, evidence = run.budget.elapsed, Fate.NOT_FOUND, "there was no point to start from"
     stage, run.stage = run.stage, source if isinstance(given, str | Plugin) else "start"
     if isinstance(given, Plugin):
-        given = call_heuristic(run, given, START_SHARE)
+        given = call_heuristic(run, given, effort.START_SHARE)
     if not isinstance(given, str):
         values = getattr(given, "x", given)
         if values is not None:
             run.start, evidence = _from_vector(run, values)
             fate = Fate.REJECTED
     elif given == "swap":
-        run.start = run_swap(run, run.budget.part(START_SHARE))
+        run.start = run_swap(run, run.budget.part(effort.START_SHARE))
     else:
         iterations = BRIEF_START_ITERATIONS if brief else DEFAULT_ITERATIONS
-        run.start = run_local_search(run, run.budget.part(1.0 if brief else START_SHARE), iterations)
+        run.start = run_local_search(run, run.budget.part(1.0 if brief else effort.START_SHARE), iterations)
     count = None
     if run.start is not None:
         count, fate, evidence = int(np.count_nonzero(run.start)), Fate.UNUSED, "no solver reported on it"
@@ -57,14 +52,14 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
 
 
 def custom_heuristic(function: Any) -> Backend:
-    """A user's start as a solver of its own."""
+    """A custom heuristic as a solver of its own."""
 
     def solve(run: Run) -> None:
         values = call_heuristic(run, Plugin("solver", function), 1.0)
         x, fault = (None, "") if values is None else _from_vector(run, values)
         if x is not None and x.dtype == bool:
-            verdict, x = Judge(run).settle(np.flatnonzero(x), run.budget, SELECTION_NODES)
-            x, fault = (x, "") if verdict == FEASIBLE else (None, "no phases were found for its selection")
+            x = run.oracle.check(np.flatnonzero(x), run.budget, effort.START_NODES).x
+            fault = "no phases were found for its selection"
         if x is not None:
             run.offer(x)
         elif fault:
@@ -74,7 +69,7 @@ def custom_heuristic(function: Any) -> Backend:
 
 
 def call_heuristic(run: Run, heuristic: Plugin, share: float) -> np.ndarray | None:
-    """The (antennas,) vector or selection that a user's function finds, if any."""
+    """The (antennas,) vector or selection that a custom function finds, if any."""
     offered: dict[str, float] = {"seed": run.options.seed}
     if run.budget.remaining < math.inf or not heuristic.has_default("time_limit"):
         # A limit of 0 would be refused if the function passed it on to a solve.
@@ -124,12 +119,13 @@ def _from_vector(run: Run, values: Any) -> tuple[np.ndarray | None, str]:
 
 def _repaired(run: Run, x: np.ndarray) -> np.ndarray | None:
     """A solution near x: by turning its phases, or else by swapping and adding antennas."""
-    budget = run.budget.part(START_SHARE)
-    x = Judge(run).polish(x, budget) if run.bands else polish(run.scaled, x)
+    budget = run.budget.part(effort.START_SHARE)
+    x = run.oracle.refine(x, budget, with_margin=True)
     if run.is_solution(x):
         return x
-    # The tabu search knows only the enclosing error limit, so the phases may need turning again.
-    moved = run.local_search.repair(x, budget) if Judge(run).filters else None
-    if moved is not None and run.bands:
-        moved = Judge(run).polish(moved, budget)
-    return moved if moved is not None and run.is_solution(moved) else None
+    moved = run.local_search.repair(x, budget) if run.oracle.is_screened else None
+    if moved is None:
+        return None
+    # The tabu search knows only a norm limit, so the phases may need turning again.
+    moved = run.oracle.refine(moved, budget)
+    return moved if run.is_solution(moved) else None

@@ -4,15 +4,22 @@ from functools import cache
 
 import numpy as np
 
+from phasebeam.heuristics.annealing import Annealer
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
-from phasebeam.kernels.relaxation import relax
+from phasebeam.kernels.relaxation import reach_at, relax
+from phasebeam.model.problem import Problem
+from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.model.scaling import Scaled
+from phasebeam.solvers.oracle.answer import Subproblem
 from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
 from phasebeam.solvers.oracle.phases import solve_phases
+from phasebeam.solvers.oracle.receiver_enumeration import enumerate_by_discs
+from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 
 # One antenna reaches past the target, so the local search must go on to swap.
 TINY = Scaled(np.array([[3], [4], [5]], complex), np.ones(1, complex), 0.1, 0)
@@ -40,3 +47,17 @@ def load_exact() -> None:
 def load_search() -> None:
     load_exact()
     meet_in_the_middle(TINY._replace(steps=2), 2, Budget(), 2**20)
+
+
+@cache
+def load_for_mip_solvers() -> None:
+    load_exact()
+    reach_at(TINY, np.zeros(3))
+
+
+@cache
+def load_receiver_limits() -> None:
+    limits = receiver_limits(Problem(np.ones((2, 1)), 1, user_max=1))
+    fitted(limits, Annealer(limits, 0).run(1, 1, Budget()), Budget())
+    solve_receiver_phases(limits, np.arange(1), Budget(), 1)
+    enumerate_by_discs(limits, Subproblem(1, np.empty(0, int), np.arange(2)), Budget(), 1)

@@ -13,10 +13,11 @@ from phasebeam.solvers.mip.master import STRICT_TOLERANCE, Mip
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.mip.pyomo_private import translate
-from phasebeam.solvers.mip.solve import TooLarge, load_kernels, solve_mip
+from phasebeam.solvers.mip.solve import TooLarge, solve_mip
 from phasebeam.solvers.plugins import raised_by_plugin
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
+from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 HANDLINGS = ("support", "combined", "orthant", "plain")
 LICENCE_ERROR, SIZE_ERROR, FREE_QUADRATIC_VARIABLES, FREE_ROWS = 10009, 10010, 200, 2000
@@ -179,7 +180,7 @@ GUROBI = Backend(
     default_start="local-search",
     package="gurobipy",
     licence=_licence,
-    prepare=load_kernels,
+    prepare=load_for_mip_solvers,
     honours_limits=True,
     takes_cuts=True,
 )

@@ -9,15 +9,14 @@ import pyomo.environ as pyo
 
 from phasebeam.model.check import nearest_setting
 from phasebeam.model.errors import InputError
-from phasebeam.solvers.cuts.selection import SupportCuts
 from phasebeam.solvers.mip.custom.constraints import is_binary
 from phasebeam.solvers.mip.custom.objective import Objective
 from phasebeam.solvers.mip.custom.points import UserModel
 from phasebeam.solvers.mip.model import WorkingModel
 from phasebeam.solvers.mip.plan import Plan, binds_phases
 from phasebeam.solvers.mip.separator import Separator
+from phasebeam.solvers.mip.support_cuts import SupportCuts
 from phasebeam.solvers.oracle.cache import support_of
-from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.result import Fate
 from phasebeam.solvers.run import Run
 
@@ -199,7 +198,7 @@ class Mip:
             yield x, binds_phases(run)
             if self.working.linearisation and binds_phases(run):
                 return
-            yield Judge(run).polish(x, run.budget), False
+            yield run.oracle.refine(x, run.budget), False
         if (settled := self.verdicts.solution(on)) is not None:
             yield settled, False
 

@@ -14,11 +14,11 @@ from phasebeam.model.formulations.selection import add_count_indicators, selecti
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.cuts.selection import selection_vector
 from phasebeam.solvers.mip.custom.constraints import UserRows
 from phasebeam.solvers.mip.custom.linearise import Linearisation, drop_nonlinear_rows
 from phasebeam.solvers.mip.custom.variable_units import rescale_columns
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.mip.support_cuts import selection_vector
 from phasebeam.solvers.run import Run
 
 

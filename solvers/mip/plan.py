@@ -41,7 +41,7 @@ def _default(run: Run, handlings: tuple[str, ...]) -> str:
         return "plain"
     names_a_part = options.formulation or any(getattr(options, name) is not None for name in CUT_SWITCHES)
     # The relaxation of switches is strong, and a model on b alone knows nothing of it.
-    has_switches = run.bands is not None and bool((run.bands.steps == 1).any())
+    has_switches = run.problem.switches.any()
     return "combined" if (names_a_part or has_switches) and "combined" in handlings else handlings[0]
 
 

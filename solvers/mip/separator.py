@@ -4,9 +4,9 @@ import numpy as np
 
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.modulus import chord_cuts, modulus_cuts
-from phasebeam.solvers.cuts.selection import INTEGRALITY, SupportCuts
 from phasebeam.solvers.mip.custom.cuts import UserCuts
 from phasebeam.solvers.mip.model import WorkingModel
+from phasebeam.solvers.mip.support_cuts import INTEGRALITY, SupportCuts
 
 
 class Separator:

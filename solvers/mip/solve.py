@@ -14,18 +14,14 @@ from pyomo.common.gc_manager import PauseGC
 from phasebeam.kernels.budget import POLL_SECONDS, Budget
 from phasebeam.model.errors import SolverError
 from phasebeam.model.scaling import rescale, units
-from phasebeam.solvers.cuts.selection import nearest_in_discs
+from phasebeam.solvers import effort
 from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.plan import Plan, binds_phases, make_plan
 from phasebeam.solvers.options import CUT_SWITCHES
-from phasebeam.solvers.oracle.judge import Judge
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.warm_up import TINY, load_exact
 
-# Building and translating a Pyomo model cannot be interrupted. This is a low estimate of its cost.
-SECONDS_PER_TERM = 1e-5
 # Past this ratio of a coefficient to the error limit, a solver's tolerances decide feasibility.
 TRUSTED_RANGE = 1e6
 _TURN = threading.RLock()
@@ -89,7 +85,7 @@ def solve_mip(
 def _attempt(run: Run, plan: Plan, optimise: Optimise, new_mip: Callable[[], Mip]) -> None:
     antennas, users, on_b_alone = run.problem.antennas, run.problem.users, plan.handling == "support"
     if (
-        SECONDS_PER_TERM * antennas * (20 if on_b_alone else 20 + 4 * users + 3 * run.scaled.steps)
+        effort.SECONDS_PER_TERM * antennas * (20 if on_b_alone else 20 + 4 * users + 3 * run.scaled.steps)
         > run.budget.remaining
     ):
         run.stopped_by = Stop.TIME_LIMIT
@@ -101,7 +97,7 @@ def _attempt(run: Run, plan: Plan, optimise: Optimise, new_mip: Callable[[], Mip
         _solve_until_checked(mip, optimise)
     if (on_b_alone or plan.support_cuts) and not run.extended:
         # The reasons behind the support cuts prove this much, even if the solver never got as far as its root.
-        run.prove(Judge(run).fewest_antennas())
+        run.prove(run.oracle.fewest_antennas())
 
 
 def _withhold_unsafe_proofs(run: Run, on_b_alone: bool) -> None:
@@ -162,8 +158,3 @@ def _why_unconfirmed(mip: Mip) -> str:
     if mip.working.hand_written and not mip.has_answer:
         return "The optimum of your model is no solution of the problem. Check the model's rows and their scale."
     return "The solver's answer could not be confirmed within the tolerances."
-
-
-def load_kernels() -> None:
-    load_exact()
-    nearest_in_discs(TINY, np.zeros(3), np.zeros(3, complex), np.zeros(1, complex))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE
-from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.answer import INFEASIBLE, Subproblem
 from phasebeam.solvers.run import Run
 
 Support = tuple[int, ...]
@@ -28,7 +27,7 @@ def support_of(x: np.ndarray) -> Support:
 
 class Verdicts:
     def __init__(self, run: Run) -> None:
-        self._run, self._judge = run, Judge(run)
+        self._run, self._judge = run, run.oracle
         self._solutions: dict[Support, np.ndarray] = {}
         self._verdicts: dict[Support, int] = {}
         self._least: dict[Support, int] = {}
@@ -52,8 +51,8 @@ class Verdicts:
         support = support_of(on)
         if support not in self._solutions and support not in self._verdicts:
             self._run.counters["supports_settled"] += 1
-            verdict, x = self._judge.settle(np.flatnonzero(on), self._run.budget, self._nodes)
-            if verdict == FEASIBLE and self._run.is_solution(x):
+            verdict, x, _, _ = self._judge.check(np.flatnonzero(on), self._run.budget, self._nodes)
+            if x is not None and self._run.is_solution(x):
                 self._suggest(x)
             else:
                 self._verdicts[support] = verdict
@@ -101,7 +100,9 @@ class Verdicts:
             others = self._least_with <= size
             others[list(core)] = False
             budget = run.budget.part(at_most=CORE_SECONDS * self._nodes / FIRST_NODES)
-            outcome = self._judge.decide(np.array(core), np.flatnonzero(others), size, budget, self._nodes // 5)
+            outcome = self._judge.search(
+                Subproblem(size, np.array(core), np.flatnonzero(others)), budget, self._nodes // 5
+            )
             if outcome.x is not None and support_of(outcome.x) not in self._solutions and run.is_solution(outcome.x):
                 self._suggest(outcome.x)
             if outcome.verdict != INFEASIBLE:
@@ -114,7 +115,7 @@ class Verdicts:
         return size
 
     def _affordable(self, kept: int, size: int, wanted: int) -> bool:
-        users = self._judge.screened_users
+        users = self._judge.easy_size
         if size <= min(wanted, 2 * users, kept + REPLACED):
             return True
         others = max(int((self._least_with <= size).sum()) - kept, 0)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
-from phasebeam.heuristics.local_search import DEFAULT_ITERATIONS, LocalSearch
+from phasebeam.heuristics.interface import DEFAULT_ITERATIONS
+from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
@@ -21,7 +22,7 @@ from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.limited import load_limited
+from phasebeam.solvers.effort import START_SHARE
 from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
 from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
@@ -29,7 +30,8 @@ from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.result import FACTOR_GAP, LEAST_FACTOR_GAP, Fate, Result, Start, Stop
 from phasebeam.solvers.run import Progress, Run
-from phasebeam.solvers.starts import START_SHARE, as_vector, call_heuristic
+from phasebeam.solvers.starts import as_vector, call_heuristic
+from phasebeam.solvers.warm_up import load_receiver_limits
 
 # With more supports than this, a proof can come only from a tight relaxation, and that comes at once.
 HOPELESS_SUPPORTS = 1e13
@@ -60,7 +62,7 @@ def least_factor(
         )
     backend, options, notes = pipeline.resolve(options, problem=problem)
     pipeline.prepare(backend, options)
-    load_limited()
+    load_receiver_limits()
     start = Plugin("warm_start", options.warm_start) if is_plugin(options.warm_start) else start
     descent = _Descent(problem, min(antennas, problem.antennas), options, progress, budget)
     with descent.run.budget.catching_ctrl_c():

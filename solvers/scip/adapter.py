@@ -8,8 +8,9 @@ from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.master import Mip
 from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
-from phasebeam.solvers.mip.solve import load_kernels, solve_mip
+from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 HANDLINGS = ("support", "combined", "orthant", "plain")
 # SCIP tightens its LP tolerance further still, and SoPlex cannot go below 1e-10.
@@ -105,7 +106,7 @@ SCIP = Backend(
     default_start="local-search",
     package="pyscipopt",
     licence=lambda: "Apache-2.0; no size limit",
-    prepare=load_kernels,
+    prepare=load_for_mip_solvers,
     honours_limits=True,
     takes_cuts=True,
 )

@@ -13,9 +13,10 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers import search
+from phasebeam.solvers import effort, search
 from phasebeam.solvers.oracle.answer import UNDECIDED, Answer
 from phasebeam.solvers.oracle.enumeration import enumerate_selections
+from phasebeam.solvers.oracle.norm_limit import NormOracle
 from phasebeam.solvers.oracle.phases import solve_phases
 from phasebeam.solvers.result import Start
 from phasebeam.solvers.run import Run
@@ -51,7 +52,7 @@ def test_first_points_of_a_huge_problem_are_watched():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_walk_ends_with_its_budget(threads):
+def test_an_enumeration_ends_with_its_budget(threads):
     scaled, budget = rescale(pb.generate(1000, 12)), Budget()
     outcome = enumerate_selections(
         scaled, Reach(np.ones(1000), 0), 8, budget, threads=threads, on_progress=lambda _: budget.end()
@@ -74,21 +75,21 @@ def test_the_clock_stands_still_while_a_kernel_compiles(monkeypatch):
 
 
 def test_the_heuristic_is_owed_nothing_by_an_easy_proof_and_a_third_of_a_short_limit():
-    assert max(search.owed_to_heuristic(0.25, math.inf), search.owed_to_heuristic(0.25, 5.75)) <= 0
-    assert search.owed_to_heuristic(6, 0) > 2
-    assert 0 < search.owed_to_heuristic(1000, math.inf) < 50
+    assert max(effort.owed_to_heuristic(0.25, math.inf), effort.owed_to_heuristic(0.25, 5.75)) <= 0
+    assert effort.owed_to_heuristic(6, 0) > 2
+    assert 0 < effort.owed_to_heuristic(1000, math.inf) < 50
 
 
 def test_the_search_gives_way_to_the_heuristic_and_stops_when_that_finds_the_size(monkeypatch):
-    monkeypatch.setattr(search, "owed_to_heuristic", lambda *_: 20)
+    monkeypatch.setattr(effort, "owed_to_heuristic", lambda *_: 20)
 
-    # Each walk does nothing but poll, so only the heuristic can close the gap.
-    def poll_once(scaled, reach, size, budget, on_progress, **_):
-        on_progress(0)
+    # Each enumeration does nothing but poll, so only the heuristic can close the gap.
+    def poll_once(oracle, part, budget, max_nodes, threads, on_progress):
+        on_progress("")
         assert budget.spent
         return Answer(UNDECIDED, None)
 
-    monkeypatch.setattr(search, "enumerate_selections", poll_once)
+    monkeypatch.setattr(NormOracle, "search", poll_once)
     problem, optimum = case("grid/n32-k3-e0.1-1")
     run = Run(problem, pb.Options(threads=1))
     run.start_report = Start("local-search")

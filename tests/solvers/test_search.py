@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers import auto, search
+from phasebeam.solvers import auto, effort, search
+from phasebeam.solvers.oracle.norm_limit import NormOracle
 from phasebeam.solvers.result import Start
 from phasebeam.solvers.run import Run
 
@@ -69,8 +70,8 @@ def test_an_error_exactly_at_the_limit_is_feasible():
     assert_proves(solve(pb.Problem([[0.5], [0.25]], 1, 0.5), solver="search", warm_start="none"), 1)
 
 
-def test_an_unsettled_size_stops_the_bound_but_not_the_hunt_for_a_point(monkeypatch):
-    monkeypatch.setattr(search, "NODE_LIMITS", (1,))
+def test_an_undecided_size_stops_the_bound_but_not_the_search_for_a_solution(monkeypatch):
+    monkeypatch.setattr(effort, "NODE_LIMITS", (1,))
     result = solve(pb.Problem([[5.0], [4.0]], 1, 0.5), solver="search", warm_start="none")
     assert (result.status, result.count, result.lower_bound, result.stopped_by) == (
         "feasible",
@@ -131,8 +132,8 @@ def test_tens_of_thousands_of_antennas_on():
     assert_proves(solve(pb.Problem(np.ones((65_536, 1)), 30_000, 0.1), solver="search", warm_start="none"), 30_000)
 
 
-def test_a_size_too_large_to_refute_in_time_is_still_tried_for_a_solution(monkeypatch):
-    monkeypatch.setattr(search, "estimate_seconds", lambda *_: 1e9)
+def test_a_size_too_large_to_decide_in_time_is_still_tried_for_a_solution(monkeypatch):
+    monkeypatch.setattr(NormOracle, "estimate_seconds", lambda *_: 1e9)
     monkeypatch.setattr(search, "improve", lambda *_: None)
     problem, optimum = case("grid/n32-k4-e0.1-1")
     run = Run(problem, pb.Options(time_limit=600, threads=1))

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers.cuts.selection import SupportCuts
+from phasebeam.solvers.mip.support_cuts import SupportCuts
 from phasebeam.solvers.run import Extended, Run
 
 from support import (

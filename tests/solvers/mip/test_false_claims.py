@@ -274,7 +274,7 @@ def test_a_solver_that_proves_nothing_goes_on_until_it_has_a_point(solver, monke
     if solver == "pyomo:glpk" and not shutil.which("glpsol"):
         pytest.skip("GLPK is not installed")
     # Without cuts on smaller cores, this takes more than twenty rounds.
-    monkeypatch.setattr("phasebeam.solvers.cuts.selection.MOST_CORES", 0)
+    monkeypatch.setattr("phasebeam.solvers.mip.support_cuts.MOST_CORES", 0)
     problem = pb.generate(7, 3, 0.1, seed=0, gain=2)
     result = solve(problem, solver=solver, warm_start="none")
     assert (result.status, result.count) == ("feasible", solve(problem, solver="search").count)

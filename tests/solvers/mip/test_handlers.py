@@ -14,7 +14,7 @@ from phasebeam.solvers.mip import solve as mip
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.oracle.answer import UNDECIDED, Answer
 from phasebeam.solvers.oracle.cache import Verdicts
-from phasebeam.solvers.oracle.judge import Judge
+from phasebeam.solvers.oracle.norm_limit import NormOracle
 
 from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
 
@@ -64,8 +64,8 @@ def test_the_support_handling_proves_known_optima(solver, name):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_unsettled_supports_prove_nothing(solver, monkeypatch):
-    monkeypatch.setattr(Judge, "settle", lambda *_: (UNDECIDED, None))
-    monkeypatch.setattr(Judge, "decide", lambda *_: Answer(UNDECIDED, None))
+    monkeypatch.setattr(NormOracle, "check", lambda *_: Answer(UNDECIDED))
+    monkeypatch.setattr(NormOracle, "search", lambda *_: Answer(UNDECIDED, None))
     result = solve(pb.Problem([[1], [1], [1]], 2, 0.1), solver=solver, warm_start="none")
     assert result.status != "infeasible"
     assert result.lower_bound <= 2

@@ -11,7 +11,7 @@ import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers.cuts.selection import SupportCuts, selection_vector
+from phasebeam.solvers.mip.support_cuts import SupportCuts, selection_vector
 from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED
 from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_prove_infeasible

@@ -1,0 +1,158 @@
+"""The oracle for the paper's problem, which has one limit on the norm of the error."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from phasebeam.heuristics.interface import Heuristic
+from phasebeam.heuristics.lower_count import TabuForCount
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.refine import polish
+from phasebeam.kernels.relaxation import Reach, Relaxation, factor_along, reach_at, relax
+from phasebeam.model.scaling import Scaled
+from phasebeam.solvers import effort
+from phasebeam.solvers.cuts.cut import Cut
+from phasebeam.solvers.cuts.selection import dual_cut
+from phasebeam.solvers.oracle.answer import INFEASIBLE, Answer, Subproblem
+from phasebeam.solvers.oracle.enumeration import Confirm, enumerate_selections, estimate_seconds, estimate_supports
+from phasebeam.solvers.oracle.interface import OnProgress
+from phasebeam.solvers.oracle.meet_in_the_middle import estimate_meeting, meet_in_the_middle
+from phasebeam.solvers.oracle.phases import solve_phases
+
+# The bisection for the least factor ends within this share, well inside the gap at which a factor is optimal.
+FACTOR_PRECISION = 1e-4
+
+
+class NormOracle:
+    """The `Oracle` for  ||target - channel.T @ x|| <= limit.  Its methods are described there."""
+
+    is_screened = True
+
+    def __init__(self, scaled: Scaled, budget: Budget, table_bytes: float = 0) -> None:
+        self.scaled, self.easy_size = scaled, len(scaled.target)
+        self._budget, self._table_bytes = budget, table_bytes
+        self._relaxation: Relaxation | None = None
+
+    def check(self, selection: np.ndarray, budget: Budget, max_nodes: int) -> Answer:
+        return solve_phases(self.scaled, selection, budget, max_nodes)
+
+    def search(
+        self, part: Subproblem, budget: Budget, max_nodes: int, threads: int = 1, on_progress: OnProgress | None = None
+    ) -> Answer:
+        if self._meeting_is_quicker(part):
+            return self._meet_in_the_middle(part, budget, threads, on_progress)
+        return self.enumerate(part, budget, max_nodes, threads, on_progress)
+
+    def enumerate(
+        self,
+        part: Subproblem,
+        budget: Budget,
+        max_nodes: int,
+        threads: int,
+        on_progress: OnProgress | None,
+        confirm: Confirm | None = None,
+    ) -> Answer:
+        """`search` by enumeration. If `confirm` is given, it has the last word on each selection that has phases."""
+        antennas, scaled, reach = self._restricted_to(part)
+        if part.size > len(antennas):
+            return Answer(INFEASIBLE)
+        if part.size == 0:
+            return confirm(part.on) if confirm else self.check(part.on, budget, max_nodes)
+        # This is worked out at the first report, because most searches end before one.
+        total = cache(lambda: estimate_supports(reach, part.size))
+
+        def report(visited: int) -> None:
+            if on_progress:
+                on_progress(f"{visited:.2g} of at most {total():.2g}")
+
+        def confirm_among_all(selection: np.ndarray) -> Answer:
+            assert confirm
+            answer = confirm(antennas[selection])
+            return answer if answer.x is None else answer._replace(x=answer.x[antennas])
+
+        answer = enumerate_selections(
+            scaled,
+            reach,
+            part.size,
+            budget,
+            forced=np.arange(len(part.on)),
+            threads=threads,
+            max_nodes=max_nodes,
+            on_progress=report,
+            confirm=confirm_among_all if confirm else None,
+        )
+        return self._among_all(answer, antennas)
+
+    def estimate_seconds(self, part: Subproblem, threads: int = 1) -> float:
+        seconds = self._meeting_seconds(part) if self._meeting_is_quicker(part) else self._enumeration_seconds(part)
+        return seconds / threads
+
+    def refine(self, x: np.ndarray, budget: Budget, with_margin: bool = False) -> np.ndarray:
+        return polish(self.scaled, x, 0.0 if with_margin else self.scaled.limit, budget)
+
+    def relaxation(self) -> Relaxation:
+        if self._relaxation is None:
+            self._relaxation = relax(self.scaled, self._budget.part(effort.RELAXATION_SHARE))
+        return self._relaxation
+
+    def dual_cut(self, b: np.ndarray | None = None) -> Cut:
+        return dual_cut(self.relaxation().reach if b is None else reach_at(self.scaled, b))
+
+    def fewest_antennas(self) -> float:
+        return self.relaxation().reach.fewest_antennas()
+
+    def least_factor(self, at_most: int, budget: Budget, enough: float) -> float:
+        """Each dual direction bounds the factor. Bisection looks for the limit whose relaxation gives the best one."""
+        low, high = 0.0, float(np.linalg.norm(self.scaled.target)) / self.scaled.limit
+        trial = min(1.0, high / 2)
+        while high > max(low * (1 + FACTOR_PRECISION), enough) and not budget.spent:
+            direction = relax(self.scaled._replace(limit=trial * self.scaled.limit), budget).direction
+            low = max(low, factor_along(self.scaled, direction, at_most))
+            if low < trial:
+                high = trial
+            trial = (low + high) / 2
+        return low
+
+    def heuristic(self, seed: int) -> Heuristic:
+        return TabuForCount(self.scaled, self.relaxation, seed)
+
+    def _meeting_is_quicker(self, part: Subproblem) -> bool:
+        meeting = self._meeting_seconds(part)
+        return meeting < math.inf and meeting < effort.STEPS_UNDERESTIMATE * self._enumeration_seconds(part)
+
+    def _meeting_seconds(self, part: Subproblem) -> float:
+        """Infinite where meeting in the middle does not apply."""
+        if len(part.on) or not self.scaled.steps:
+            return math.inf
+        return estimate_meeting(self._restricted_to(part)[1], part.size, self._table_bytes)
+
+    def _enumeration_seconds(self, part: Subproblem) -> float:
+        """Antennas that must be on are counted as if they were free, so with any of those this is too high."""
+        antennas, scaled, reach = self._restricted_to(part)
+        return estimate_seconds(scaled, reach, part.size) if 0 < part.size <= len(antennas) else 0.0
+
+    def _meet_in_the_middle(
+        self, part: Subproblem, budget: Budget, threads: int, on_progress: OnProgress | None
+    ) -> Answer:
+        def report(look_ups: int, total: int) -> None:
+            if on_progress:
+                on_progress(f"{look_ups:.2g} of at most {total:.2g}")
+
+        antennas, scaled, _ = self._restricted_to(part)
+        answer = meet_in_the_middle(scaled, part.size, budget, self._table_bytes, threads, report)
+        return self._among_all(answer, antennas)
+
+    def _restricted_to(self, part: Subproblem) -> tuple[np.ndarray, Scaled, Reach]:
+        """The subproblem's antennas, with those that must be on first, and the data for them alone."""
+        antennas, reach = np.concatenate([part.on, part.candidates]), self.relaxation().reach
+        scaled = self.scaled._replace(channel=self.scaled.channel[antennas])
+        return antennas, scaled, Reach(reach.weights[antennas], reach.need)
+
+    def _among_all(self, answer: Answer, antennas: np.ndarray) -> Answer:
+        """An answer about some `antennas`, with its point written out for all of them."""
+        if answer.x is None:
+            return answer
+        x = np.zeros(len(self.scaled.channel), complex)
+        x[antennas] = answer.x
+        return answer._replace(x=x)
