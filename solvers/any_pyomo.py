@@ -1,15 +1,19 @@
 """`pyomo:NAME`: any other solver that Pyomo knows, through Pyomo's own `solve`."""
 
+from contextlib import nullcontext
+
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from phasebeam.model.errors import unknown_name
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.master import Mip
+from phasebeam.solvers.mip.adapter import Adapter, Report
+from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
-from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.result import Fate
+from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 CURRENT_INTERFACE = {"xpress": "xpress_direct", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
@@ -26,9 +30,15 @@ def pyomo_backend(name: str) -> Backend:
         raise unknown_name("Pyomo solver", name, known)
     linear = name in KNOWN_LINEAR
     handlings = ("support", "plain") if linear else ("plain", "support")
+
+    def solve(run: Run) -> None:
+        # A handling that was asked for is passed on as it is, so that the solver can say what it lacks.
+        linear_only = linear and not run.options.handling
+        solve_mip(run, Adapter(handlings, lambda master: nullcontext(PyomoModel(name, master)), linear_only))
+
     return Backend(
         f"pyomo:{name}",
-        lambda run: solve_mip(run, handlings, lambda mip: _optimise(name, mip), linear and not run.options.handling),
+        solve,
         proves=CURRENT_INTERFACE.get(name, name) in KNOWN_GLOBAL,
         handlings=handlings,
         default_start="local-search",
@@ -37,24 +47,34 @@ def pyomo_backend(name: str) -> Backend:
     )
 
 
-def _optimise(name: str, mip: Mip) -> bool:
-    run, variables, start = mip.run, used_variables(mip.model), mip.start_within_bounds()
-    for var in variables:
-        var.set_value(start.get(var), skip_validation=True)
-    # Pyomo passes on the integer variables of a start, and needs them all.
-    whole = bool(start) and all(var in start for var in variables if var.is_integer())
-    request = Request(mip.native, run.budget, run.threads, mip.gap, run.options.verbose, whole)
-    answer = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), mip.model, request)
-    run.notes += answer.notes
-    if start:
-        passed = "Pyomo passed on its integer variables, and gives no verdict"
-        run.report_start(Fate.UNUSED, passed if answer.took_start else f"Pyomo cannot give {name} this start")
-    if answer.stopped_by == Stop.INTERRUPTED:
-        run.budget.interrupt.set()
-    run.stopped_by = answer.stopped_by or run.stopped_by
-    if answer.unbounded:
-        mip.take_no_optimum()
-    if answer.found and all(var.value is not None for var in variables):
-        mip.take_point(variables, [var.value for var in variables])
-    mip.take_bound(answer.bound)
-    return answer.finished or answer.unbounded
+class PyomoModel:
+    """The master problem, left in Pyomo for the solver called `name`."""
+
+    def __init__(self, name: str, master: Master) -> None:
+        self._name, self.master = name, master
+        self._variables = used_variables(master.model.pyomo)
+        self._start = pyo.ComponentMap()
+
+    def set_start(self) -> None:
+        self._start = self.master.start_within_bounds()
+        for var in self._variables:
+            var.set_value(self._start.get(var), skip_validation=True)
+
+    def attach_callback(self) -> None:
+        """Pyomo's `solve` has no callback, so all cuts are added between the rounds."""
+
+    def optimise(self) -> Report:
+        name, master, run = self._name, self.master, self.master.run
+        # Pyomo passes on the integer variables of a start, and needs them all.
+        has_start = bool(self._start) and all(var in self._start for var in self._variables if var.is_integer())
+        request = Request(master.native, run.budget, run.threads, master.gap, run.options.verbose, has_start)
+        outcome = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), master.model.pyomo, request)
+        run.notes += outcome.notes
+        if self._start:
+            passed = "Pyomo passed on its integer variables, and gives no verdict"
+            run.report_start(Fate.UNUSED, passed if outcome.took_start else f"Pyomo cannot give {name} this start")
+        report = Report(bound=outcome.bound, maybe_unbounded=outcome.unbounded, stopped_by=outcome.stopped_by)
+        report.finished = outcome.finished or outcome.unbounded
+        if outcome.found and all(var.value is not None for var in self._variables):
+            report.values = pyo.ComponentMap((var, var.value) for var in self._variables)
+        return report

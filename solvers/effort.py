@@ -71,8 +71,9 @@ SWITCHES_SECONDS = 30.0
 STEPS_SECONDS = 600.0
 # Importing Pyomo and a solver cannot be interrupted, and takes a good part of this.
 IMPORT_SECONDS = 3.0
-# Neither can building and translating a model. This is a low estimate for each of its terms.
-SECONDS_PER_TERM = 1e-5
+# Neither can building and translating a model. These are low estimates: for each of its terms, and of the terms that an
+# antenna has apart from those of the channel and the phase steps.
+SECONDS_PER_TERM, TERMS_PER_ANTENNA = 1e-5, 20
 
 # --- The oracle inside a MIP solver ---
 

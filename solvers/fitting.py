@@ -4,7 +4,7 @@ from typing import Any
 
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.options import CUT_SWITCHES, DEFAULTS, Options
+from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, Options
 from phasebeam.solvers.plugins import is_plugin, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
@@ -19,6 +19,7 @@ UNUSED_BECAUSE = {
     "modulus_cuts": _COMBINED,
     "support_cuts": _COMBINED,
     "chord_cuts": _COMBINED,
+    "orthant_branching": _COMBINED,
     "max_iter": _SWAP,
     "max_count": _SWAP,
     "start_size": _SWAP,
@@ -58,7 +59,7 @@ def _lacking(backend: Backend, options: Options) -> dict[str, tuple[str, str]]:
         options.handling not in (None, "combined") and "handling" not in lacking
     ):
         why = f"with handling={options.handling!r} " if "combined" in backend.handlings else ""
-        for name in CUT_SWITCHES:
+        for name in COMBINED_SWITCHES:
             lacking[name] = f"{why}has no {name}", "handling='combined' on gurobi or scip"
     if not backend.takes_cuts:
         lacking["cuts"] = "has no callback for your cuts", "gurobi or scip"

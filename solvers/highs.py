@@ -1,13 +1,20 @@
-"""HiGHS, which is linear only. The loop in mip/loop.py turns its MILP solves into outer approximation."""
+"""HiGHS, which is linear only and takes no cuts while it runs. The rounds of mip/solve.py add them in between.
+
+highspy is imported only inside functions, so that this backend can say that it is missing.
+"""
 
 import math
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.mip.master import STRICT_TOLERANCE, Mip
+from phasebeam.solvers.mip.adapter import Adapter, Report
+from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import solve_mip
@@ -15,106 +22,113 @@ from phasebeam.solvers.mip.through_pyomo import free_highs_threads
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
-HANDLINGS = ("support",)
+TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9
 START_VERDICTS = ("Assessing feasibility of MIP solution", "MIP start solution is")
 
 
-def _optimise(mip: Mip) -> bool:
-    import highspy
+class HighsModel:
+    """The master problem inside HiGHS. `native` is highspy's model, and `columns` maps Pyomo's variables to numbers."""
 
-    run, status = mip.run, highspy.HighsModelStatus
-    translation = translate("highs", mip.model)
-    native, columns = translation.native, translation.columns
-    if native.getHessianNumNz():
-        raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
-    mip.take_size(native.getNumCol(), 0)
-    _set_options(native, mip)
-    start = {columns[var]: value for var, value in mip.start_within_bounds().items() if var in columns}
-    if start:
-        native.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
+    def __init__(self, master: Master) -> None:
+        self._translation = translate("highs", master.model.pyomo)
+        self.master, self.native, self.columns = master, self._translation.native, self._translation.columns
+        self._error: BaseException | None = None
+        if self.native.getHessianNumNz():
+            raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
+        master.take_size(self.native.getNumCol(), 0)
+        self._set_options()
 
-    def take_point(values: Any) -> None:
-        mip.take_point(list(columns), [values[column] for column in columns.values()])
+    def set_start(self) -> None:
+        values = self.master.start_within_bounds()
+        start = {self.columns[var]: value for var, value in values.items() if var in self.columns}
+        if start:
+            self.native.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
 
-    errors = _watch(native, mip, take_point)
-    native.run()
-    if errors:
-        raise errors[0]
+    def attach_callback(self) -> None:
+        self.native.cbLogging.subscribe(self._guarded(self._on_message))
+        self.native.cbMipSolution.subscribe(self._guarded(self._on_point))
+        self.native.cbMipInterrupt.subscribe(self._guarded(self._on_poll))
 
-    ended, info = native.getModelStatus(), native.getInfo()
-    run.nodes += max(info.mip_node_count, 0)
-    if ended in (status.kUnbounded, status.kUnboundedOrInfeasible):
-        mip.take_no_optimum()
-    if ended == status.kTimeLimit:
-        run.stopped_by = Stop.TIME_LIMIT
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        take_point(native.getSolution().col_value)
-    if ended == status.kInfeasible:
-        mip.take_bound(math.inf)
-    elif ended in (status.kOptimal, status.kTimeLimit, status.kInterrupt, status.kSolutionLimit):
-        mip.take_bound(info.mip_dual_bound)
-    finished = ended in (status.kOptimal, status.kInfeasible, status.kUnbounded, status.kUnboundedOrInfeasible)
-    if finished:
-        run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
-    return finished
+    def optimise(self) -> Report:
+        import highspy
 
+        self.native.run()
+        if self._error:
+            raise self._error
+        status, ended, info = highspy.HighsModelStatus, self.native.getModelStatus(), self.native.getInfo()
+        report = Report(nodes=max(info.mip_node_count, 0))
+        report.maybe_unbounded = ended in (status.kUnbounded, status.kUnboundedOrInfeasible)
+        report.finished = report.maybe_unbounded or ended in (status.kOptimal, status.kInfeasible)
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            report.values = self._values(self.native.getSolution().col_value)
+        if ended == status.kInfeasible:
+            report.bound = math.inf
+        elif ended in (status.kOptimal, status.kTimeLimit, status.kInterrupt, status.kSolutionLimit):
+            report.bound = info.mip_dual_bound
+        if ended == status.kTimeLimit:
+            report.stopped_by = Stop.TIME_LIMIT
+        if report.finished:
+            self.master.run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
+        return report
 
-def _watch(native: Any, mip: Mip, take_point: Any) -> list[BaseException]:
-    """Subscribe to points, log lines and polls. Returns the list in which an exception would land."""
-    errors: list[BaseException] = []
+    def _guarded(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
+        """An exception must not pass through HiGHS, so it is kept until HiGHS has stopped."""
 
-    def guarded(action: Any) -> Any:
         def callback(event: Any) -> None:
             try:
                 action(event)
             except BaseException as error:
-                errors.append(error)
+                self._error = self._error or error
 
         return callback
 
-    def on_message(event: Any) -> None:
-        mip.run.log(event.message)
+    def _on_message(self, event: Any) -> None:
+        self.master.run.log(event.message)
         if event.message.lstrip().startswith(START_VERDICTS):
             fate = Fate.REJECTED if "infeasible" in event.message else Fate.ACCEPTED
-            mip.run.report_start(fate, f"HiGHS: {event.message.strip()}")
+            self.master.run.report_start(fate, f"HiGHS: {event.message.strip()}")
 
-    native.cbLogging.subscribe(guarded(on_message))
-    native.cbMipSolution.subscribe(guarded(lambda event: take_point(event.data_out.mip_solution)))
-    native.cbMipInterrupt.subscribe(guarded(lambda event: event.interrupt(bool(errors) or mip.should_stop)))
-    return errors
+    def _on_point(self, event: Any) -> None:
+        self.master.take_point(self._values(event.data_out.mip_solution))
+
+    def _on_poll(self, event: Any) -> None:
+        event.interrupt(self._error is not None or self.master.should_stop)
+
+    def _values(self, numbers: Any) -> pyo.ComponentMap:
+        return pyo.ComponentMap((var, numbers[column]) for var, column in self.columns.items())
+
+    def _set_options(self) -> None:
+        import highspy
+
+        native, master, run = self.native, self.master, self.master.run
+        free_highs_threads()
+        ours = {
+            "log_to_console": False,
+            "threads": run.threads,
+            "random_seed": run.options.seed,
+            "mip_rel_gap": master.gap,
+            "mip_feasibility_tolerance": STRICT_TOLERANCE if master.strict else TOLERANCE,
+        }
+
+        def put(name: str, value: Any) -> None:
+            if native.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+                raise LookupError
+            if native.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError
+
+        def known() -> list[str]:
+            return [name for name in dir(native.getOptions()) if not name.startswith("_")]
+
+        set_options("HiGHS", ours | dict(master.native), known, put)
+        native.setOptionValue("time_limit", min(run.budget.remaining, native.getOptions().time_limit))
 
 
-def _set_options(native: Any, mip: Mip) -> None:
-    import highspy
-
-    run = mip.run
-    free_highs_threads()
-    options = {
-        "log_to_console": False,
-        "threads": run.threads,
-        "random_seed": run.options.seed,
-        "mip_rel_gap": mip.gap,
-        "mip_feasibility_tolerance": STRICT_TOLERANCE if mip.strict else 1e-7,
-    }
-
-    def put(name: str, value: Any) -> None:
-        if native.getOptionType(name)[0] != highspy.HighsStatus.kOk:
-            raise LookupError
-        if native.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise ValueError
-
-    def known() -> list[str]:
-        return [name for name in dir(native.getOptions()) if not name.startswith("_")]
-
-    set_options("HiGHS", options | dict(mip.native), known, put)
-    native.setOptionValue("time_limit", min(run.budget.remaining, native.getOptions().time_limit))
-
-
+ADAPTER = Adapter(("support",), lambda master: nullcontext(HighsModel(master)), linear_only=True)
 HIGHS = Backend(
     "highs",
-    lambda run: solve_mip(run, HANDLINGS, _optimise, linear_only=True),
+    lambda run: solve_mip(run, ADAPTER),
     proves=True,
-    handlings=HANDLINGS,
+    handlings=ADAPTER.handlings,
     default_start="local-search",
     package="highspy",
     licence=lambda: "MIT; no size limit",

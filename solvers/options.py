@@ -17,6 +17,7 @@ from phasebeam.solvers.plugins import HOW_TO_NAME, PLUGIN_OPTIONS, is_plugin, la
 FORMULATIONS = ("l0", "binary", "real")
 HANDLINGS = ("plain", "orthant", "support", "combined")
 CUT_SWITCHES = ("modulus_cuts", "support_cuts", "chord_cuts")
+COMBINED_SWITCHES = (*CUT_SWITCHES, "orthant_branching")
 HEURISTICS = ("swap", "local-search")
 NAMED_STARTS = ("none", *HEURISTICS)
 MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
@@ -56,6 +57,7 @@ class Options:
     support_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     chord_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     table_megabytes: int = _option(1000, int, "search with phase_bits: the most memory for its table")
+    orthant_branching: bool | None = _option(None, bool, "combined: let the phase subproblem branch; on by default")
     inherited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -69,7 +71,7 @@ class Options:
                 raise unknown_name(name, value, [*valid, "file.py:function"] if name in PLUGIN_OPTIONS else valid)
         if self.cuts is not None and not is_plugin(self.cuts):
             raise InputError(f"cuts cannot be {self.cuts!r}. {HOW_TO_NAME}")
-        switches = [name for name in CUT_SWITCHES if checked[name] is not None]
+        switches = [name for name in COMBINED_SWITCHES if checked[name] is not None]
         for name in ("repair_start", "search_bound", "linear_inequalities", "verbose", *switches):
             if not isinstance(checked[name], bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {checked[name]!r}.")
@@ -89,8 +91,9 @@ class Options:
 
     def replace(self, **changes: Any) -> "Options":
         """A copy with some options changed. Native tables are merged."""
-        for name in changes.keys() - vars(self).keys():
-            raise unknown_name("option", name, DEFAULTS)
+        for name in changes:
+            if name not in vars(self):
+                raise unknown_name("option", name, DEFAULTS)
         tables = _native_tables(changes.pop("native", {}))
         merged = {name: {**self.native.get(name, {}), **table} for name, table in tables.items()}
         swapped = changes.get("solver", self.solver) != self.solver

@@ -16,8 +16,8 @@ from phasebeam.solvers.mip.custom.objective import BOUND_DOUBT
 from phasebeam.solvers.mip.custom.splitting import COMFORTABLE
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import unsafe_options
-from phasebeam.solvers.mip.solve import taking_turns
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
+from phasebeam.solvers.mip.turns import taking_turns
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.result import Status
@@ -32,7 +32,7 @@ class Relaxed:
     Attributes:
         lower_bound: no point of the model has a smaller objective. Infinite if the relaxation has no point.
         status: about the relaxation: optimal, infeasible, unknown, or feasible if the bound is not tight.
-        dropped: the names of the rows that were dropped, or lost their nonconvex side.
+        dropped: the names of the constraints that were dropped, or lost their nonconvex side.
     """
 
     lower_bound: float
@@ -77,16 +77,16 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
         unit = max(min(sizes), max(sizes) / COMFORTABLE)
         objective.set_value((objective.expr - terms.constant) / unit)
         request = Request(native, budget, options.threads, gap=1e-7, verbose=options.verbose)
-        answer = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), m, request)
-    if answer.unbounded:
+        outcome = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), m, request)
+    if outcome.unbounded:
         raise InputError("The relaxation is unbounded or infeasible. Give the variables in the objective bounds.")
-    bound = answer.bound
-    if answer.found:
-        bound = pyo.value(objective) if answer.finished and bound == -math.inf else bound
+    bound = outcome.bound
+    if outcome.found:
+        bound = pyo.value(objective) if outcome.finished and bound == -math.inf else bound
         for var in used_variables(m):
             if (own := model.find_component(var.name)) is not None:
                 own.set_value(var.value, skip_validation=True)
-    status = Status.INFEASIBLE if bound == math.inf else Status.OPTIMAL if answer.finished else Status.UNKNOWN
+    status = Status.INFEASIBLE if bound == math.inf else Status.OPTIMAL if outcome.finished else Status.UNKNOWN
     if unit > min(sizes) and math.isfinite(bound):
         # The smallest costs are then near the solver's tolerances, or below them.
         bound, status = bound - BOUND_DOUBT * max(sizes) / unit, Status.FEASIBLE
@@ -96,5 +96,5 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
     if unsafe := unsafe_options(name, native):
         bound, status = -math.inf, Status.UNKNOWN
         notes.append(f"The bound was dropped, since {', '.join(unsafe)} could make it false.")
-    notes += answer.notes
+    notes += outcome.notes
     return Relaxed(bound * unit + terms.constant, status, solver, budget.elapsed, tuple(dropped), tuple(notes))

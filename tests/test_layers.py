@@ -13,7 +13,7 @@ LAYERS = [
     "solvers.cuts",
     "solvers.oracle",
     "solvers.options solvers.plugins solvers.fitting solvers.run solvers.result solvers.backend",
-    "solvers.warm_up solvers.oracle.cache",
+    "solvers.warm_up",
     "solvers.mip",
     "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic",
     "solvers",

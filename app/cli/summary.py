@@ -94,6 +94,11 @@ def _cuts(result: Result) -> str:
     return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items())
 
 
+def _branchings(result: Result) -> str:
+    kinds = [name for name in ("orthant_branchings", "arc_branchings") if result.counters.get(name)]
+    return ", ".join(f"{result.counters[name]:,} {name.replace('_', ' ')}" for name in kinds)
+
+
 def summary(result: Result) -> str:
     problem, start = result.problem, result.start
     stages = [f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who]
@@ -105,10 +110,11 @@ def summary(result: Result) -> str:
         and f"{start.source}{'' if start.count is None else f', {start.count} antennas'}: "
         f"{start.fate.replace('_', ' ')} ({start.evidence})",
         "cuts": _cuts(result),
+        "phases": _branchings(result),
         "actions": ", ".join(
             f"{name.replace('_', ' ')}: {count:,}"
             for name, count in result.counters.items()
-            if count and not name.startswith("model_") and not name.endswith("_cuts")
+            if count and not name.startswith("model_") and not name.endswith(("_cuts", "_branchings"))
         ),
         "error": result.x is not None and error_and_limit(problem, result.x),
     }

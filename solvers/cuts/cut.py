@@ -1,15 +1,18 @@
-"""A linear inequality, in the form that every adapter takes."""
+"""A linear inequality that is given by its coefficients."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 # A cut that a point misses by less is not worth an LP solve.
 WORTHWHILE_VIOLATION = 1e-3
+# A binary variable this close to 0 or 1 counts as whole.
+INTEGRALITY = 1e-5
 
 
 class Cut(NamedTuple):
-    """coefficients . v[indices] >= lower, where v is (b, w, z, arc bits), or (b, at_least) in a model on b alone.
+    """coefficients . v[indices] >= lower, for a vector v of variables. In a dual cut, v is b.
 
     A lazy cut may remove points of the solver's model. Any other follows from the model, and only
     tightens its relaxation.
@@ -22,3 +25,7 @@ class Cut(NamedTuple):
 
     def violation(self, v: np.ndarray) -> float:
         return self.lower - float(self.coefficients @ v[self.indices])
+
+    def terms(self, variables: Sequence[Any]) -> list[tuple[float, Any]]:
+        """Each coefficient with its variable."""
+        return [(c, variables[i]) for c, i in zip(self.coefficients.tolist(), self.indices.tolist(), strict=True)]

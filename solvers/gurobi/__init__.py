@@ -1,1 +1,1 @@
-"""Gurobi: adapter.py passes the model on, and callback.py adds the cuts."""
+"""Gurobi: adapter.py passes the model on, callback.py has the cuts, and events.py is the callback's plumbing."""

@@ -1,85 +1,116 @@
-"""What an adapter sees: a model to pass to its solver, and a place to report points and bounds."""
+"""The master problem: the model that a solver gets, and the check on all that the solver reports."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.check import nearest_setting
-from phasebeam.model.errors import InputError
-from phasebeam.solvers.mip.custom.constraints import is_binary
-from phasebeam.solvers.mip.custom.objective import Objective
-from phasebeam.solvers.mip.custom.points import UserModel
-from phasebeam.solvers.mip.model import WorkingModel
-from phasebeam.solvers.mip.plan import Plan, binds_phases
-from phasebeam.solvers.mip.separator import Separator
-from phasebeam.solvers.mip.support_cuts import SupportCuts
-from phasebeam.solvers.oracle.cache import support_of
-from phasebeam.solvers.result import Fate
+from phasebeam.model.formulations.build import build_model, make_algebraic
+from phasebeam.model.formulations.selection import selection_model
+from phasebeam.solvers.mip.adapter import Adapter, Report
+from phasebeam.solvers.mip.custom.cuts import CustomCuts
+from phasebeam.solvers.mip.model import MasterModel, declared_variables, used_variables
+from phasebeam.solvers.mip.native import loosens_gap
+from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.options import COMBINED_SWITCHES
+from phasebeam.solvers.oracle.cache import OracleCache, selection_of
+from phasebeam.solvers.oracle.size_bounds import SizeBounds
+from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 
-STRICT_TOLERANCE = 1e-9
-# How many times points that are no better than the best are excluded, to get a bound clear of the tolerances.
-MOST_EXCLUSIONS = 20
+# Solvers write this for infinity.
+SOLVER_INFINITY = 1e20
+# A solver's bound on the count may be too high by this much, or by this share of it.
+COUNT_DOUBT, BOUND_DOUBT = 1e-4, 1e-6
 
 
-class Mip:
-    """Nothing that a solver reports is believed before it has been checked here."""
+class Master:
+    """The master problem for the fewest antennas. Nothing that a solver reports counts before it is checked here.
 
-    def __init__(self, run: Run, plan: Plan, linear_only: bool, arc_bits: Callable[[Any], int]) -> None:
-        self.run, self.plan = run, plan
+    A changed or hand-written model needs more care, and custom/master.py overrides some methods to give it.
+
+    Attributes:
+        bounds: the source of the Benders cuts.
+        native: the solver's own options, as they were given.
+        strict: the solver's default tolerances have let a false point through, so it must use tighter ones.
+    """
+
+    def __init__(self, run: Run, plan: Plan, adapter: Adapter) -> None:
+        self.run, self.plan, self.strict = run, plan, False
         self.native: Mapping[str, Any] = run.options.native.get(run.stage, {})
-        self.strict = False
-        self.working = working = WorkingModel(run, plan, linear_only, arc_bits)
-        self.model = working.model
-        self.supports = SupportCuts(run)
-        self.verdicts = self.supports.verdicts
-        self.separator = Separator(working, self.supports)
-        self._objective = Objective(self.model)
-        self._user = UserModel(working, self._objective) if run.extended else None
+        self.model = self._build(adapter)
+        # Under the other handlings the oracle only repairs points, and its work would blur their counters.
+        counters: Counter[str] = run.counters if plan.uses_oracle else Counter()
+        may_branch = plan.orthant_branching or not plan.uses_oracle
+        self.cache = OracleCache(run.problem, run.oracle, run.budget, counters, may_branch)
+        self.bounds = SizeBounds(self.cache, minimises_count=not run.extended)
+        self.custom_cuts = CustomCuts(run, self.model) if run.cuts else None
+        self._rounds = 0
         self._passed: list[Any] = []
         self._failed: list[Any] = []
-        self._exclusions = 0
-        self._doubts_infeasibility = False
         self._bound_in_model = 0.0
-        if self.separator.has_support_cuts:
-            working.add_cut(self.supports.first_cut())
+        if plan.uses_oracle:
+            self.model.add_dual_cut(run.oracle.dual_cut())
         if run.at_most < math.inf:
-            working.block.cuts.add(pyo.quicksum(working.b) <= run.at_most)
+            self.model.add(pyo.quicksum(self.model.b) <= run.at_most)
         self._take_start()
+        self._record_options()
+
+    # --- Build ---
+
+    def _build(self, adapter: Adapter) -> MasterModel:
+        run = self.run
+        if self.plan.on_b_alone:
+            m = selection_model(run.problem.antennas)
+        elif run.given:
+            m = run.given.model.clone()
+        else:
+            m = build_model(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
+        make_algebraic(m)
+        return self._with_additions(m, adapter)
+
+    def _with_additions(self, m: Any, adapter: Adapter) -> MasterModel:
+        arc_bits = adapter.arc_bits(self.run, m) if self.plan.chord_cuts else 0
+        return MasterModel(m, self.run.problem, self.plan.on_b_alone, arc_bits)
+
+    def variables(self) -> list[Any]:
+        """Those that the solver needs. A model that was built here has no others, which saves looking."""
+        return used_variables(self.model.pyomo) if self.run.given else declared_variables(self.model.pyomo)
 
     @property
     def gap(self) -> float:
-        return self._objective.gap
+        """The relative gap at which the solver may stop."""
+        return 0.0
 
     @property
-    def should_stop(self) -> bool:
-        return self.run.closed or self.run.budget.spent
+    def adds_cuts(self) -> bool:
+        """Whether the callback has anything to do at a node."""
+        return bool(self.plan.uses_oracle or self.plan.modulus_cuts or self.model.bits or self.custom_cuts)
 
     @property
-    def has_answer(self) -> bool:
-        """Whether the last round's points all passed the check."""
-        return not self._failed
+    def dual_cuts_pay(self) -> bool:
+        """Whether dual cuts are worth finding below the root. They are where more antennas are on than users."""
+        return self.run.lower_bound > self.run.problem.users
+
+    # --- Start ---
 
     @property
     def start_point(self) -> np.ndarray | None:
-        """The start until a solver has seen it, then the best point: unit phases, or a boolean selection."""
+        """The start until a solver has seen it, then the incumbent: unit phases, or a boolean selection."""
         run = self.run
-        unseen = run.start is not None and run.start_report.fate == Fate.UNUSED and run.counters["solver_runs"] <= 1
-        return run.start if run.x is None or unseen else run.x
+        is_unseen = run.start is not None and run.start_report.fate == Fate.UNUSED and self._rounds <= 1
+        return run.start if run.x is None or is_unseen else run.x
 
     def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
-        """Values of the model's variables at a point, or of b alone at a boolean selection."""
-        if x is None:
-            return pyo.ComponentMap()
-        if x.dtype == bool or not self._user:
-            return self.working.values_at(x)
-        return self._user.complete(x, self._user.best_values if x is self.run.x else None)
+        """The values of the model's variables at a point, as far as they are known."""
+        return pyo.ComponentMap() if x is None else self.model.values_at(x)
 
     def start_within_bounds(self) -> pyo.ComponentMap:
-        """The start's values, or none if a user's bounds rule it out. HiGHS would complain of that on stdout."""
+        """The start's values, or none if a variable's bounds rule it out. HiGHS would complain of that on stdout."""
         values = self.values_at(self.start_point)
         for var, value in values.items():
             if (var.has_lb() and value < var.lb - 1e-6) or (var.has_ub() and value > var.ub + 1e-6):
@@ -87,145 +118,208 @@ class Mip:
                 return pyo.ComponentMap()
         return values
 
-    def suggestion(self) -> np.ndarray | None:
-        """The best of the solutions that settling has found since the last call, for the solver to try."""
-        points, self.verdicts.suggestions = self.verdicts.suggestions, []
-        if self._user and self.plan.handling != "support":
-            before = self.run.objective
-            for x in points:
-                self._user.offer(x)
-            return self.run.x if self.run.objective < before else None
-        return min(points, key=np.count_nonzero, default=None)
-
-    def take_point(self, variables: Sequence[Any], numbers: Sequence[float]) -> None:
-        """Make a solver's point exact, check it, and offer it to the run."""
-        if not np.isfinite(numbers).all():
-            return
-        values = pyo.ComponentMap(zip(variables, numbers, strict=True))
-        passed = any(self._offer(x, values, nudge) for x, nudge in self._exact_points(values))
-        (self._passed if passed else self._failed).append(values)
-
-    def take_bound(self, bound: float) -> None:
-        """Record the solver's lower bound on its own objective; infinity if it found the model infeasible."""
-        run, objective = self.run, self._objective
-        if run.x is not None and run.at_most < math.inf:
-            return
-        if not bound > -1e20 or not run.may_prove or (objective.dropped and bound < 1e20):
-            return
-        if bound >= 1e20 and run.x is None and not objective.is_harmless:
-            self._doubts_infeasibility = True
-            return
-        proven = math.inf if bound >= 1e20 else objective.true_bound(bound, run.objective)
-        proven = min(proven, self.supports.ceiling, run.objective if self._exclusions else math.inf)
-        if run.x is not None and proven > run.objective + objective.tolerance(run.objective):
-            run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
-        else:
-            run.prove(proven)
-
-    def take_no_optimum(self) -> None:
-        """The solver found the model unbounded, or could not tell that from infeasible."""
-        if not self._objective.bounded and (self.run.x is not None or self._objective.dropped):
-            raise InputError("The model's objective may be unbounded. Give the variables in it bounds.")
-        if self._objective.bounded:
-            self.take_bound(math.inf)
-        else:
-            self._doubts_infeasibility = True
-
-    def take_size(self, variables: int, quadratic_rows: int) -> None:
-        """Record the size of the model as the solver holds it."""
-        self.run.counters["model_variables"] = variables
-        self.run.counters["model_quadratic_rows"] = quadratic_rows
-
-    def prepare_round(self) -> None:
-        """Bring the run's bound into the model."""
-        run = self.run
-        self._passed, self._failed = [], []
-        if not self._user and self._bound_in_model < run.lower_bound < math.inf:
-            self._bound_in_model = run.lower_bound
-            self.working.block.cuts.add(pyo.quicksum(self.working.b) >= run.lower_bound)
-
-    def tighten(self) -> bool:
-        """Change the model so that another run can get further. Returns False if nothing more can be done."""
-        objective = self._objective
-        if self._doubts_infeasibility and not objective.dropped:
-            # Whether a point exists must not depend on the objective, so the solver is asked again without it.
-            objective.drop()
-            return True
-        if objective.dropped and self.run.x is not None:
-            self.take_no_optimum() if not objective.bounded else None
-            return False
-        if sum([self._remove(values) for values in self._failed]) or objective.refit(self.run.objective):
-            return True
-        if self.verdicts.try_harder():
-            self.working.take_back_provisional_rows()
-            return True
-        if self.has_answer and self._exclude_no_better():
-            return True
-        was_strict, self.strict = self.strict, True
-        return not was_strict
-
     def _take_start(self) -> None:
         run = self.run
         if self.plan.support_cuts and run.start is not None and run.start.dtype == bool:
-            # Settling finds the phases of a selection sooner than the solver would.
-            settled = self.verdicts.solution(run.start)
-            run.start = run.start if settled is None else settled
+            # The oracle finds the phases of a selection sooner than the solver would.
+            completed = self.cache.solution(selection_of(run.start))
+            if completed is not None:
+                run.start = completed
         for x in (run.start, run.x):
             if x is not None and x.dtype != bool:
-                self.verdicts.remember(x)
-                stage, run.stage = run.stage, run.start_report.source
-                self._offer(x)
-                run.stage = stage
-        if self._user:
-            run.prove(self._objective.floor)
+                self.cache.remember(x)
+                with run.in_stage(run.start_report.source):
+                    self._offer(x)
 
-    def _offer(self, x: np.ndarray, solver_values: Any = None, nudge: bool = False) -> bool:
-        if self._user:
-            values = self._user.offer(x, solver_values, nudge)
-        else:
-            self.run.offer(x)
-            values = {} if self.run.is_solution(x) else None
-        if values is not None and self.separator.user_cuts:
-            self.separator.user_cuts.check_against(values or self.working.values_at(x))
-        return values is not None
+    # --- While the solver runs ---
 
-    def _exact_points(self, values: Any) -> Iterator[tuple[np.ndarray, bool]]:
-        """Ever less faithful readings of a solver's point, each with whether it may be nudged."""
-        on, m, run = self.working.selected(values), self.model, self.run
-        if self.plan.handling != "support":
-            rough = np.array([complex(values.get(m.w[n], 0), values.get(m.z[n], 0)) for n in range(len(on))])
-            x = np.where(on, nearest_setting(run.problem, rough), 0)
-            yield x, binds_phases(run)
-            if self.working.linearisation and binds_phases(run):
-                return
-            yield run.oracle.refine(x, run.budget), False
-        if (settled := self.verdicts.solution(on)) is not None:
-            yield settled, False
-
-    def _remove(self, values: Any) -> bool:
-        """Add rows against a point that failed the check. Returns whether there were any."""
-        working, block, on = self.working, self.working.block, self.working.selected(values)
-        before = len(block.cuts) + len(block.provisional)
-        for binaries in self._user.broken_rows_on_binaries(values) if self._user else ():
-            working.exclude(binaries, values)
-        if working.linearisation:
-            working.linearisation.refine(values)
-        if self.plan.handling == "support":
-            for cut in self.supports.against(on):
-                working.add_cut(cut, support_of(on) in self.verdicts.postponed)
-        elif not working.hand_written and not self.verdicts.accepts(on):
-            self.run.counters["support_cuts"] += 1
-            working.exclude(working.b, values, support_of(on) in self.verdicts.postponed)
-        return len(block.cuts) + len(block.provisional) > before
-
-    def _exclude_no_better(self) -> bool:
-        """Remove assignments that cost no less than the best point. The next bound may then be clear of it."""
-        binaries = self._objective.variables
-        if not self._user or self._exclusions >= MOST_EXCLUSIONS or not all(is_binary(var) for var in binaries):
+    def begin_round(self) -> bool:
+        """Get ready for one run of the solver. Returns False if there is no time for it."""
+        if self.run.budget.spent:
             return False
-        candidates = [self._user.best_values, *self._passed] if self.run.x is not None and binaries else []
-        no_better = [values for values in candidates if self._user.value_at(values) >= self.run.objective]
-        for values in no_better:
-            self.working.exclude(binaries, values)
-        self._exclusions += bool(no_better)
-        return bool(no_better)
+        self._rounds += 1
+        self.run.counters["solver_runs"] += 1
+        self._passed, self._failed = [], []
+        self._share_bounds()
+        self._add_dual_bound()
+        return True
+
+    @property
+    def should_stop(self) -> bool:
+        return self.run.closed or self.run.budget.spent
+
+    def take_size(self, variables: int, quadratic_constraints: int) -> None:
+        """Record the size of the model as the solver holds it."""
+        self.run.counters["model_variables"] = variables
+        self.run.counters["model_quadratic_rows"] = quadratic_constraints
+
+    def take_oracle_solutions(self) -> np.ndarray | None:
+        """Update the incumbent with the solutions that the oracle came across. Returns one for the solver to try."""
+        solutions = self.cache.pop_new_solutions()
+        for x in solutions:
+            self._offer(x)
+        return min(solutions, key=np.count_nonzero, default=None)
+
+    def take_point(self, values: Any) -> None:
+        """Make a solver's point exact, check it, and update the incumbent. `values` maps Pyomo variables to numbers."""
+        if not np.isfinite(list(values.values())).all():
+            return
+        passed = any(self._offer(x, values) for x in self._exact_points(values))
+        (self._passed if passed else self._failed).append(values)
+
+    def take_bound(self, bound: float) -> None:
+        """Update the dual bound from the solver's, which is infinite if it found the model infeasible."""
+        run = self.run
+        question_is_answered = run.x is not None and run.at_most < math.inf
+        if not run.may_prove or not bound > -SOLVER_INFINITY or question_is_answered:
+            return
+        proven = min(self._proven_by(bound), self._ceiling)
+        if run.x is not None and proven > run.objective + self._tolerance:
+            run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
+        else:
+            run.prove(proven)
+            self._share_bounds()
+
+    # --- Check ---
+
+    def check(self, report: Report) -> None:
+        """Take what holds of the solver's last word."""
+        run = self.run
+        run.nodes += report.nodes
+        if report.stopped_by == Stop.INTERRUPTED:
+            run.budget.interrupt.set()
+        run.stopped_by = report.stopped_by or run.stopped_by
+        if report.values is not None:
+            self.take_point(report.values)
+        self.take_oracle_solutions()
+        if report.maybe_unbounded:
+            self._take_no_optimum()
+        else:
+            self.take_bound(report.bound)
+
+    def needs_another_round(self, report: Report) -> bool:
+        """If the gap is still open, tighten the model so that the solver can get further, or else record why not."""
+        run = self.run
+        if self.should_stop:
+            return False
+        # With sound points and an open gap, a native option can have let the solver finish.
+        if not report.finished or (not self._failed and run.may_prove and loosens_gap(self.native)):
+            run.stopped_by = run.stopped_by or Stop.SOLVER_LIMIT
+            return False
+        if not self._failed and not run.may_prove:
+            return False
+        is_tighter = self._tighten()
+        self.take_oracle_solutions()
+        if not is_tighter and not run.closed:
+            run.stopped_by = Stop.NUMERICS
+            run.notes.append(self._why_unconfirmed())
+        return is_tighter and not run.closed
+
+    def _exact_points(self, values: Any) -> Iterator[np.ndarray]:
+        """Ever less faithful readings of a solver's point, which meets its constraints only within tolerances."""
+        if not self.plan.on_b_alone:
+            x = self._on_the_circle(values)
+            yield x
+            yield self.run.oracle.refine(x, self.run.budget)
+        solution = self.cache.solution(self.model.selection_at(values))
+        if solution is not None:
+            yield solution
+
+    def _on_the_circle(self, values: Any) -> np.ndarray:
+        model = self.model
+        b, w, z = (np.array([values.get(var, 0) for var in part]) for part in (model.b, model.w, model.z))
+        return np.where(b > 0.5, nearest_setting(self.run.problem, w + 1j * z), 0)
+
+    def _offer(self, x: np.ndarray, solver_values: Any = None) -> bool:
+        """Update the incumbent with x if it is better. Returns whether x is a solution at all."""
+        if not (self.run.offer(x) or self.run.is_solution(x)):
+            return False
+        self._share_bounds()
+        if self.custom_cuts:
+            self.custom_cuts.check_against(self.model.values_at(x))
+        return True
+
+    def _proven_by(self, bound: float) -> float:
+        """A count is a whole number, so the solver's bound is rounded up, less what its tolerances could hide."""
+        return math.inf if bound >= SOLVER_INFINITY else math.ceil(bound - max(COUNT_DOUBT, BOUND_DOUBT * bound))
+
+    @property
+    def _ceiling(self) -> float:
+        """The least objective of a solution that a cut may have removed."""
+        return self.bounds.ceiling
+
+    @property
+    def _tolerance(self) -> float:
+        """How far a true bound may lie above the incumbent."""
+        return 0
+
+    def _take_no_optimum(self) -> None:
+        """The count is bounded, so a model without an optimum is infeasible."""
+        self.take_bound(math.inf)
+
+    def _share_bounds(self) -> None:
+        self.bounds.narrow_to(self.run.lower_bound, self.run.objective)
+
+    # --- Between two rounds ---
+
+    def _add_dual_bound(self) -> None:
+        if self._bound_in_model < self.run.lower_bound < math.inf:
+            self._bound_in_model = self.run.lower_bound
+            self.model.add(pyo.quicksum(self.model.b) >= self.run.lower_bound)
+
+    def _tighten(self) -> bool:
+        """Apply the first remedy that changes anything. Returns False if none does."""
+        return self._cut_off_failed_points() or self._retry_postponed() or self._become_strict()
+
+    def _cut_off_failed_points(self) -> bool:
+        before = self.model.constraints_added
+        for values in self._failed:
+            self._cut_off(values)
+        return self.model.constraints_added > before
+
+    def _cut_off(self, values: Any) -> None:
+        """Add constraints against a point that failed the check, unless its selection has other phases that pass."""
+        selection = self.model.selection_at(values)
+        if self.plan.on_b_alone:
+            if rejection := self.bounds.against(selection):
+                self.model.add_rejection(rejection)
+                self.run.counters.update(reach_cuts=len(rejection.dual_cuts), support_cuts=len(rejection.bounds))
+        elif not self.cache.accepts(selection):
+            self.model.add_no_good(self.model.b, values, provisional=selection in self.cache.postponed)
+            self.run.counters["support_cuts"] += 1
+
+    def _retry_postponed(self) -> bool:
+        """If undecided selections block the proof, take back their cuts and give the oracle more effort."""
+        if not (self.cache.postponed and self._ceiling < self.run.objective and self.bounds.try_harder()):
+            return False
+        self.model.take_back_provisional()
+        return True
+
+    def _become_strict(self) -> bool:
+        was_strict, self.strict = self.strict, True
+        return not was_strict
+
+    def _why_unconfirmed(self) -> str:
+        return "The solver's answer could not be confirmed within the tolerances."
+
+    # --- The record ---
+
+    def _record_options(self) -> None:
+        """Tell the run which options came into play, so that its result records only what really ran."""
+        run, plan = self.run, self.plan
+        run.use(handling=plan.handling, native={run.stage: self.native} if self.native else {})
+        if run.cuts:
+            run.use("cuts")
+        if plan.handling == "combined":
+            run.use(**{name: getattr(plan, name) for name in COMBINED_SWITCHES})
+        if not plan.on_b_alone:
+            self._record_formulation()
+
+    def _record_formulation(self) -> None:
+        run, m = self.run, self.model.pyomo
+        run.use(formulation=run.options.formulation or m.origin.formulation)
+        if m.origin.formulation == "real":
+            has_eight = hasattr(m, "linear_inequalities") and m.linear_inequalities.active
+            if has_eight and not run.options.linear_inequalities:
+                run.notes.append("The option linear_inequalities = False was set aside: the model was given with them.")
+            run.use(linear_inequalities=has_eight)

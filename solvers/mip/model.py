@@ -1,5 +1,6 @@
-"""The Pyomo model that a solver gets: the user's or ours, with whatever the handling adds."""
+"""The Pyomo model that a solver gets: a formulation, and what the handling adds to it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,130 +9,97 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
-from phasebeam.model.formulations.build import antenna_values, build_model, make_algebraic, point_values
-from phasebeam.model.formulations.extension import is_built_for, phase_variables
-from phasebeam.model.formulations.selection import add_count_indicators, selection_model
+from phasebeam.model.formulations.build import antenna_values, point_values
+from phasebeam.model.formulations.extension import is_built_for
+from phasebeam.model.formulations.selection import add_count_indicators
+from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.mip.custom.constraints import UserRows
-from phasebeam.solvers.mip.custom.linearise import Linearisation, drop_nonlinear_rows
-from phasebeam.solvers.mip.custom.variable_units import rescale_columns
-from phasebeam.solvers.mip.plan import Plan
-from phasebeam.solvers.mip.support_cuts import selection_vector
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.cuts.selection import Selection, indicator_if_all_on
+from phasebeam.solvers.oracle.size_bounds import Rejection
 
 
-class WorkingModel:
-    """`variables` is the vector that a `Cut` refers to. `bits` counts each antenna's arc binaries."""
+class MasterModel:
+    """A Pyomo model, with a block of ours for the cuts and variables that the handling adds.
 
-    def __init__(self, run: Run, plan: Plan, linear_only: bool, arc_bits: Any) -> None:
-        self.run, self.plan = run, plan
-        self.hand_written = bool(run.extended and run.extended.extension.hand_written)
-        linear_only = linear_only and not self.hand_written
-        self.model = m = self._base(linear_only)
-        self._scaled = rescale(run.problem) if is_built_for(m, run.problem) else None
-        self.block = pyo.Block()
-        m.add_component("_phasebeam", self.block)
-        self.block.cuts, self.block.provisional = pyo.ConstraintList(), pyo.ConstraintList()
-        # A user's cuts speak of their variables in their own units.
-        rescalable = run.extended and not self.hand_written and not run.cuts
-        self.units = rescale_columns(m, run.extended.extension.own_rows) if run.extended and rescalable else {}
-        self.user_rows = UserRows(run, m, self.block) if run.extended else None
-        self.b = [m.b[n] for n in range(run.problem.antennas)]
-        self.bits, self.linearisation = 0, None
-        if plan.handling == "support":
-            self._project_out_phases()
-            self.variables = [*self.b, *self.block.at_least.values()]
-            return
-        self.variables = [part[n] for part in (m.b, m.w, m.z) for n in range(len(self.b))]
-        if run.extended:
-            # A solver gets only variables that are in some row, and the callbacks need all of these.
-            self.block.cuts.add(pyo.quicksum(self.b) + pyo.quicksum(0 * var for var in self.variables) >= 0)
-        if linear_only:
-            self.linearisation = Linearisation(m, self.block, run)
-        if plan.chord_cuts and (bits := arc_bits(m)):
-            self.bits = bits
-            add_arc_binaries(m, self.block, bits)
-            self.variables += self.block.bit.values()
-        if run.cuts:
-            self.variables = list(ComponentSet([*self.variables, *used_variables(m)]))
+    Attributes:
+        b, w, z: each antenna's variable. A model on b alone has no w and z.
+        at_least: in a model on b alone, maps k to the binary that says that k or more antennas are on.
+        bits: each antenna's binaries for its orthant and arc, if there are any.
+    """
 
-    def _base(self, linear_only: bool) -> Any:
-        run = self.run
-        if self.plan.handling == "support" and not run.extended:
-            return selection_model(run.problem.antennas)
-        if run.given:
-            m = run.given.model.clone()
+    def __init__(self, pyomo: Any, problem: Problem, on_b_alone: bool, arc_bits: int) -> None:
+        self.pyomo, self.block = pyomo, pyo.Block()
+        pyomo.add_component("_phasebeam", self.block)
+        self.block.cuts = pyo.ConstraintList()
+        self.block.provisional = pyo.ConstraintList()
+        self._scaled = rescale(problem) if is_built_for(pyomo, problem) else None
+        antennas = range(problem.antennas)
+        self.b = [pyomo.b[n] for n in antennas]
+        self.w: list[Any] = []
+        self.z: list[Any] = []
+        self.at_least: dict[int, Any] = {}
+        self.bits: list[list[Any]] = []
+        if on_b_alone:
+            add_count_indicators(pyomo, self.block)
+            self.at_least = dict(self.block.at_least.items())
         else:
-            m = build_model(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
-        if linear_only:
-            drop_nonlinear_rows(m)
-        make_algebraic(m)
-        if run.extended:
-            _fixings_to_bounds([var for part in (m.b, m.w, m.z) for var in part.values()])
-        if run.extended and not self.hand_written:
-            off = [part.binary_indicator_var for part in m.off.values()] if hasattr(m, "off_or_on") else []
-            _fixings_to_bounds([*phase_variables(m), *off])
-        return m
-
-    def _project_out_phases(self) -> None:
-        if self.run.extended:
-            phases = phase_variables(self.model)
-            for row in self.model.component_data_objects(pyo.Constraint, active=True):
-                if any(var in phases for var in identify_variables(row.body)):
-                    row.deactivate()
-        add_count_indicators(self.model, self.block)
-
-    def all_variables(self) -> list[Any]:
-        """Those that a solver needs. Our own models have no others, which saves a walk through the rows."""
-        if self.run.given:
-            return used_variables(self.model)
-        return list(ComponentSet(self.model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))))
+            self.w, self.z = [pyomo.w[n] for n in antennas], [pyomo.z[n] for n in antennas]
+        if arc_bits:
+            add_arc_binaries(pyomo, self.block, arc_bits)
+            self.bits = [[self.block.bit[n, level] for level in range(arc_bits)] for n in antennas]
 
     def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
-        """Values of our own variables at a point, or of b alone at a boolean selection."""
-        counted = self.variables if self.plan.handling == "support" else self.b
-        values = pyo.ComponentMap(zip(counted, selection_vector(x != 0).tolist(), strict=False))
-        if x.dtype == bool or not hasattr(self.model, "w"):
+        """The values of our variables at a point. A boolean selection gives only those that need no phases."""
+        count = np.count_nonzero(x)
+        values = pyo.ComponentMap(zip(self.b, (x != 0).astype(float).tolist(), strict=True))
+        values.update((indicator, float(count >= k)) for k, indicator in self.at_least.items())
+        if x.dtype == bool or not hasattr(self.pyomo, "w"):
             return values
-        values.update(point_values(self.model, self._scaled, x) if self._scaled else antenna_values(self.model, x))
-        for n, x_n in enumerate(x.tolist() if self.bits else ()):
-            values.update((self.block.bit[n, level], bit) for level, bit in enumerate(code_of(x_n, self.bits)))
+        values.update(point_values(self.pyomo, self._scaled, x) if self._scaled else antenna_values(self.pyomo, x))
+        for n, bits in enumerate(self.bits):
+            values.update(zip(bits, code_of(complex(x[n]), len(bits)), strict=True))
         return values
 
-    def add_cut(self, cut: Cut, provisional: bool = False) -> None:
-        """Make a cut a row of the model. Provisional ones can be taken back together."""
-        terms = zip(cut.indices.tolist(), cut.coefficients.tolist(), strict=True)
-        rows = self.block.provisional if provisional else self.block.cuts
-        rows.add(pyo.quicksum(c * self.variables[i] for i, c in terms) >= float(cut.lower))
+    def selection_at(self, values: Any) -> Selection:
+        return tuple(n for n, b in enumerate(self.b) if values.get(b, 0) > 0.5)
 
-    def exclude(self, binaries: list[Any], values: Any, provisional: bool = False) -> None:
-        """Add the row that removes just one assignment of some binaries."""
-        rows = self.block.provisional if provisional else self.block.cuts
-        rows.add(pyo.quicksum(1 - var if values.get(var, 0) > 0.5 else var for var in binaries) >= 1)
+    @property
+    def constraints_added(self) -> int:
+        return len(self.block.cuts) + len(self.block.provisional)
 
-    def take_back_provisional_rows(self) -> None:
-        for row in self.block.provisional.values():
-            row.deactivate()
+    def add(self, constraint: Any, provisional: bool = False) -> None:
+        """Add a constraint. The provisional ones can be taken back together."""
+        (self.block.provisional if provisional else self.block.cuts).add(constraint)
 
-    def selected(self, values: Any) -> np.ndarray:
-        return np.array([values.get(b, 0) > 0.5 for b in self.b])
+    def add_dual_cut(self, cut: Cut) -> None:
+        self.add(pyo.quicksum(c * b for c, b in cut.terms(self.b)) >= float(cut.lower))
+
+    def add_rejection(self, rejection: Rejection) -> None:
+        for cut in rejection.dual_cuts:
+            self.add_dual_cut(cut)
+        for core, least in rejection.bounds:
+            self.add(indicator_if_all_on(core, least, self.b, self.at_least), rejection.is_provisional)
+
+    def add_no_good(self, binaries: Sequence[Any], values: Any, provisional: bool = False) -> None:
+        """Remove just one assignment of some binaries."""
+        self.add(pyo.quicksum(1 - var if values.get(var, 0) > 0.5 else var for var in binaries) >= 1, provisional)
+
+    def take_back_provisional(self) -> None:
+        for constraint in self.block.provisional.values():
+            constraint.deactivate()
+
+
+def declared_variables(m: Any) -> list[Any]:
+    """All variables of a model, each once."""
+    return list(ComponentSet(m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))))
 
 
 def used_variables(m: Any) -> list[Any]:
-    """The variables that are not fixed and stand in an active row or objective, and those of an SOS."""
-    rows = m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-    found = {id(var): var for row in rows for var in identify_variables(row.expr, False)}
+    """The variables that are not fixed and stand in an active constraint or objective, and those of an SOS."""
+    parts = m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    found = {id(var): var for part in parts for var in identify_variables(part.expr, False)}
     for sos in m.component_data_objects(pyo.SOSConstraint, active=True):
         found |= {id(var): var for var in sos.get_variables()}
     return list(found.values())
-
-
-def _fixings_to_bounds(variables: list[Any]) -> None:
-    """Pyomo hides fixed variables from some solvers, but callbacks need every one."""
-    for var in variables:
-        if var.fixed:
-            value = var.value
-            var.unfix()
-            var.bounds = max(value, var.lb if var.has_lb() else value), min(value, var.ub if var.has_ub() else value)

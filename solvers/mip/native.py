@@ -69,6 +69,11 @@ def unsafe_options(solver: str, options: Mapping[str, Any]) -> list[str]:
     return unsafe
 
 
+def loosens_gap(options: Mapping[str, Any]) -> bool:
+    """Whether an option may let the solver call a point optimal before the bounds have met."""
+    return any(word in name.lower() for name in options for word in ("gap", "stop"))
+
+
 def _is_safe(family: str, name: str, value: Any) -> bool:
     if name in SAFE_RANGES.get(family, {}):
         low, high = SAFE_RANGES[family][name]

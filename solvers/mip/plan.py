@@ -1,57 +1,96 @@
-"""Choosing the handling, and within `combined` the kinds of cut."""
+"""Choosing the handling and, within `combined`, which of its parts run."""
 
 from typing import NamedTuple
 
-from phasebeam.solvers.options import CUT_SWITCHES
+from phasebeam.model.errors import SolverError
+from phasebeam.solvers.mip.adapter import Adapter
+from phasebeam.solvers.options import COMBINED_SWITCHES
 from phasebeam.solvers.run import Run
 
 
 class Plan(NamedTuple):
+    """The handling that will run, and what its callback adds. The names are those of the options."""
+
     handling: str
     modulus_cuts: bool = False
     support_cuts: bool = False
     chord_cuts: bool = False
+    orthant_branching: bool = True
+
+    @property
+    def on_b_alone(self) -> bool:
+        """Whether the phases are projected out of the model, so that the oracle alone decides what is feasible."""
+        return self.handling == "support"
+
+    @property
+    def uses_oracle(self) -> bool:
+        """Whether Benders cuts from the oracle are a part of the method."""
+        return self.on_b_alone or self.support_cuts
 
 
-def make_plan(run: Run, handlings: tuple[str, ...]) -> Plan:
-    """The handling asked for or implied, unless it must stand aside."""
-    handling = run.options.handling or _default(run, handlings)
+def make_plan(run: Run, adapter: Adapter) -> Plan:
+    """The handling that was asked for or is implied, unless it cannot serve this model."""
+    handling = run.options.handling or _default_handling(run, adapter.handlings)
     if why := _objection(run, handling):
-        combined = handling == "support" and "combined" in handlings and not _objection(run, "combined")
-        wanted, handling = handling, "combined" if combined else "plain"
+        may_combine = handling == "support" and "combined" in adapter.handlings and not _objection(run, "combined")
+        wanted, handling = handling, "combined" if may_combine else "plain"
         run.notes.append(f"The {wanted} handling stood aside for {handling}, because {why}.")
-    if handling != "combined":
-        return Plan(handling, chord_cuts=handling == "orthant")
-    # Support cuts decide the phases of a plain problem before a chord could fire.
-    pays = {"modulus_cuts": True, "support_cuts": True, "chord_cuts": binds_phases(run)}
-    switches = {name: pays[name] if (asked := getattr(run.options, name)) is None else asked for name in CUT_SWITCHES}
-    if switches["chord_cuts"] and (why := _objection(run, "orthant")):
-        switches["chord_cuts"] = False
-        run.notes += [f"The chord cuts stood aside, because {why}."] if run.options.chord_cuts else []
-    return Plan(handling, **switches)
+    if adapter.linear_only and handling != "support" and run.problem.has_limits:
+        raise SolverError(
+            f"{run.stage} has no linear form of the limits for each user in a whole model. Use solver='scip'."
+        )
+    if handling == "combined":
+        return _combined_plan(run)
+    return Plan(handling, chord_cuts=handling == "orthant")
 
 
-def binds_phases(run: Run) -> bool:
-    return bool(run.extended and run.extended.extension.binds_phases)
+def plan_past_the_licence(run: Run, plan: Plan) -> Plan | None:
+    """The model on b alone is small and linear, so it can often stand in for one that a licence refuses."""
+    if plan.handling != "combined" or _objection(run, "support"):
+        return None
+    run.notes.append("The whole model is past the solver's size-limited licence, so support stood in for it.")
+    return Plan("support")
 
 
-def _default(run: Run, handlings: tuple[str, ...]) -> str:
+def _combined_plan(run: Run) -> Plan:
+    # Unless custom constraints bind the phases, the oracle decides them before a chord could be violated.
+    plan = Plan("combined", modulus_cuts=True, support_cuts=True, chord_cuts=_binds_phases(run))
+    asked = {name: getattr(run.options, name) for name in COMBINED_SWITCHES}
+    plan = plan._replace(**{name: value for name, value in asked.items() if value is not None})
+    if plan.chord_cuts and (why := _objection(run, "orthant")):
+        plan = plan._replace(chord_cuts=False)
+        if asked["chord_cuts"]:
+            run.notes.append(f"The chord cuts stood aside, because {why}.")
+    if not plan.support_cuts:
+        plan = plan._replace(orthant_branching=False)
+        if asked["orthant_branching"]:
+            run.notes.append("The option orthant_branching was set aside: only support cuts ask for it.")
+    return plan
+
+
+def _default_handling(run: Run, handlings: tuple[str, ...]) -> str:
     options = run.options
     if run.cuts or (run.extended and run.extended.extension.own):
         return "plain"
-    names_a_part = options.formulation or any(getattr(options, name) is not None for name in CUT_SWITCHES)
+    names_a_part = options.formulation or any(getattr(options, name) is not None for name in COMBINED_SWITCHES)
     # The relaxation of switches is strong, and a model on b alone knows nothing of it.
-    has_switches = run.problem.switches.any()
-    return "combined" if (names_a_part or has_switches) and "combined" in handlings else handlings[0]
+    if "combined" in handlings and (names_a_part or run.problem.switches.any()):
+        return "combined"
+    return handlings[0]
 
 
 def _objection(run: Run, handling: str) -> str | None:
+    """Why a handling cannot serve this run, or None if it can."""
     if handling != "plain" and run.extended and run.extended.extension.hand_written:
         return "its cuts are not known to hold for a model written by hand"
-    if handling == "support" and binds_phases(run):
-        return "the model restricts phases, which settling a support would ignore"
+    if handling == "support" and _binds_phases(run):
+        return "the model restricts phases, which a model on b alone cannot see"
     if handling == "support" and run.cuts:
         return "your cuts need the whole model"
-    if handling == "orthant" and run.scaled.steps:
+    if handling == "orthant" and run.problem.phase_bits:
         return "phase steps leave no circle to branch on"
     return None
+
+
+def _binds_phases(run: Run) -> bool:
+    return bool(run.extended and run.extended.extension.binds_phases)

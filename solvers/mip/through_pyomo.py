@@ -23,7 +23,7 @@ START_SETTINGS = ("warmstart_discrete_vars", "warmstart")
 
 
 class Request(NamedTuple):
-    """`start` says that the model's variables hold a start."""
+    """The settings for one call of Pyomo's `solve`. `start` says that the model's variables hold a start."""
 
     native: Mapping[str, Any]
     budget: Budget
@@ -34,8 +34,8 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Answer:
-    """`found` says that a point was loaded into the model. The bound is infinite if there is none."""
+class Outcome:
+    """How that call ended. `found` says that a point was loaded into the model. An infinite bound means infeasible."""
 
     found: bool = False
     bound: float = -math.inf
@@ -46,7 +46,7 @@ class Answer:
     notes: list[str] = field(default_factory=list)
 
 
-def solve_with_pyomo(name: str, interface: str, model: Any, request: Request) -> Answer:
+def solve_with_pyomo(name: str, interface: str, model: Any, request: Request) -> Outcome:
     """Solve with the solver that Pyomo calls `interface`; `name` is for messages."""
     # Pyomo captures the process's output while it solves, and a log that is copied there would feed itself.
     log = io.StringIO()
@@ -84,18 +84,18 @@ def free_highs_threads() -> None:
     highspy.Highs.resetGlobalScheduler(True)
 
 
-def _solve_current(solver: Any, interface: str, model: Any, request: Request) -> Answer:
-    answer, native = Answer(), dict(request.native)
+def _solve_current(solver: Any, interface: str, model: Any, request: Request) -> Outcome:
+    outcome, native = Outcome(), dict(request.native)
     wishes = {"rel_gap": request.gap, "threads": request.threads} | dict.fromkeys(START_SETTINGS, request.start)
     if request.budget.remaining < math.inf:
         wishes["time_limit"] = request.budget.remaining
     if interface.startswith("scip"):
         # SCIP keeps Python's lock while it solves, so nothing empties Pyomo's log pipe, and a full one blocks.
         if request.verbose or native.get("display/verblevel"):
-            answer.notes.append("SCIP's log was set aside, since it can block in Pyomo. solver='scip' shows it.")
+            outcome.notes.append("SCIP's log was set aside, since it can block in Pyomo. solver='scip' shows it.")
         native["display/verblevel"] = 0
     try:
-        outcome = solver.solve(
+        results = solver.solve(
             model,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
@@ -103,26 +103,26 @@ def _solve_current(solver: Any, interface: str, model: Any, request: Request) ->
             solver_options=native,
             **{key: value for key, value in wishes.items() if key in solver.config},
         )
-        answer.found = outcome.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
-        if answer.found:
-            outcome.solution_loader.load_vars()
+        outcome.found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        if outcome.found:
+            results.solution_loader.load_vars()
     finally:
         if interface.startswith("gurobi"):
             solver.release_license()
-    ended, bound = outcome.termination_condition, outcome.objective_bound
+    ended, bound = results.termination_condition, results.objective_bound
     stops = {TerminationCondition.interrupted: Stop.INTERRUPTED, TerminationCondition.maxTimeLimit: Stop.TIME_LIMIT}
-    answer.stopped_by = stops.get(ended)
-    answer.took_start = request.start and any(key in solver.config for key in START_SETTINGS)
-    answer.unbounded = ended in (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded)
-    answer.finished = ended == TerminationCondition.convergenceCriteriaSatisfied
+    outcome.stopped_by = stops.get(ended)
+    outcome.took_start = request.start and any(key in solver.config for key in START_SETTINGS)
+    outcome.unbounded = ended in (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded)
+    outcome.finished = ended == TerminationCondition.convergenceCriteriaSatisfied
     if ended == TerminationCondition.provenInfeasible:
-        answer.bound, answer.finished = math.inf, True
-    elif (answer.finished or answer.stopped_by) and bound is not None and bound < 1e19:
-        answer.bound = bound
-    return answer
+        outcome.bound, outcome.finished = math.inf, True
+    elif (outcome.finished or outcome.stopped_by) and bound is not None and bound < 1e19:
+        outcome.bound = bound
+    return outcome
 
 
-def _solve_older(solver: Any, model: Any, request: Request) -> Answer:
+def _solve_older(solver: Any, model: Any, request: Request) -> Outcome:
     """These solvers are not known to be global, so no bound is read."""
     # Pyomo's own algorithms, such as mindtpy, take options as arguments and always load their point.
     in_python, native = "time_limit" in getattr(solver, "CONFIG", ()), dict(request.native)
@@ -130,8 +130,8 @@ def _solve_older(solver: Any, model: Any, request: Request) -> Answer:
     if request.budget.remaining < math.inf:
         wishes["time_limit" if in_python else "timelimit"] = math.ceil(request.budget.remaining)
     took_start = request.start and not in_python and getattr(solver, "warm_start_capable", bool)()
-    outcome = solver.solve(model, tee=request.verbose, **wishes, **({"warmstart": True} if took_start else {}))
-    if len(outcome.solution):
-        model.solutions.load_from(outcome)
-    found = in_python or len(outcome.solution) > 0
-    return Answer(found, finished=pyo.check_optimal_termination(outcome), took_start=took_start)
+    results = solver.solve(model, tee=request.verbose, **wishes, **({"warmstart": True} if took_start else {}))
+    if len(results.solution):
+        model.solutions.load_from(results)
+    found = in_python or len(results.solution) > 0
+    return Outcome(found, finished=pyo.check_optimal_termination(results), took_start=took_start)

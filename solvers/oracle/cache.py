@@ -1,127 +1,96 @@
-"""What is known about selections: which have phases, and how large a feasible one around a core must be."""
+"""The oracle's cache: a MIP solver asks about the same selections again and again."""
 
-import math
+from collections import Counter
 
 import numpy as np
 
-from phasebeam.solvers.oracle.answer import INFEASIBLE, Subproblem
-from phasebeam.solvers.run import Run
-
-Support = tuple[int, ...]
-
-# A selection that takes more nodes is postponed: a better point elsewhere often makes it irrelevant.
-FIRST_NODES, MOST_NODES = 10**4, 10**8
-# Deciding the completions of a core at one size may take about as long as screening this many supports.
-EFFORT = 3e5
-# What a support costs against that, by how many more antennas than users it has: 0 or fewer, 1, and more.
-RELATIVE_COSTS = (1, 30, 300)
-# Up to two antennas per user, replacing this many antennas of a selection is always worth its time.
-REPLACED = 2
-# Under a tight limit those estimates can be far too low. Giving up on a core only weakens its cut.
-CORE_SECONDS = 0.25
+from phasebeam.kernels.budget import Budget
+from phasebeam.model.check import violation
+from phasebeam.model.problem import Problem
+from phasebeam.solvers import effort
+from phasebeam.solvers.cuts.selection import Selection
+from phasebeam.solvers.oracle.answer import Answer, Subproblem
+from phasebeam.solvers.oracle.interface import Oracle
 
 
-def support_of(x: np.ndarray) -> Support:
+def selection_of(x: np.ndarray) -> Selection:
+    """The antennas that are on in an (antennas,) point or boolean mask."""
     return tuple(np.flatnonzero(x).tolist())
 
 
-class Verdicts:
-    def __init__(self, run: Run) -> None:
-        self._run, self._judge = run, run.oracle
-        self._solutions: dict[Support, np.ndarray] = {}
-        self._verdicts: dict[Support, int] = {}
-        self._least: dict[Support, int] = {}
-        self._stuck: set[Support] = set()
-        self._least_with = np.zeros(run.problem.antennas)
-        self._nodes = FIRST_NODES
-        # Unsettled selections that a solver was told to drop, each with a bound on its objective.
-        self.postponed: dict[Support, float] = {}
-        # Solutions that turned up on the way, for the solver to try.
-        self.suggestions: list[np.ndarray] = []
+class OracleCache:
+    """Asks the oracle within the effort that one node of a solver's tree may take, and remembers the answers.
 
-    @property
-    def ceiling(self) -> float:
-        return min(self.postponed.values(), default=math.inf)
+    The oracle's work is added to `counters`. If `may_branch` is false, it gets no nodes beyond the root, and so
+    only its cheap tests run.
 
-    def remember(self, x: np.ndarray) -> None:
-        self._solutions[support_of(x)] = x
+    Attributes:
+        postponed: undecided selections that the solver was told to drop. They may have phases after all.
+    """
 
-    def solution(self, on: np.ndarray) -> np.ndarray | None:
-        """A solution with exactly the antennas of the boolean mask `on`, if one is found."""
-        support = support_of(on)
-        if support not in self._solutions and support not in self._verdicts:
-            self._run.counters["supports_settled"] += 1
-            verdict, x, _, _ = self._judge.check(np.flatnonzero(on), self._run.budget, self._nodes)
-            if x is not None and self._run.is_solution(x):
-                self._suggest(x)
-            else:
-                self._verdicts[support] = verdict
-                self._run.counters["supports_unsettled"] += verdict != INFEASIBLE
-        return self._solutions.get(support)
+    def __init__(
+        self, problem: Problem, oracle: Oracle, budget: Budget, counters: Counter[str], may_branch: bool = True
+    ) -> None:
+        self.problem, self.oracle, self._budget, self._counters = problem, oracle, budget, counters
+        self._may_branch = may_branch
+        self._max_nodes = effort.FIRST_NODES if may_branch else 1
+        self._core_seconds = effort.CORE_SECONDS
+        self._solutions: dict[Selection, np.ndarray] = {}
+        self._new_solutions: list[np.ndarray] = []
+        self._infeasible: set[Selection] = set()
+        self._undecided: set[Selection] = set()
+        self.postponed: set[Selection] = set()
 
-    def refutes(self, on: np.ndarray) -> bool:
-        return self.solution(on) is None and self._verdicts[support_of(on)] == INFEASIBLE
+    def solution(self, selection: Selection) -> np.ndarray | None:
+        """A solution with exactly these antennas, if one is found."""
+        if not any(selection in known for known in (self._solutions, self._infeasible, self._undecided)):
+            answer = self._recorded(self.oracle.check(np.array(selection, int), self._budget, self._max_nodes))
+            if answer.infeasible:
+                self._infeasible.add(selection)
+            elif selection not in self._solutions:
+                self._undecided.add(selection)
+                self._counters["supports_unsettled"] += 1
+        return self._solutions.get(selection)
 
-    def accepts(self, on: np.ndarray) -> bool:
-        """Whether a solver may keep this selection. One that is neither solved nor refuted is postponed."""
-        if self.solution(on) is not None:
+    def is_infeasible(self, selection: Selection) -> bool:
+        return self.solution(selection) is None and selection in self._infeasible
+
+    def accepts(self, selection: Selection) -> bool:
+        """Whether a solver may keep this selection. One that is undecided may not be kept, and is postponed."""
+        if self.solution(selection) is not None:
             return True
-        if not self.refutes(on):
-            self.postponed.setdefault(support_of(on), self._run.lower_bound if self._run.extended else int(on.sum()))
+        if not self.is_infeasible(selection):
+            self.postponed.add(selection)
         return False
 
+    def search(self, part: Subproblem) -> Answer:
+        """A brief search of a subproblem. A solution that it finds is remembered."""
+        max_nodes = max(1, int(effort.COMPLETION_NODE_SHARE * self._max_nodes))
+        return self._recorded(self.oracle.search(part, self._budget.part(at_most=self._core_seconds), max_nodes))
+
+    def remember(self, x: np.ndarray) -> None:
+        """Take note of a solution that came from elsewhere."""
+        self._solutions[selection_of(x)] = x
+
+    def pop_new_solutions(self) -> list[np.ndarray]:
+        """The solutions that the oracle has come across since the last call."""
+        solutions, self._new_solutions = self._new_solutions, []
+        return solutions
+
     def try_harder(self) -> bool:
-        """Take back the postponed selections and allow more nodes. Returns False if there is nothing to gain."""
-        if not self.ceiling < self._run.objective or self._nodes >= MOST_NODES:
+        """Forget what is undecided, and allow more nodes and time. Returns False if no more can be allowed."""
+        if not self._may_branch or self._max_nodes >= effort.MOST_NODES:
             return False
-        self._nodes *= 100
-        self._verdicts = {support: verdict for support, verdict in self._verdicts.items() if verdict == INFEASIBLE}
+        self._max_nodes *= effort.NODE_GROWTH
+        self._core_seconds *= effort.NODE_GROWTH
+        self._undecided.clear()
         self.postponed.clear()
-        self._stuck.clear()
         return True
 
-    def core_size(self, size: int) -> int:
-        """The fewest antennas of a selection of `size` to keep, so that all completions can be decided."""
-        return next((kept for kept in range(1, size) if self._affordable(kept, size, size)), size)
-
-    def known_size(self, core: Support) -> int:
-        return max(self._least.get(core, 0), len(core))
-
-    def least_size(self, core: Support, wanted: int) -> int:
-        """A proven least size of a feasible support that contains `core`. It tries to get past `wanted`."""
-        run, antennas = self._run, self._run.problem.antennas
-        size = (
-            self.known_size(core) if run.extended else int(max(self.known_size(core), min(run.lower_bound, antennas)))
-        )
-        while size <= antennas and (run.extended or size < run.objective) and core not in self._stuck:
-            if not self._affordable(len(core), size, wanted):
-                break
-            # An antenna whose own least size is larger is in no feasible support of this size.
-            others = self._least_with <= size
-            others[list(core)] = False
-            budget = run.budget.part(at_most=CORE_SECONDS * self._nodes / FIRST_NODES)
-            outcome = self._judge.search(
-                Subproblem(size, np.array(core), np.flatnonzero(others)), budget, self._nodes // 5
-            )
-            if outcome.x is not None and support_of(outcome.x) not in self._solutions and run.is_solution(outcome.x):
-                self._suggest(outcome.x)
-            if outcome.verdict != INFEASIBLE:
-                self._stuck.add(core)
-                break
-            size += 1
-        self._least[core] = size
-        if len(core) == 1:
-            self._least_with[core] = size
-        return size
-
-    def _affordable(self, kept: int, size: int, wanted: int) -> bool:
-        users = self._judge.easy_size
-        if size <= min(wanted, 2 * users, kept + REPLACED):
-            return True
-        others = max(int((self._least_with <= size).sum()) - kept, 0)
-        return math.comb(others, size - kept) * RELATIVE_COSTS[min(max(size - users, 0), 2)] <= EFFORT
-
-    def _suggest(self, x: np.ndarray) -> None:
-        self.remember(x)
-        self.suggestions.append(x)
-        self._run.offer(x)
+    def _recorded(self, answer: Answer) -> Answer:
+        self._counters.update(answer.counters)
+        is_new = answer.x is not None and selection_of(answer.x) not in self._solutions
+        if answer.x is not None and is_new and violation(self.problem, answer.x * self.problem.modulus) is None:
+            self.remember(answer.x)
+            self._new_solutions.append(answer.x)
+        return answer

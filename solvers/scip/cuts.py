@@ -1,4 +1,4 @@
-"""The cuts of mip/separator.py in SCIP: a constraint handler for whole models, and one for the model on b alone."""
+"""The cuts of gurobi/callback.py in SCIP: a constraint handler for whole models, and one for the model on b alone."""
 
 from typing import Any
 
@@ -6,35 +6,90 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from phasebeam.solvers.cuts.cut import Cut
+from phasebeam.solvers.cuts.modulus import modulus_cuts
+from phasebeam.solvers.cuts.selection import Selection, at_least_if_all_on, indicator_if_all_on
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
-# Before the nonlinear rows and the modulus handler, which would branch on a selection that has no phases.
+# Before the nonlinear constraints and the modulus handler, which would branch on a selection that has no phases.
 EARLY = 200
-# After integrality and the linear rows, so that only real candidates are settled.
+# After integrality and the linear constraints, so that only real candidates go to the oracle.
 LATE = -2_000_000
 # SCIP would solve the same LP for ever if it were told of a cut that changes nothing.
 LEAST_VIOLATION = 1e-5
+# What a callback tells SCIP if it added several kinds of cut: the first of these that applies.
+OUTCOMES = (SCIP_RESULT.CUTOFF, SCIP_RESULT.CONSADDED, SCIP_RESULT.SEPARATED)
 
 
-class CutHandler(Handler):
-    """The model's own rows decide what is feasible, so this handler only speeds the proof."""
+class AddsCuts(Handler):
+    """What both handlers share: their settings, and the way in which SCIP takes cuts. `variables` begins with b."""
 
-    def __init__(self, watcher: Watcher, priority: int = EARLY) -> None:
-        variables = watcher.mip.working.variables
+    def __init__(self, watcher: Watcher, variables: list[Any], priority: int) -> None:
         super().__init__(
             watcher, variables, "cuts", enfopriority=priority, chckpriority=priority, sepapriority=EARLY, sepafreq=1
         )
-        if self.mip.separator.has_support_cuts:
-            # These reductions assume that the rows are the whole problem.
+        self.antennas, self.bounds = len(self.master.model.b), self.master.bounds
+        self._outcomes: set[int] = set()
+        if self.master.plan.uses_oracle:
+            # These reductions assume that the model's constraints are the whole problem.
             self.native.setParam("misc/usesymmetry", 0)
             self.native.setParam("misc/allowstrongdualreds", False)
             self.native.setParam("constraints/components/maxprerounds", 0)
             self.native.setParam("constraints/components/propfreq", -1)
-            # SCIP's own cuts and heuristics see only the rows so far, and cost more than they save.
+            # SCIP's own cuts and heuristics see only the constraints so far, and cost more than they save.
             self.native.setSeparating(SCIP_PARAMSETTING.OFF)
             self.native.setHeuristics(SCIP_PARAMSETTING.FAST)
             self.native.setParam("constraints/cuts/sepafreq", 1)
             self.native.setParam("branching/pscost/priority", 100_000)
+
+    @property
+    def b(self) -> list[Any]:
+        return self.variables[: self.antennas]
+
+    def values(self, solution: Any = None) -> np.ndarray:
+        """The values of `variables` in a solution, or else in the node's relaxation."""
+        return np.array([self.native.getSolVal(solution, var) for var in self.original])
+
+    def at_root(self) -> bool:
+        return self.native.getDepth() == 0
+
+    def add_lazy(self, counter: str, inequality: Any) -> None:
+        self.native.addCons(inequality, removable=True)
+        self.counters[counter] += 1
+        self._outcomes.add(SCIP_RESULT.CONSADDED)
+
+    def add(self, counter: str, cuts: list[Cut], unless_met_by: np.ndarray | None = None) -> None:
+        """Add cuts that are given by their coefficients on `variables`. One that is met already is only counted."""
+        for cut in cuts:
+            if unless_met_by is not None and cut.violation(unless_met_by) <= LEAST_VIOLATION:
+                self.counters[counter] += 1
+                continue
+            if cut.lazy:
+                self.add_lazy(counter, quicksum(c * var for c, var in cut.terms(self.variables)) >= cut.lower)
+                continue
+            row = self.native.createEmptyRowUnspec("cut", lhs=cut.lower, rhs=None, local=False)
+            for coefficient, var in cut.terms(self.variables):
+                self.native.addVarToRow(row, var, coefficient)
+            node_is_empty = self.native.addCut(row)
+            self.native.releaseRow(row)
+            self.counters[counter] += 1
+            self._outcomes.add(SCIP_RESULT.CUTOFF if node_is_empty else SCIP_RESULT.SEPARATED)
+
+    def finish(self, without_cuts: int) -> int:
+        """End a callback: pass on the solutions that the oracle came across, and return what to tell SCIP."""
+        x = self.master.take_oracle_solutions()
+        if x is not None:
+            self.watcher.try_point(x)
+        outcomes, self._outcomes = self._outcomes, set()
+        return next((outcome for outcome in OUTCOMES if outcome in outcomes), without_cuts)
+
+
+class CutHandler(AddsCuts):
+    """The handler for a whole formulation. Its quadratic constraints decide what is feasible, so this only speeds."""
+
+    def __init__(self, watcher: Watcher) -> None:
+        model, custom = watcher.master.model, watcher.master.custom_cuts
+        super().__init__(watcher, custom.variables if custom else [*model.b, *model.w, *model.z], EARLY)
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}
@@ -43,65 +98,57 @@ class CutHandler(Handler):
 
     @guarded(SCIP_RESULT.DIDNOTRUN)
     def conssepalp(self, *_: Any) -> int:
-        return self._separate() or SCIP_RESULT.DIDNOTFIND
+        values = self.values()
+        b, w, z = values[: 3 * self.antennas].reshape(3, self.antennas)
+        if custom := self.master.custom_cuts:
+            cuts = custom.at_node(values, self.at_root())
+            self.add("user_cuts", cuts, unless_met_by=values)
+        if self.master.plan.modulus_cuts:
+            self.add("modulus_cuts", modulus_cuts(b, w, z))
+        self._add_size_bounds(b)
+        return self.finish(SCIP_RESULT.DIDNOTFIND)
 
     @guarded(SCIP_RESULT.CUTOFF)
     def consenfolp(self, *_: Any) -> int:
-        values, supports = self._values(None), self.mip.supports
-        cuts = supports.at_node(values[: self.mip.run.problem.antennas]) if self.mip.plan.support_cuts else []
-        return self._add(cuts) or SCIP_RESULT.FEASIBLE
+        self._add_size_bounds(self.values()[: self.antennas])
+        return self.finish(SCIP_RESULT.FEASIBLE)
 
-    def _separate(self) -> int | None:
-        values = self._values(None)
-        cuts = self.mip.separator.at_node(values, at_root=self.native.getDepth() == 0)
-        return self._add([cut for cut in cuts if cut.violation(values) > LEAST_VIOLATION])
-
-    def _values(self, solution: Any) -> np.ndarray:
-        return np.array([self.native.getSolVal(solution, var) for var in self.original])
-
-    def _add(self, cuts: list[Cut]) -> int | None:
-        """Returns what to tell SCIP; None if there were no cuts."""
-        native, outcome = self.native, None
-        for cut in cuts:
-            terms = [
-                (self.variables[i], c) for i, c in zip(cut.indices.tolist(), cut.coefficients.tolist(), strict=True)
-            ]
-            if cut.lazy:
-                native.addCons(quicksum(c * var for var, c in terms) >= cut.lower, removable=True)
-                outcome = SCIP_RESULT.CONSADDED
-                continue
-            row = native.createEmptyRowUnspec("cut", lhs=cut.lower, rhs=None, local=False)
-            for var, coefficient in terms:
-                native.addVarToRow(row, var, coefficient)
-            empty = native.addCut(row)
-            native.releaseRow(row)
-            if empty:
-                return SCIP_RESULT.CUTOFF
-            outcome = outcome or SCIP_RESULT.SEPARATED
-        if (x := self.mip.suggestion()) is not None:
-            self.watcher.try_point(x)
-        return outcome
+    def _add_size_bounds(self, relaxed_b: np.ndarray) -> None:
+        if self.master.plan.support_cuts:
+            for core, least in self.bounds.violated_at(relaxed_b):
+                self.add_lazy("support_cuts", at_least_if_all_on(core, least, self.b))
 
 
-class SupportHandler(CutHandler):
-    """In the model on b alone, this handler is what decides whether a selection is feasible."""
+class SelectionHandler(AddsCuts):
+    """The handler for the model on b alone. That model knows nothing of phases, so this decides what is feasible."""
 
     def __init__(self, watcher: Watcher) -> None:
-        super().__init__(watcher, LATE)
-        self._antennas = self.mip.run.problem.antennas
-        # Branching on the count first makes the tree go size by size, where support cuts are tight.
-        for var in self.original[self._antennas :]:
-            self.native.chgVarBranchPriority(var, 1)
+        model = watcher.master.model
+        super().__init__(watcher, [*model.b, *model.at_least.values()], LATE)
+        # Branching on the count first makes the tree go size by size, where the oracle's cuts are tight.
+        for indicator in self.original[self.antennas :]:
+            self.native.chgVarBranchPriority(indicator, 1)
 
     @guarded(SCIP_RESULT.INFEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> int:
-        return SCIP_RESULT.FEASIBLE if self.mip.verdicts.accepts(self._selected(solution)) else SCIP_RESULT.INFEASIBLE
+        return SCIP_RESULT.FEASIBLE if self.master.cache.accepts(self._selection(solution)) else SCIP_RESULT.INFEASIBLE
+
+    @guarded(SCIP_RESULT.DIDNOTRUN)
+    def conssepalp(self, *_: Any) -> int:
+        if self.at_root() or self.master.dual_cuts_pay:
+            self.add("reach_cuts", self.bounds.dual_cuts_at(self.values()[: self.antennas]))
+        return self.finish(SCIP_RESULT.DIDNOTFIND)
 
     @guarded(SCIP_RESULT.CUTOFF)
     def consenfolp(self, *_: Any) -> int:
-        return self._add(self.mip.supports.against(self._selected(None))) or SCIP_RESULT.FEASIBLE
+        if rejection := self.bounds.against(self._selection(None)):
+            at_least = dict(enumerate(self.variables[self.antennas :], start=1))
+            self.add("reach_cuts", rejection.dual_cuts)
+            for core, least in rejection.bounds:
+                self.add_lazy("support_cuts", indicator_if_all_on(core, least, self.b, at_least))
+        return self.finish(SCIP_RESULT.FEASIBLE)
 
     consenfops = consenfolp
 
-    def _selected(self, solution: Any) -> np.ndarray:
-        return self._values(solution)[: self._antennas] > 0.5
+    def _selection(self, solution: Any) -> Selection:
+        return selection_of(self.values(solution)[: self.antennas] > 0.5)

@@ -1,6 +1,6 @@
 """Algorithm 1 of the paper as a SCIP constraint handler.
 
-The model keeps its nonconvex rows. They decide feasibility, and SCIP's own rules take over for
+The model keeps its nonconvex constraints. They decide feasibility, and SCIP's own rules take over for
 violations below epsilon. This handler acts first, and everything it adds is local to a node.
 """
 
@@ -13,7 +13,7 @@ from phasebeam.model.scaling import rescale
 from phasebeam.solvers.cuts.circle import EPSILON, ORTHANTS, Arc, Box, HalfPlane, arc_in, propagate, violations
 from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
-# SCIP's handler for nonlinear rows has priority 50, and would branch before this one had a turn.
+# SCIP's handler for nonlinear constraints has priority 50, and would branch before this one had a turn.
 ENFORCEMENT_PRIORITY = 100
 CONVEX_TOLERANCE = 1e-4
 CUT_TOLERANCE = 2e-6
@@ -22,8 +22,10 @@ BOUND_SLACK = 1e-9
 
 
 class ModulusHandler(Handler):
+    """Enforces |x_n| = b_n by orthant branching, propagation and local chords, once b is whole."""
+
     def __init__(self, watcher: Watcher) -> None:
-        m = watcher.mip.model
+        m = watcher.master.model.pyomo
         antennas = [var for n in m.antennas for var in (m.w[n], m.z[n], m.b[n])]
         super().__init__(
             watcher,
@@ -37,7 +39,7 @@ class ModulusHandler(Handler):
         )
         # As in the paper, an antenna gets attention only once its modulus has been violated.
         self._enforced: set[int] = set()
-        self._error_tolerance = CONVEX_TOLERANCE / min(rescale(self.mip.run.problem).limit, 1)
+        self._error_tolerance = CONVEX_TOLERANCE / min(rescale(self.master.run.problem).limit, 1)
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}
@@ -66,8 +68,8 @@ class ModulusHandler(Handler):
     def consenfolp(self, *_: Any) -> int:
         w, z, b = np.reshape([var.getLPSol() for var in self.variables], (-1, 3)).T
         rho = violations(w, z, b)
-        # Binaries and convex rows come first. FEASIBLE hands the node to SCIP's other handlers.
-        if abs(b - b.round()).max() > 1e-6 or not self._convex_rows_hold(w + 1j * z, rho):
+        # Binaries and convex constraints come first. FEASIBLE hands the node to SCIP's other handlers.
+        if abs(b - b.round()).max() > 1e-6 or not self._convex_constraints_hold(w + 1j * z, rho):
             return SCIP_RESULT.FEASIBLE
         n = int(rho.argmax())
         if rho[n] < EPSILON:
@@ -77,8 +79,8 @@ class ModulusHandler(Handler):
         self._enforced.add(n)
         return self._enforce(*self.variables[3 * n : 3 * n + 3])
 
-    def _convex_rows_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
-        problem = self.mip.run.problem
+    def _convex_constraints_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
+        problem = self.master.run.problem
         return bool(rho.min() > -CONVEX_TOLERANCE and problem.factor(x * problem.modulus) <= 1 + self._error_tolerance)
 
     def _enforce(self, w: Any, z: Any, b: Any) -> int:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr
 
 from phasebeam.solvers.mip.custom.points import UNDEFINED
-from phasebeam.solvers.mip.master import Mip
+from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.pyomo_private import Translation
 
 EVENTS = (
@@ -47,8 +47,8 @@ def guarded(fallback: int) -> Callable[[Callable[..., Any]], Callable[..., dict]
 class Watcher(Eventhdlr):
     """Passes points and bounds to the run, and stops SCIP when the run is over."""
 
-    def __init__(self, mip: Mip, translation: Translation) -> None:
-        self.mip, self.native, self.columns = mip, translation.native, translation.columns
+    def __init__(self, master: Master, translation: Translation) -> None:
+        self.master, self.native, self.columns = master, translation.native, translation.columns
         self.watcher = self
         self._objective_variable = translation.objective_variable
         self.error: BaseException | None = None
@@ -65,13 +65,13 @@ class Watcher(Eventhdlr):
         if self.native.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
             self.native.interruptSolve()
 
-    def take_best_point(self) -> None:
+    def best_values(self) -> pyo.ComponentMap:
         best = self.native.getBestSol()
-        self.mip.take_point(list(self.columns), [self.native.getSolVal(best, c) for c in self.columns.values()])
+        return pyo.ComponentMap((var, self.native.getSolVal(best, column)) for var, column in self.columns.items())
 
     def solution_at(self, x: np.ndarray) -> tuple[Any, bool]:
         """SCIP's solution object for a point or a selection, and whether it gives every variable."""
-        native, values = self.native, self.mip.values_at(x)
+        native, values = self.native, self.master.values_at(x)
         values.update((var, var.value) for var in self.columns if var.fixed)
         complete = all(var in values for var in self.columns)
         if not complete and native.getStage() != SCIP_STAGE.PROBLEM:
@@ -82,7 +82,7 @@ class Watcher(Eventhdlr):
                 var.set_value(values[var], skip_validation=True)
                 native.setSolVal(solution, column, values[var])
         if complete:
-            objective = next(self.mip.model.component_data_objects(pyo.Objective, active=True))
+            objective = next(self.master.model.pyomo.component_data_objects(pyo.Objective, active=True))
             with suppress(*UNDEFINED):
                 native.setSolVal(solution, self._objective_variable, float(pyo.value(objective, exception=False)))
         return solution, complete
@@ -98,11 +98,11 @@ class Watcher(Eventhdlr):
     @guarded(SCIP_RESULT.DIDNOTRUN)
     def eventexec(self, event: Any) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            self.take_best_point()
+            self.master.take_point(self.best_values())
         elif event.getType() & SCIP_EVENTTYPE.NODESOLVED and (bound := self.native.getDualbound()) > self._bound:
             self._bound = bound
-            self.mip.take_bound(bound)
-        if self.mip.should_stop:
+            self.master.take_bound(bound)
+        if self.master.should_stop:
             self.interrupt()
 
 
@@ -110,8 +110,8 @@ class Handler(Conshdlr):
     """A constraint handler without constraint objects, acting on the given Pyomo variables."""
 
     def __init__(self, watcher: Watcher, variables: list[Any], name: str, **settings: Any) -> None:
-        self.watcher, self.native, self.mip = watcher, watcher.native, watcher.mip
-        self.counters = watcher.mip.run.counters
+        self.watcher, self.native, self.master = watcher, watcher.native, watcher.master
+        self.counters = watcher.master.run.counters
         self.original = [watcher.columns[var] for var in variables]
         self.native.includeConshdlr(self, name, name, needscons=False, **settings)
         # The handler changes bounds of these variables, so presolve must not replace them.

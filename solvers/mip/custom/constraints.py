@@ -1,6 +1,6 @@
-"""A user's rows: checking a point against them as written, and giving a solver a form that it can take.
+"""Custom constraints: checking a point against them as written, and giving a solver a form that it can take.
 
-That form never removes a point that the row allows. Points that it lets through in error fail the
+That form never removes a point that the constraint allows. Points that it lets through in error fail the
 check, and are excluded one by one.
 """
 
@@ -18,7 +18,7 @@ from phasebeam.solvers.run import Run
 
 # Projecting a solver's point onto the circle moves it by about the solver's own tolerance, 1e-6.
 ROW_TOLERANCE = 1e-5
-# What rounding in the user's own arithmetic can add to a sum, relative to its terms.
+# What rounding in its author's arithmetic can add to a sum, relative to its terms.
 ROUNDING = 2e-15
 # Solvers take coefficients of these sizes as they are.
 SMALL, LARGE = 1e-3, 1e4
@@ -29,7 +29,7 @@ Terms = list[tuple[Any, Fraction]]
 
 
 class Row:
-    """One constraint as the user wrote it."""
+    """One constraint as its author wrote it."""
 
     def __init__(self, constraint: Any) -> None:
         self.name, self.body, self.lb, self.ub = constraint.name, constraint.body, constraint.lb, constraint.ub
@@ -76,29 +76,32 @@ class Row:
         return min(moves, max(*whole, *map(abs, self.sides)) if whole else math.inf) or 1e-300
 
 
-class UserRows:
-    def __init__(self, run: Run, m: Any, block: Any) -> None:
+class CustomConstraints:
+    """Finds the constraints that were added to `m`, keeps them `as_written`, and rewrites the badly scaled ones."""
+
+    def __init__(self, run: Run, m: Any) -> None:
         assert run.extended
         self._run, extension = run, run.extended.extension
         constraints = [
             c for c in m.component_data_objects(pyo.Constraint, active=True) if c.name not in extension.own_rows
         ]
         self._warned = False
-        self.rows = [Row(constraint) for constraint in constraints]
+        self.as_written = [Row(constraint) for constraint in constraints]
         if extension.hand_written:
             self._warn_of_scale(ComponentSet([*m.w.values(), *m.z.values()]))
             return
-        block.conditioned = pyo.ConstraintList()
-        for constraint, row in zip(constraints, self.rows, strict=True):
+        conditioned = pyo.ConstraintList()
+        m.add_component("_phasebeam_conditioned", conditioned)
+        for constraint, row in zip(constraints, self.as_written, strict=True):
             if not _is_well_scaled(row):
                 constraint.deactivate()
                 for inequality in self._conditioned(row):
-                    block.conditioned.add(inequality)
+                    conditioned.add(inequality)
 
     def _warn_of_scale(self, phases: Any) -> None:
         """A hand-written model goes to the solver as it is. The coefficients of w and z show the channel's scale."""
         remedy = "Write it with the data of phasebeam.rescale(problem)"
-        for row in self.rows:
+        for row in self.as_written:
             linear = [abs(float(c)) for var, c in row.terms if var in phases and c and row.repn.is_linear()]
             largest = max(linear or row.sizes, default=1.0)
             if not 1e-5 <= largest <= 1e6 or (row.on_binaries and _range(row.sizes) > TRUSTED_RANGE):

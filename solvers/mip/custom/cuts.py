@@ -1,4 +1,4 @@
-"""A user's `cuts` function: what it sees, and turning what it returns into cuts."""
+"""A custom `cuts` function: what it sees, and turning what it returns into cuts."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import InequalityExpression, RangedExpression
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
@@ -13,8 +14,8 @@ from pyomo.repn import generate_standard_repn
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.mip.model import WorkingModel
-from phasebeam.solvers.plugins import Plugin
+from phasebeam.solvers.mip.model import MasterModel, used_variables
+from phasebeam.solvers.run import Run
 
 EXPECTED = "linear Pyomo inequalities such as m.w[0] <= m.b[0], in a list or one by one with yield"
 # A checked point is exact, so it misses a valid cut by no more than the cut's own rounding.
@@ -43,10 +44,18 @@ class Node:
         return float(pyo.value(replace_expressions(variable, values)))
 
 
-class UserCuts:
-    def __init__(self, working: WorkingModel, function: Plugin) -> None:
-        self._working, self._function = working, function
-        self._place = pyo.ComponentMap((var, place) for place, var in enumerate(working.variables))
+class CustomCuts:
+    """Calls the function at each node, and holds its cuts against every point that passes the check.
+
+    Attributes:
+        variables: the vector that its cuts refer to. It begins with b, w and z.
+    """
+
+    def __init__(self, run: Run, model: MasterModel) -> None:
+        assert run.cuts
+        self._run, self._model, self._function = run, model.pyomo, run.cuts
+        self.variables = list(ComponentSet([*model.b, *model.w, *model.z, *used_variables(model.pyomo)]))
+        self._place = pyo.ComponentMap((var, place) for place, var in enumerate(self.variables))
         self._added: dict[tuple, Cut] = {}
         self._checked_points: list[np.ndarray] = []
         self._reported = False
@@ -55,30 +64,30 @@ class UserCuts:
         def value_of(var: Any) -> float:
             return float(var.value if var.fixed else values[self._place_of(var)])
 
-        run = self._working.run
-        returned = self._function(Node(self._working.model, run.problem, at_root, value_of))
+        returned = self._function(Node(self._model, self._run.problem, at_root, value_of))
         if returned is None or isinstance(returned, InequalityExpression | RangedExpression):
             returned = [] if returned is None else [returned]
         if isinstance(returned, str) or not isinstance(returned, Iterable):
             raise self._function.wrong_return(returned, EXPECTED)
         cuts = [cut for inequality in returned for cut in self._as_cuts(inequality)]
-        run.counters["user_cuts"] += len(cuts)
         self._added |= {(cut.indices.tobytes(), cut.coefficients.tobytes(), cut.lower): cut for cut in cuts}
         self._audit(cuts, self._checked_points)
         return cuts
 
     def check_against(self, values: Any) -> None:
         """Hold every cut, past and future, against the variables' `values` at a checked point."""
-        point = np.array([values.get(var, np.nan) for var in self._working.variables], float)
+        point = np.array([values.get(var, np.nan) for var in self.variables], float)
         self._checked_points.append(point)
         self._audit(self._added.values(), [point])
 
     def _audit(self, cuts: Iterable[Cut], points: list[np.ndarray]) -> None:
-        for cut in () if self._reported else cuts:
+        if self._reported:
+            return
+        for cut in cuts:
             if any(cut.violation(point) > TOLERANCE * abs(cut.coefficients).sum() for point in points):
                 terms = zip(cut.indices, cut.coefficients, strict=True)
-                text = " ".join(f"{c:+.4g} {self._working.variables[i].name}" for i, c in terms)[:200]
-                self._working.run.distrust_stage(
+                text = " ".join(f"{c:+.4g} {self.variables[i].name}" for i, c in terms)[:200]
+                self._run.distrust_stage(
                     f"Your cut {text or 0} >= {cut.lower:.4g} removes a point that passed the check, so it is not "
                     "valid, and the solver's bound was dropped.",
                     stop=None,
@@ -100,9 +109,9 @@ class UserCuts:
 
     def _place_of(self, var: Any) -> int:
         if var not in self._place:
-            # The function may refer to the user's own model, of which the solver has a copy.
-            twin = self._working.model.find_component(var.name)
+            # The function may refer to the model that was given, of which the solver has a copy.
+            twin = self._model.find_component(var.name)
             if twin not in self._place:
-                raise InputError(f"{self._function} uses {var.name}, which is in no row of node.model.")
+                raise InputError(f"{self._function} uses {var.name}, which is in no constraint of node.model.")
             self._place[var] = self._place[twin]
         return self._place[var]

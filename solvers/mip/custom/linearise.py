@@ -1,4 +1,4 @@
-"""Outer approximation in w and z, for a linear solver and a model whose phases the user restricted."""
+"""Outer approximation in w and z, for a linear solver and a model with custom constraints on the phases."""
 
 import math
 from typing import Any
@@ -15,13 +15,13 @@ from phasebeam.solvers.run import Run
 TOLERANCE = 3e-7
 
 
-def drop_nonlinear_rows(m: Any) -> None:
+def drop_nonlinear_constraints(m: Any) -> None:
     m.error_limit.deactivate()
     drop_modulus_rows(m, m.antennas)
 
 
 class Linearisation:
-    """Linear rows that close in on the ball of the error limit and on each antenna's circle."""
+    """Linear constraints that close in on the ball of the error limit and on each antenna's circle."""
 
     def __init__(self, m: Any, block: Any, run: Run) -> None:
         self._model, self._cuts, self._run = m, block.cuts, run
@@ -33,7 +33,7 @@ class Linearisation:
                 self._add_tangent(n, complex(a_w, a_z))
 
     def refine(self, values: Any) -> None:
-        """Add rows that the point `values` violates."""
+        """Add constraints that the point `values` violates."""
         m, counters = self._model, self._run.counters
         parts = [*m.r_re.values(), *m.r_im.values()]
         residual = np.array([values[part] for part in parts])

@@ -1,4 +1,4 @@
-"""Checking and scoring points of a model that the user extended or wrote."""
+"""Checking and scoring points of a model that was changed or written by hand."""
 
 import math
 from typing import Any
@@ -8,24 +8,30 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.gdp import Disjunct
 
-from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, size_of
+from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, Row, size_of
 from phasebeam.solvers.mip.custom.objective import Objective
-from phasebeam.solvers.mip.model import WorkingModel
+from phasebeam.solvers.mip.model import MasterModel
+from phasebeam.solvers.run import Run
 
-# What evaluating a user's expression raises outside its domain, such as log(0).
+# What evaluating a custom expression raises outside its domain, such as log(0).
 UNDEFINED = (ValueError, TypeError, ArithmeticError)
 
 
-class UserModel:
-    """`best_values` holds every variable at the run's best point."""
+class CustomPoints:
+    """Completes a point with the values of the custom variables, checks it, and updates the incumbent.
 
-    def __init__(self, working: WorkingModel, objective: Objective) -> None:
-        assert working.user_rows
-        m, self._working, self._run, self._objective = working.model, working, working.run, objective
-        self._rows = working.user_rows.rows
+    Attributes:
+        best_values: the value of every variable at the incumbent.
+    """
+
+    def __init__(
+        self, run: Run, model: MasterModel, rows: list[Row], objective: Objective, units: dict[str, float]
+    ) -> None:
+        self._run, self._model, self._rows, self._objective, self._units = run, model, rows, objective, units
+        m = model.pyomo
         self._ordered_sets = list(m.component_data_objects(pyo.SOSConstraint, active=True))
         every = m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
-        self._variables = [var for var in every if var.parent_block() is not working.block]
+        self._variables = [var for var in every if var.parent_block() is not model.block]
         self._needed = ComponentSet([*objective.variables, *(var for row in self._rows for var in row.variables)])
         self._needed.update(var for sos in self._ordered_sets for var in sos.get_variables())
         self._equations = [row for row in self._rows if row.lb == row.ub is not None and row.repn.is_linear()]
@@ -33,10 +39,10 @@ class UserModel:
         self.best_values = pyo.ComponentMap()
 
     def complete(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap:
-        """The values at x of the variables that it or the user's equations determine; of others, the solver's."""
+        """The values at x of the variables that it or the custom equations determine; of others, the solver's."""
         given = solver_values or pyo.ComponentMap()
         values = pyo.ComponentMap((var, round(value)) for var, value in given.items() if var.is_integer())
-        values.update(self._working.values_at(x))
+        values.update(self._model.values_at(x))
         waiting, progress = self._equations, True
         while progress:
             left = [row for row in waiting if not _solve_for_last_unknown(row, values)]
@@ -44,17 +50,19 @@ class UserModel:
         values.update((var, value) for var, value in given.items() if var not in values)
         return values
 
-    def offer(self, x: np.ndarray, solver_values: Any = None, nudge: bool = False) -> pyo.ComponentMap | None:
-        """Offer x to the run if it meets the user's rows, and then return its values. `nudge` may turn it a little."""
+    def nudged(self, x: np.ndarray, solver_values: Any) -> np.ndarray:
+        """A solver's point x, turned a little if putting it on the circle has made it miss a constraint."""
         self._solver_values = solver_values
-        self._load(x)
-        # Only a solver can complete a point that lacks the user's own variables.
-        if any(var.value is None for var in self._needed):
-            return None
         try:
-            if nudge and not self._holds(x):
-                x = self._nudged(x)
-            if not self._holds(x):
+            return self._turned_to_fit(x) if self._is_complete(x) and not self._holds(x) else x
+        except UNDEFINED:
+            return x
+
+    def offer(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap | None:
+        """Update the incumbent with x if it is better. Returns the values at x if it meets every constraint."""
+        self._solver_values = solver_values
+        try:
+            if not self._is_complete(x) or not self._holds(x):
                 return None
             cost = self._objective.value()
         except UNDEFINED:
@@ -62,22 +70,27 @@ class UserModel:
         values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
             self.best_values = values
-            self._run.user_values = {v.name: value * self._working.units.get(v.name, 1) for v, value in values.items()}
+            self._run.user_values = {v.name: value * self._units.get(v.name, 1) for v, value in values.items()}
         return values
 
-    def broken_rows_on_binaries(self, solver_values: Any) -> list[list[Any]]:
-        """The variables of each row that only binaries decide, and that the solver's values miss."""
+    def broken_constraints_on_binaries(self, solver_values: Any) -> list[list[Any]]:
+        """The variables of each constraint that only binaries decide, and that the solver's values miss."""
         self._set(pyo.ComponentMap((var, round(value)) for var, value in solver_values.items()))
         rows = [row for row in self._rows if row.on_binaries and row.on_integers and row.variables]
         return [row.variables for row in rows if all(var in solver_values for var in row.variables) and row.excess()]
 
-    def value_at(self, solver_values: Any) -> float:
+    def objective_at(self, solver_values: Any) -> float:
         """The true value of an objective on binaries."""
         self._set(pyo.ComponentMap((var, round(value)) for var, value in solver_values.items()))
         try:
             return self._objective.value()
         except UNDEFINED:
             return math.inf
+
+    def _is_complete(self, x: np.ndarray) -> bool:
+        """Load x. Only a solver can complete a point that lacks the values of custom variables."""
+        self._load(x)
+        return all(var.value is not None for var in self._needed)
 
     def _load(self, x: np.ndarray) -> None:
         self._set(self.complete(x, self._solver_values))
@@ -88,7 +101,7 @@ class UserModel:
                 var.set_value(values.get(var), skip_validation=True)
 
     def _excesses(self) -> np.ndarray:
-        """By how much each row and bound is missed, relative to its size."""
+        """By how much each constraint and bound is missed, relative to its size."""
         excesses = [row.excess() for row in self._rows] + [_outside(sos) for sos in self._ordered_sets]
         for var in self._variables:
             if (value := var.value) is not None:
@@ -98,15 +111,15 @@ class UserModel:
         return np.array(excesses)
 
     def _holds(self, x: np.ndarray) -> bool:
-        self._load(x)
+        """Whether x, which has been loaded, meets the problem's limits and the custom constraints."""
         return self._run.is_solution(x) and bool(self._excesses().max() <= ROW_TOLERANCE)
 
-    def _nudged(self, x: np.ndarray) -> np.ndarray:
-        """Turn the phases just enough to meet the problem's limits and the user's rows together."""
+    def _turned_to_fit(self, x: np.ndarray) -> np.ndarray:
+        """Turn the phases just enough to meet the problem's limits and the custom constraints together."""
         from scipy.optimize import least_squares
 
         problem = self._run.problem
-        free = np.flatnonzero((x != 0) & (True if problem.fixed_phases is None else np.isnan(problem.fixed_phases)))
+        free = np.flatnonzero((x != 0) & ~problem.switches)
         if problem.phase_bits or not len(free):
             return x
         low = problem.user_bounds[0]

@@ -1,4 +1,4 @@
-"""Giving a user's continuous variables units in which they are near 1, like the terms beside them."""
+"""Giving custom continuous variables units in which they are near 1, like the terms beside them."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from phasebeam.model.formulations.extension import phase_variables, the_objectiv
 FAR = 1e3
 
 
-def rescale_columns(m: Any, own_rows: frozenset[str]) -> dict[str, float]:
+def rescale_variables(m: Any, own_rows: frozenset[str]) -> dict[str, float]:
     """Put unit * t in the place of each variable t such as that of t >= 1e9 b. Returns the units by name."""
     rows = [row for row in m.component_data_objects(pyo.Constraint, active=True) if row.name not in own_rows]
     ratios, skipped = ComponentMap(), phase_variables(m)
@@ -30,8 +30,10 @@ def rescale_columns(m: Any, own_rows: frozenset[str]) -> dict[str, float]:
             if var.is_continuous() and own and beside:
                 ratios.setdefault(var, []).append(beside / own)
     units = ComponentMap((var, unit) for var in ratios if var not in skipped and (unit := _unit(var, ratios[var])) != 1)
+    if not units:
+        return {}
     scaled, substitutes = ComponentSet(units), {id(var): unit * var for var, unit in units.items()}
-    for part in [*rows, the_objective(m)] if units else ():
+    for part in [*rows, the_objective(m)]:
         if any(var in scaled for var in identify_variables(part.expr)):
             part.set_value(replace_expressions(part.expr, substitutes))
     for var, unit in units.items():

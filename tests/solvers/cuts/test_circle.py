@@ -10,7 +10,7 @@ import pytest
 import phasebeam as pb
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, arc_of, code_of, mismatches
 from phasebeam.solvers.cuts.circle import ORTHANTS, Arc, Box, arc_in, propagate
-from phasebeam.solvers.cuts.modulus import chord_cuts, modulus_cuts
+from phasebeam.solvers.cuts.modulus import Point, inside_the_circle, modulus_cuts
 
 POINTS = [
     *np.exp(2j * np.pi * np.arange(64) / 64),
@@ -89,15 +89,21 @@ def test_arc_rows_admit_a_point_in_its_own_orthant_only():
         assert sum(admitted(x, code) for code in itertools.product((0, 1), repeat=4)) == 4
 
 
-def test_the_cuts_of_a_node_remove_it_and_keep_the_origin_and_the_whole_circle():
-    rng, kinds = np.random.default_rng(0), set()
-    kept = np.array([[x != 0, x.real, x.imag, *code_of(complex(x), 3)] for x in [0j, *POINTS]], float)
-    for _ in range(300):
-        x, b = complex(*rng.uniform(-0.7, 0.7, 2)), rng.random(1)
-        w, z, bits = np.array([x.real]), np.array([x.imag]), np.array([code_of(x, 3)], float)
-        for level, cuts in ((b, modulus_cuts(b, w, z)), (np.ones(1), chord_cuts(np.ones(1), w, z, bits))):
-            for cut in cuts:
-                kinds.add(len(cut.indices))
-                assert cut.violation(np.concatenate([level, w, z, bits[0]])) > 0
-                assert max(cut.violation(point) for point in kept) < 1e-12
-    assert kinds == {3, 5, 6}
+def test_a_modulus_cut_removes_its_point_and_keeps_the_origin_and_the_whole_circle():
+    rng, found = np.random.default_rng(0), 0
+    kept = np.array([[x != 0, x.real, x.imag] for x in [0j, *POINTS]], float)
+    for _ in range(100):
+        b, w, z = point = np.array([rng.random(1), rng.uniform(-0.7, 0.7, 1), rng.uniform(-0.7, 0.7, 1)])
+        for cut in modulus_cuts(b, w, z):
+            found += 1
+            assert cut.violation(point.ravel()) > 0
+            assert max(map(cut.violation, kept)) < 1e-12
+    assert found > 20
+
+
+@pytest.mark.parametrize(("radius", "depth"), [(0.5, 2), (0.9, 3), (0.99, None), (1, None)])
+def test_a_point_inside_the_circle_gets_the_widest_chord_that_it_violates(radius, depth):
+    for phase in np.pi / 8 + np.arange(8) * np.pi / 4:
+        x = complex(radius * np.exp(1j * phase))
+        point, code = Point(np.ones(1), np.array([x.real]), np.array([x.imag])), code_of(x, 3)
+        assert inside_the_circle(point, np.array([code], float)) == ([(0, code[:depth])] if depth else [])

@@ -1,26 +1,23 @@
 """The `combined` handling: the solver holds the whole model, each cut fires, and each keeps what it must."""
 
 import itertools
+import re
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
-from phasebeam.solvers.mip.support_cuts import SupportCuts
-from phasebeam.solvers.run import Extended, Run
+from phasebeam.solvers.cuts.arc_binaries import code_of
 
 from support import (
     ROOT,
     assert_proves,
     case,
     case_names,
-    gaussian,
-    one_user_selections,
     require,
     require_free_gurobi,
     solve,
-    stepped_solutions,
 )
 
 callbacks = pytest.mark.parametrize("solver", ["gurobi", "scip"])
@@ -32,15 +29,15 @@ SMALL = "grid/n16-k4-e0.1-1"
 def spy(monkeypatch):
     """Calls the function that a test puts in `spy.before` with each Gurobi callback that is made."""
     require("gurobi")
-    from phasebeam.solvers.gurobi.callback import Callback
+    from phasebeam.solvers.gurobi.events import EventHandler
 
-    build = Callback.__init__
+    build = EventHandler.__init__
 
     def init(self, *arguments):
         build(self, *arguments)
         init.before(self)
 
-    monkeypatch.setattr(Callback, "__init__", init)
+    monkeypatch.setattr(EventHandler, "__init__", init)
     return init
 
 
@@ -108,31 +105,54 @@ def test_known_optima(solver, name):
         assert_proves(solve(problem, solver=solver, formulation=formulation, warm_start=start), optimum)
 
 
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("sought", ["any point", "a better count", "any objective"])
-def test_the_cuts_of_a_node_keep_every_selection_that_is_sought(seed, sought):
-    rng = np.random.default_rng(seed)
-    if seed % 2:
-        problem = pb.Problem(gaussian(rng, 7, 1) * 10 ** rng.uniform(-1, 0.5, (7, 1)), 2, 0.05)
-        feasible = one_user_selections(problem)
-    else:
-        problem = pb.generate(7, 2, 0.3, seed, phase_bits=2)
-        feasible = np.unique(stepped_solutions(problem) != 0, axis=0)
-    changed = Extended(None, type("Extension", (), {"changed": True})) if sought == "any objective" else None
-    run = Run(problem, pb.Options(), changed)
-    if sought == "a better count" and (start := solve(problem, solver="swap", start_size=5).x) is not None:
-        run.offer(start)
-    supports, points = SupportCuts(run), [*(rng.random((30, 7)) ** 3), *(1.0 * (rng.random((30, 7)) < 0.4))]
-    cuts = [(cut, b) for b in points for cut in supports.at_node(b)]
-    assert cuts
-    assert all(cut.violation(b) > 0 for cut, b in cuts)
-    # A bound counts only up to the ceiling, so that is as far as the cuts must keep selections.
-    assert supports.ceiling in ((np.inf,) if changed else (np.inf, run.objective))
-    kept = feasible[feasible.sum(axis=1) < supports.ceiling]
-    assert all(cut.violation(on) < 1e-9 for cut, _ in cuts for on in 1.0 * kept)
-    assert changed or min((len(kept) and kept.sum(axis=1).min()) or run.objective, run.objective) == min(
-        feasible.sum(axis=1), default=np.inf
-    )
+@callbacks
+def test_orthant_branching_decides_selections_and_can_be_switched_off(solver):
+    problem, optimum = pb.load(ROOT / "examples" / "rayleigh-32x4.json"), 5
+    default, without = (solve(problem, solver=solver, formulation="real", orthant_branching=on) for on in (None, False))
+    assert_proves(default, optimum)
+    assert_proves(without, optimum)
+    assert (default.options["orthant_branching"], without.options["orthant_branching"]) == (True, False)
+    assert min(default.counters["orthant_branchings"], default.counters["arc_branchings"]) > 0
+    assert "orthant_branchings" not in without.counters
+
+
+def test_orthant_branching_without_support_cuts_is_set_aside():
+    problem, _ = case("edge/two-must-cancel")
+    result = solve(problem, solver="gurobi", support_cuts=False, orthant_branching=True)
+    assert result.options["orthant_branching"] is False
+    assert "orthant_branching was set aside" in result.notes[0]
+
+
+def test_the_inequalities_that_gurobi_gets_keep_the_origin_and_the_whole_circle(spy):
+    """They are read back from gurobipy's own expressions, so a slip in callback.py itself shows here."""
+    added = []
+
+    def recording(callback, add):
+        # The place of each variable among those of its own antenna: b, w, z and the bits.
+        antennas = zip(callback.b, callback.w, callback.z, callback.bits, strict=True)
+        place = {var.index: i for b, w, z, bits in antennas for i, var in enumerate([b, w, z, *bits])}
+
+        def record_and_add(counter, inequality):
+            slack = (inequality._lhs - inequality._rhs) * (1 if inequality._sense == ">" else -1)
+            terms = [(slack.getCoeff(j), place[slack.getVar(j).index]) for j in range(slack.size())]
+            added.append((counter, terms, slack.getConstant()))
+            add(counter, inequality)
+
+        return record_and_add
+
+    def record(callback):
+        callback.add_cut, callback.add_lazy = (
+            recording(callback, add) for add in (callback.add_cut, callback.add_lazy)
+        )
+
+    spy.before = record
+    options = {"formulation": "binary", "chord_cuts": True, "support_cuts": False, "warm_start": "none"}
+    solve(pb.generate(8, 3, seed=1, gain=2), solver="gurobi", **options)
+    assert {counter for counter, _, _ in added} == {"modulus_cuts", "chord_cuts", "arc_cuts"}
+    points = [0j, *np.exp(2j * np.pi * np.arange(48) / 48)]
+    values = np.array([[x != 0, x.real, x.imag, *code_of(complex(x), 3)] for x in points], float)
+    for _, terms, constant in added:
+        assert (constant + sum(c * values[:, i] for c, i in terms)).min() > -1e-12
 
 
 @pytest.mark.parametrize("handling", ["combined", "orthant", "support"])
@@ -171,3 +191,4 @@ def test_the_main_job_shows_its_model_start_and_cuts(cli):
         "support cuts",
     ):
         assert part in out
+    assert re.search(r"[1-9]\d* orthant branchings", out)

@@ -223,7 +223,7 @@ def test_gurobis_environment_is_released_and_its_errors_are_named(monkeypatch):
     def fail(*_):
         raise gp.GurobiError(10001, "Out of memory")
 
-    monkeypatch.setattr(adapter, "_run_gurobi", fail)
+    monkeypatch.setattr(adapter.GurobiModel, "optimise", fail)
     with pytest.raises(
         pb.SolverError, match=r"^Gurobi failed with error 10001 \(Out of memory\)\. Try solver='scip'\.$"
     ):
@@ -274,7 +274,7 @@ def test_a_solver_that_proves_nothing_goes_on_until_it_has_a_point(solver, monke
     if solver == "pyomo:glpk" and not shutil.which("glpsol"):
         pytest.skip("GLPK is not installed")
     # Without cuts on smaller cores, this takes more than twenty rounds.
-    monkeypatch.setattr("phasebeam.solvers.mip.support_cuts.MOST_CORES", 0)
+    monkeypatch.setattr("phasebeam.solvers.effort.MOST_CORES", 0)
     problem = pb.generate(7, 3, 0.1, seed=0, gain=2)
     result = solve(problem, solver=solver, warm_start="none")
     assert (result.status, result.count) == ("feasible", solve(problem, solver="search").count)

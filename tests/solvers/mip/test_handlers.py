@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,9 +12,10 @@ import phasebeam as pb
 from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers import registry
 from phasebeam.solvers.mip import solve as mip
+from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.oracle.answer import UNDECIDED, Answer
-from phasebeam.solvers.oracle.cache import Verdicts
+from phasebeam.solvers.oracle.cache import OracleCache
 from phasebeam.solvers.oracle.norm_limit import NormOracle
 
 from support import ROOT, assert_proves, case, case_names, require, require_free_gurobi, solve
@@ -47,7 +49,7 @@ NO_HEURISTICS = {f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistar
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
-def test_the_support_handling_settles_and_cuts(solver):
+def test_the_support_handling_asks_the_oracle_and_cuts(solver):
     problem, optimum = case("grid/n16-k4-e0.1-1")
     result = solve(problem, solver=solver, warm_start="none")
     assert_proves(result, optimum)
@@ -63,7 +65,7 @@ def test_the_support_handling_proves_known_optima(solver, name):
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
-def test_unsettled_supports_prove_nothing(solver, monkeypatch):
+def test_undecided_selections_prove_nothing(solver, monkeypatch):
     monkeypatch.setattr(NormOracle, "check", lambda *_: Answer(UNDECIDED))
     monkeypatch.setattr(NormOracle, "search", lambda *_: Answer(UNDECIDED, None))
     result = solve(pb.Problem([[1], [1], [1]], 2, 0.1), solver=solver, warm_start="none")
@@ -74,7 +76,7 @@ def test_unsettled_supports_prove_nothing(solver, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_an_exception_while_cutting_surfaces(solver, monkeypatch):
-    monkeypatch.setattr(Verdicts, "solution", lambda *_: 1 / 0)
+    monkeypatch.setattr(OracleCache, "solution", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         solve(case(SMALL)[0], solver=solver, warm_start="none")
 
@@ -87,11 +89,14 @@ def test_a_point_that_only_tolerances_allow_is_cut_off(solver):
 
 
 def test_a_solver_that_rules_out_a_checked_point_is_not_believed():
-    def claims_infeasibility(working):
-        working.take_bound(math.inf)
-        return True
+    class Liar:
+        set_start = attach_callback = lambda self: None
 
-    backend = pb.Backend("liar", lambda run: mip.solve_mip(run, ("plain",), claims_infeasibility), True, ("plain",))
+        def optimise(self):
+            return Report(bound=math.inf, finished=True)
+
+    adapter = Adapter(("plain",), lambda master: nullcontext(Liar()))
+    backend = pb.Backend("liar", lambda run: mip.solve_mip(run, adapter), True, ("plain",))
     pb.register_backend(backend)
     result = solve(case(SMALL)[0], solver="liar", warm_start="swap")
     assert (result.status, result.lower_bound, result.stopped_by) == ("feasible", 0, "numerics")

@@ -1,4 +1,4 @@
-"""The kernels' bounds never refute a feasible support, and do refute infeasible ones."""
+"""The kernels' bounds never rule out a feasible selection, and do rule out infeasible ones."""
 
 import itertools
 import math
@@ -11,14 +11,12 @@ import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.relaxation import Reach, reach_along, relax
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers.mip.support_cuts import SupportCuts, selection_vector
 from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED
 from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.lagrangian import multiplier_space, multipliers_prove_infeasible
 from phasebeam.solvers.oracle.phases import solve_phases
-from phasebeam.solvers.run import Run
 
-from support import assert_solution, gaussian, one_user_error, one_user_selections, planted, stepped_solutions
+from support import gaussian, one_user_error, planted
 
 
 def verdict(problem, support=None):
@@ -36,7 +34,7 @@ def least_error(H, s):
     return math.sqrt(min(minimize(error2, start).fun for start in grid[np.argsort(error2(grid))[:8]]))
 
 
-def test_settling_matches_the_closed_form_for_one_user():
+def test_the_phase_subproblem_matches_the_closed_form_for_one_user():
     rng, decided = np.random.default_rng(0), 0
     for _ in range(200):
         H, s = gaussian(rng, rng.integers(1, 6), 1) * 10 ** rng.uniform(-1, 1), 2 * gaussian(rng, 1)
@@ -48,7 +46,7 @@ def test_settling_matches_the_closed_form_for_one_user():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_settling_matches_a_grid_search(seed):
+def test_the_phase_subproblem_matches_a_grid_search(seed):
     rng = np.random.default_rng(seed)
     H, s = gaussian(rng, 2 + seed % 2, 2 + seed % 3), gaussian(rng, 2 + seed % 3)
     least = least_error(H, s)
@@ -58,7 +56,7 @@ def test_settling_matches_a_grid_search(seed):
 
 @pytest.mark.parametrize("closeness", [1, 1e-2, 1e-5, 1e-9, 0])
 @pytest.mark.parametrize(("users", "size"), [(1, 2), (2, 3), (3, 3), (4, 3), (3, 5), (6, 4)])
-def test_no_bound_refutes_a_planted_solution_even_on_parallel_channels(closeness, users, size):
+def test_no_bound_rules_out_a_planted_solution_even_on_parallel_channels(closeness, users, size):
     for seed in range(12):
         problem, x = planted(seed, 9, users, size, closeness)
         scaled, support = rescale(problem), np.flatnonzero(x)
@@ -75,7 +73,7 @@ def test_no_bound_refutes_a_planted_solution_even_on_parallel_channels(closeness
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_screens_agree_with_settling_every_support(seed):
+def test_screens_agree_with_solving_every_selection(seed):
     problem = pb.generate(11, 2 + seed % 4, 0.3, seed)
     scaled = rescale(problem)
     for size in range(1, 6):
@@ -96,7 +94,7 @@ def test_screens_and_multipliers_act():
     assert multipliers_prove_infeasible(rows, target, 1.0, multiplier_space(2, 2))
 
 
-def test_a_support_that_was_not_settled_is_not_refuted():
+def test_a_selection_that_ran_out_of_nodes_is_not_infeasible():
     scaled = rescale(pb.Problem([[5.0]], 1, 1))
     assert solve_phases(scaled, np.array([0]), Budget(), max_nodes=1)[0] == UNDECIDED
     assert enumerate_selections(scaled, Reach(np.ones(1), 0), 1, Budget(), max_nodes=1).verdict == UNDECIDED
@@ -108,26 +106,3 @@ def test_the_relaxation_is_tight_on_equal_antennas():
     for wanted, fewest in ((7.3, 8), (7.05, 7), (20.2, math.inf)):
         scaled = rescale(pb.Problem(np.exp(1j * np.arange(20))[:, None], wanted, 0.1))
         assert relax(scaled, Budget()).reach.fewest_antennas() == fewest
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_support_cuts_keep_every_feasible_selection_and_remove_their_own(seed):
-    rng = np.random.default_rng(seed)
-    if seed % 2:
-        problem = pb.Problem(gaussian(rng, 7, 1) * 10 ** rng.uniform(-1, 1, (7, 1)), 1.5, 0.05)
-        feasible = one_user_selections(problem)
-    else:
-        problem = pb.generate(7, 2, 0.3, seed, phase_bits=2)
-        feasible = np.unique(stepped_solutions(problem) != 0, axis=0)
-    oracle = SupportCuts(Run(problem, pb.Options()))
-    cuts = [oracle.first_cut(), *(cut for _ in range(20) for cut in oracle.reach_cuts(rng.random(7) ** 3))]
-    for on in map(np.array, itertools.product([False, True], repeat=7)):
-        against = oracle.against(on)
-        if any((feasible == on).all(axis=1)):
-            assert against == []
-            assert_solution(problem, oracle.verdicts.solution(on))
-        else:
-            assert any(cut.coefficients @ selection_vector(on)[cut.indices] < cut.lower - 1e-4 for cut in against)
-        cuts += against
-    vectors = np.array([selection_vector(on) for on in feasible])
-    assert all((vectors[:, cut.indices] @ cut.coefficients >= cut.lower - 1e-9).all() for cut in cuts)

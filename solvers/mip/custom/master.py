@@ -1,0 +1,183 @@
+"""The master problem for a model that was changed or written by hand.
+
+Its objective may be anything, at any scale, and its constraints may rule out solutions of the problem. This class is
+the only way into that care: the other modules of this folder, apart from cuts.py, serve it alone.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from phasebeam.model.errors import InputError
+from phasebeam.solvers.mip.adapter import Adapter
+from phasebeam.solvers.mip.custom.constraints import CustomConstraints, is_binary
+from phasebeam.solvers.mip.custom.linearise import Linearisation
+from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.points import CustomPoints
+from phasebeam.solvers.mip.custom.prepare import algebraic_copy, drop_phase_constraints, keep_antenna_variables
+from phasebeam.solvers.mip.custom.variable_units import rescale_variables
+from phasebeam.solvers.mip.master import SOLVER_INFINITY, Master
+from phasebeam.solvers.mip.model import MasterModel
+from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.run import Run
+
+# How many times points that are no better than the incumbent are excluded, to get a bound clear of the tolerances.
+MOST_EXCLUSIONS = 20
+
+
+class CustomMaster(Master):
+    """A `Master` that also checks each point against the custom constraints, and reads bounds on any objective."""
+
+    def __init__(self, run: Run, plan: Plan, adapter: Adapter) -> None:
+        assert run.extended
+        self._given, self._extension = run.extended
+        self._exclusions, self._doubts_infeasibility = 0, False
+        super().__init__(run, plan, adapter)
+        run.prove(self._objective.floor)
+
+    # --- Build ---
+
+    def _build(self, adapter: Adapter) -> MasterModel:
+        run, extension = self.run, self._extension
+        is_linearised = adapter.linear_only and not extension.hand_written
+        m = algebraic_copy(self._given, extension.hand_written, is_linearised)
+        # Custom cuts speak of the variables in their own units.
+        keeps_units = extension.hand_written or run.cuts
+        units = {} if keeps_units else rescale_variables(m, extension.own_rows)
+        constraints = CustomConstraints(run, m)
+        if self.plan.on_b_alone:
+            drop_phase_constraints(m)
+        else:
+            keep_antenna_variables(m)
+        model = self._with_additions(m, adapter)
+        needs_linearisation = is_linearised and not self.plan.on_b_alone
+        self._linearisation = Linearisation(m, model.block, run) if needs_linearisation else None
+        self._objective = Objective(m)
+        self._points = CustomPoints(run, model, constraints.as_written, self._objective, units)
+        return model
+
+    @property
+    def gap(self) -> float:
+        return self._objective.gap
+
+    @property
+    def dual_cuts_pay(self) -> bool:
+        return True
+
+    def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
+        if x is None or x.dtype == bool:
+            return super().values_at(x)
+        return self._points.complete(x, self._points.best_values if x is self.run.x else None)
+
+    # --- Check ---
+
+    def take_oracle_solutions(self) -> np.ndarray | None:
+        before = self.run.objective
+        sparsest = super().take_oracle_solutions()
+        if self.run.objective < before:
+            return self.run.x
+        # Only the solver can find the values of custom variables, and on b alone that costs it little.
+        return sparsest if self.plan.on_b_alone else None
+
+    def _exact_points(self, values: Any) -> Iterator[np.ndarray]:
+        if self._extension.binds_phases:
+            yield self._points.nudged(self._on_the_circle(values), values)
+            if self._linearisation:
+                return
+        yield from super()._exact_points(values)
+
+    def _offer(self, x: np.ndarray, solver_values: Any = None) -> bool:
+        values = self._points.offer(x, solver_values)
+        if values is not None and self.custom_cuts:
+            self.custom_cuts.check_against(values)
+        return values is not None
+
+    def _proven_by(self, bound: float) -> float:
+        objective = self._objective
+        if bound < SOLVER_INFINITY:
+            return -math.inf if objective.dropped else objective.true_bound(bound, self.run.objective)
+        if self.run.x is None and not objective.is_harmless:
+            self._doubts_infeasibility = True
+            return -math.inf
+        return math.inf
+
+    @property
+    def _ceiling(self) -> float:
+        if self.cache.postponed:
+            # Of a postponed selection's objective, nothing is known but the bound so far.
+            return self.run.lower_bound
+        return self.run.objective if self._exclusions else math.inf
+
+    @property
+    def _tolerance(self) -> float:
+        return self._objective.tolerance(self.run.objective)
+
+    def _take_no_optimum(self) -> None:
+        if self._objective.bounded:
+            self.take_bound(math.inf)
+        elif self.run.x is not None or self._objective.dropped:
+            raise InputError("The model's objective may be unbounded. Give the variables in it bounds.")
+        else:
+            self._doubts_infeasibility = True
+
+    def _share_bounds(self) -> None:
+        """Bounds on a custom objective say nothing about the count."""
+
+    # --- Between two rounds ---
+
+    def _add_dual_bound(self) -> None:
+        """A constraint on a custom objective could be badly scaled, so none is added."""
+
+    def _tighten(self) -> bool:
+        objective = self._objective
+        if self._doubts_infeasibility and not objective.dropped:
+            # Whether a point exists must not depend on the objective, so the solver is asked again without it.
+            objective.drop()
+            return True
+        if objective.dropped and self.run.x is not None:
+            if not objective.bounded:
+                self._take_no_optimum()
+            return False
+        return (
+            self._cut_off_failed_points()
+            or objective.refit(self.run.objective)
+            or self._retry_postponed()
+            or self._exclude_no_better()
+            or self._become_strict()
+        )
+
+    def _cut_off(self, values: Any) -> None:
+        for binaries in self._points.broken_constraints_on_binaries(values):
+            self.model.add_no_good(binaries, values)
+        if self._linearisation:
+            self._linearisation.refine(values)
+        if not self._extension.hand_written:
+            super()._cut_off(values)
+
+    def _exclude_no_better(self) -> bool:
+        """Remove assignments that cost no less than the incumbent. The next bound may then be clear of it."""
+        binaries = self._objective.variables
+        if self._failed or self.run.x is None or self._exclusions >= MOST_EXCLUSIONS:
+            return False
+        if not binaries or not all(is_binary(var) for var in binaries):
+            return False
+        candidates = [self._points.best_values, *self._passed]
+        no_better = [values for values in candidates if self._points.objective_at(values) >= self.run.objective]
+        for values in no_better:
+            self.model.add_no_good(binaries, values)
+        self._exclusions += bool(no_better)
+        return bool(no_better)
+
+    def _why_unconfirmed(self) -> str:
+        if self._extension.hand_written and self._failed:
+            return "The optimum of your model is no solution of the problem. Check its constraints and their scale."
+        return super()._why_unconfirmed()
+
+    def _record_formulation(self) -> None:
+        if self._extension.hand_written:
+            self.run.use(formulation=self.run.options.formulation or "own")
+        else:
+            super()._record_formulation()
