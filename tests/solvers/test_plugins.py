@@ -237,8 +237,15 @@ def test_an_ordered_set_holds_in_the_point_that_is_returned(solver):
     result = pb.solve_model(model, solver=solver)
     pairs = [problem.replace(channel=problem.channel[n : n + 2]) for n in range(4)]
     assert result.lower_bound == min(pb.solve(pair).lower_bound for pair in pairs)
-    model.neighbours.deactivate()
-    model.modulus_lower.deactivate()
+
+
+@callbacks
+def test_an_ordered_set_on_the_phases_holds_in_the_point_that_is_returned(solver):
+    require(solver)
+    # Two antennas reach 1.9 only if both have a real part. With at most one, it takes the two whose channel is imaginary.
+    problem = pb.Problem([[1], [1], [0.5j], [0.4j]], 1.9, 0.05)
+    model = pb.build_model(problem)
     model.one_real_part = pyo.SOSConstraint(var=model.w, sos=1)
-    x = pb.solve_model(model, problem=problem, solver=solver).x
-    assert x is None or np.count_nonzero(abs(x.real) > 1e-4) <= 1
+    result = pb.solve_model(model, solver=solver)
+    assert (pb.solve(problem).count, result.status, result.count) == (2, "optimal", 3)
+    assert np.count_nonzero(abs(result.x.real) > 1e-4) == 1
