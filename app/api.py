@@ -88,7 +88,9 @@ def least_error(
         raise InputError(f"least_error needs a Problem, not {type(problem).__name__}. Use Problem or load.")
     merged = merged_options(options, changes)
     cap = whole_number("antennas", antennas, 0)
-    return _with_caveat(least_factor(problem, cap, merged, read_start(merged, problem), progress))
+    return _with_caveat(
+        least_factor(problem, cap, merged, read_start(merged, problem), progress).result(pipeline.versions())
+    )
 
 
 def _with_caveat(result: Result) -> Result:

@@ -1,17 +1,20 @@
-"""Why a problem has no solution, in the user's terms."""
+"""Why a problem has no solution, in plain words."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from phasebeam.api import solve, warm_up
+from phasebeam.api import warm_up
 from phasebeam.files.targets import normalised_modulus
 from phasebeam.kernels.budget import Budget
+from phasebeam.model.factor import factor_of_errors, has_upper_limits
 from phasebeam.model.problem import Problem, positive_number
-from phasebeam.solvers.result import Result, Status
+from phasebeam.solvers import effort
+from phasebeam.solvers.options import Options
+from phasebeam.solvers.queries.decide import decide
+from phasebeam.solvers.queries.least_error import least_factor
 
-BISECTIONS = 14
 MOST_USERS_NAMED = 16
 
 
@@ -78,7 +81,7 @@ def scale_advice(problem: Problem) -> str:
     if not (problem.channel.any() and problem.target.any() and problem.factor(np.zeros(problem.antennas)) > 1):
         return ""
     modulus = normalised_modulus(problem.channel, problem.target)
-    if _factor_of(problem, _shortfall(problem)) <= 1 or modulus < 1.5 * problem.modulus:
+    if factor_of_errors(problem, _shortfall(problem)) <= 1 or modulus < 1.5 * problem.modulus:
         return ""
     return (
         "The whole array is too weak for the target. If the channel includes path loss, pass --normalise "
@@ -87,51 +90,48 @@ def scale_advice(problem: Problem) -> str:
 
 
 def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
-    """Bracket the least possible error by bisection on the upper limits, in which feasibility is monotone."""
-    solver = "auto" if problem.has_limits else "search"
-    warm_up(solver=solver)
+    """Bracket the least error that any setting can have, and name the users who are out of reach on their own."""
+    options = Options(solver="search")
+    warm_up(options)
     budget = Budget(positive_number("time_limit", time_limit))
+    best_x, best, floor = _bracket_least_factor(problem, options, budget)
+    out_of_reach = tuple(k for k in range(problem.users) if _fails_alone(problem, k, options, budget))
+    best_error = problem.error(best_x) if best < math.inf and _unit(problem) != 1 else best
+    return Explanation(
+        problem, best_x, best_error, min(floor * _unit(problem), best_error), out_of_reach, _reach(problem)
+    )
 
-    def attempt(variant: Problem) -> Result:
-        return solve(variant, solver=solver, time_limit=time_limit / (1.5 * BISECTIONS))
 
-    (least, most), shortfall = problem.user_bounds, _shortfall(problem)
-    best_x, high = np.zeros(problem.antennas, complex), problem.factor(np.zeros(problem.antennas))
-    floor = low = max(_factor_of(problem, shortfall), _factor_of(problem, least))
-    if (abs(problem.target) < least).any():
-        lower_limits_alone = attempt(problem.replace(max_error=None, user_max=None))
-        if lower_limits_alone.x is not None:
-            best_x = lower_limits_alone.x
-        high = math.inf if lower_limits_alone.x is None else problem.factor(best_x)
-        floor = math.inf if lower_limits_alone.status == Status.INFEASIBLE else floor
-    for step in range(BISECTIONS):
-        if budget.spent or high == math.inf or high <= low * (1 + 1e-4):
-            break
-        factor = 1.0 if step == 0 and low < 1 < high else (low + high) / 2
-        max_error = problem.max_error and factor * problem.max_error
-        result = attempt(
-            problem.replace(max_error=max_error, user_max=None if problem.user_max is None else factor * most)
-        )
-        if result.x is not None:
-            best_x, high = result.x, problem.factor(result.x)
-        else:
-            low = factor
-            floor = factor if result.status == Status.INFEASIBLE else floor
+def _bracket_least_factor(problem: Problem, options: Options, budget: Budget) -> tuple[np.ndarray, float, float]:
+    """The best (antennas,) setting that was found, its factor, and a lower bound on the factor."""
+    x, floor = None, factor_of_errors(problem, _shortfall(problem))
+    if has_upper_limits(problem):
+        run = least_factor(problem, problem.antennas, options, budget=budget.part(effort.BRACKET_SHARE))
+        x, floor = run.x, max(floor, run.lower_bound)
+    if floor < 1 and (x is None or problem.factor(x * problem.modulus) > 1):
+        # The limits as they were given are what the question is about, so the bracket should not straddle them.
+        decision = decide(problem, problem.antennas, options, budget.part(effort.SIDE_QUESTION_SHARE))
+        if decision.x is not None:
+            x = decision.x
+        elif decision.infeasible:
+            floor = 1.0 if has_upper_limits(problem) else math.inf
+    if x is None:
+        return np.zeros(problem.antennas, complex), math.inf, floor
+    return x * problem.modulus, problem.factor(x * problem.modulus), floor
 
-    reach, allowed = _reach(problem), np.minimum(most, problem.max_error or math.inf)
 
-    def fails_alone(k: int) -> bool:
-        if shortfall[k] > allowed[k] or least[k] > (abs(problem.target[k]) + reach[k]) * (1 + 1e-12):
-            return True
-        if budget.spent or least[k] <= abs(problem.target[k]) <= allowed[k]:
-            return False
-        own = {name: values[k] for name in ("user_min", "user_max") if (values := getattr(problem, name)) is not None}
-        alone = problem.replace(channel=problem.channel[:, [k]], target=problem.target[k], directions=None, **own)
-        return attempt(alone).status == Status.INFEASIBLE
-
-    out = tuple(filter(fails_alone, range(problem.users)))
-    best_error = problem.error(best_x) if high < math.inf and _unit(problem) != 1 else high
-    return Explanation(problem, best_x, best_error, min(floor * _unit(problem), best_error), out, reach)
+def _fails_alone(problem: Problem, k: int, options: Options, budget: Budget) -> bool:
+    """Whether user k cannot be served even if all others are ignored."""
+    least, most = (limits[k] for limits in problem.user_bounds)
+    allowed, wanted = min(most, problem.max_error or math.inf), abs(problem.target[k])
+    reach = problem.modulus * abs(problem.channel[:, k]).sum() * (1 + 1e-12)
+    if wanted - reach > allowed or wanted + reach < least:
+        return True
+    if budget.spent or least <= wanted <= allowed:
+        return False
+    own = {name: values[k] for name in ("user_min", "user_max") if (values := getattr(problem, name)) is not None}
+    alone = problem.replace(channel=problem.channel[:, [k]], target=problem.target[k], directions=None, **own)
+    return decide(alone, problem.antennas, options, budget.part(effort.SIDE_QUESTION_SHARE)).infeasible
 
 
 def _unit(problem: Problem) -> float:
@@ -146,10 +146,3 @@ def _reach(problem: Problem) -> np.ndarray:
 def _shortfall(problem: Problem) -> np.ndarray:
     """(users,) the least error of each, by the triangle inequality."""
     return np.maximum(abs(problem.target) - _reach(problem) * (1 + 1e-12), 0)
-
-
-def _factor_of(problem: Problem, errors: np.ndarray) -> float:
-    """The multiple of the upper limits that these (users,) errors need."""
-    return float(
-        max(np.hypot.reduce(errors) / (problem.max_error or math.inf), (errors / problem.user_bounds[1]).max())
-    )

@@ -93,6 +93,34 @@ CORE_SECONDS = 0.25
 # A rejected selection has many cores, and the cuts of the first few already move the solver elsewhere.
 MOST_CORES = 10
 
+# --- The least error ---
+
+# Fewer selections than this are enumerated sooner than a convex bound or a long heuristic run would pay.
+FEW_SELECTIONS = 10**6
+# With more than this, a proof can come only from a tight relaxation, and such a proof comes at once.
+HOPELESS_SELECTIONS = 1e13
+# A convex bound below this share of the incumbent's factor says nothing worth the time.
+LEAST_USEFUL_BOUND = 0.01
+# Each better incumbent saves the proof one question, which is worth a small share of the time.
+BEFORE_PROOF_SHARE = 0.15
+# A proof that may succeed gets most of the time. The rest makes sure of some bound and a good incumbent if it fails.
+PROOF_SHARE, HOPELESS_PROOF_SHARE = 0.8, 0.1
+# That bound comes from a few steps of bisection. Later steps would take long, and add little.
+BISECTION_SHARE, BISECTIONS = 0.5, 6
+# A question that is not the decisive one must leave time for several more.
+SIDE_QUESTION_SHARE = 0.3
+# An answer that beats its question by less than this share suggests that many more such answers would follow.
+SMALL_GAIN = 0.01
+# An annealing run that is cut short is wasted, and its speed is only estimated. So each plans for this share.
+ANNEALING_RUN_SHARE = 0.5
+
+# --- Masks and explanations ---
+
+# The first rounds of a mask mostly find the directions that are missing, so the later rounds get more of the time.
+MASK_ROUND_SHARES, LEAST_ROUND_SECONDS = (0.25, 0.5, 1.0), 0.05
+# An explanation is mainly its bracket on the least error. Each of its other questions gets a share of the rest.
+BRACKET_SHARE = 0.6
+
 # --- Cost estimates, on one thread of a desktop processor ---
 
 # Threads draw tasks of about this length, so that none of them is left waiting for another.

@@ -26,6 +26,43 @@ PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "hi
 _LOADING = threading.RLock()
 
 
+def execute(
+    problem: Problem,
+    options: Options,
+    start: Any = None,
+    extended: Extended | None = None,
+    progress: Progress | None = None,
+    at_most: float = math.inf,
+    budget: Budget | None = None,
+) -> Run:
+    """Run all stages of one solve. `start` is options.warm_start with any file already read."""
+    with _LOADING:
+        backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
+        if problem.has_limits:
+            warm_up.load_receiver_limits()
+        if not backend.loads_on_demand:
+            prepare(backend, options)
+    plugins = {name: Plugin(name, value) for name in PLUGIN_OPTIONS if is_plugin(value := getattr(options, name))}
+    start = plugins.get("warm_start", options.warm_start if start is None else start)
+    budget = budget or Budget(options.time_limit)
+    with budget.catching_ctrl_c():
+        if "formulation" in plugins:
+            extended = _custom_model(plugins["formulation"], problem)
+        run = Run(problem, options, extended, progress, budget, at_most)
+        run.notes, run.cuts = notes, plugins.get("cuts")
+        prepare_start(run, start, backend.brief_start and not run.needs_model)
+        if options.search_bound:
+            raise_cheap_bound(run)
+        run.may_prove = backend.proves
+        # A solver that was named runs even if the start is optimal, since it has yet to prove that.
+        is_answered = run.closed and (options.search_bound or at_most < math.inf)
+        if not is_answered:
+            backend.solve(run)
+        if backend.wants_polish:
+            _polish(run)
+    return run
+
+
 def resolve(
     options: Options, extended: bool = False, problem: Problem | None = None
 ) -> tuple[Backend, Options, list[str]]:
@@ -44,7 +81,9 @@ def resolve(
     if options.search_bound and (extended or is_plugin(options.formulation)):
         raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()
-    return backend, options.replace(warm_start=backend.default_start) if options.warm_start is None else options, notes
+    if options.warm_start is None:
+        options = options.replace(warm_start=backend.default_start)
+    return backend, options, notes
 
 
 def prepare(backend: Backend, options: Options) -> None:
@@ -59,42 +98,7 @@ def prepare(backend: Backend, options: Options) -> None:
         warm_up.load_search()
 
 
-def execute(
-    problem: Problem,
-    options: Options,
-    start: Any,
-    extended: Extended | None,
-    progress: Progress | None,
-    at_most: float = math.inf,
-    budget: Budget | None = None,
-) -> Run:
-    """Run all stages. `start` is options.warm_start with any file already read."""
-    with _LOADING:
-        backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
-        if problem.has_limits:
-            warm_up.load_receiver_limits()
-        if not backend.loads_on_demand:
-            prepare(backend, options)
-    parts = {name: Plugin(name, value) for name in PLUGIN_OPTIONS if is_plugin(value := getattr(options, name))}
-    budget = budget or Budget(options.time_limit)
-    with budget.catching_ctrl_c():
-        if "formulation" in parts:
-            extended = _own_model(parts["formulation"], problem)
-        run = Run(problem, options, extended, progress, budget, at_most)
-        run.notes, run.cuts = notes, parts.get("cuts")
-        start = parts.get("warm_start", options.warm_start if start is None else start)
-        prepare_start(run, start, backend.brief_start and not run.needs_model)
-        if options.search_bound:
-            raise_cheap_bound(run)
-        run.may_prove = backend.proves
-        if not (run.closed and (options.search_bound or at_most < math.inf)):
-            backend.solve(run)
-        if backend.wants_polish:
-            _polish(run)
-    return run
-
-
-def _own_model(formulation: Plugin, problem: Problem) -> Extended:
+def _custom_model(formulation: Plugin, problem: Problem) -> Extended:
     from phasebeam.model.formulations.extension import inspect_own_model, is_model
 
     model = formulation(problem)

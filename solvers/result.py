@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasebeam.model.factor import factor_gap
 from phasebeam.model.problem import Problem
-
-# A factor is optimal within this share of its bound, or within this distance near 0.
-FACTOR_GAP, LEAST_FACTOR_GAP = 1e-3, 1e-6
 
 
 class Status(StrEnum):
+    """What the incumbent and the bound say together."""
+
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
@@ -66,13 +66,13 @@ class Result:
 
     Attributes:
         x: (antennas,) complex, re-checked against the problem; None if no point was found.
-        objective: the count, or the value of a user's own objective.
+        objective: the count, or the value of a custom objective.
         lower_bound: no solution has a smaller objective. Infinite if there is no solution.
         found_by, proved_by: the stages that gave x and the bound.
         nodes: branch-and-bound nodes; for `search`, supports visited.
         counters: cuts, branchings and other actions of the callback or handler.
         notes: anything unusual that the run met.
-        extended: the user changed the model, so objective and bound are about that model.
+        extended: the model was changed or custom cuts were added, so objective and bound are about that model.
         antennas: from `least_error`, the most that may be on. Objective and bound are then about the `factor`.
     """
 
@@ -98,7 +98,7 @@ class Result:
     def status(self) -> Status:
         if self.objective is None:
             return Status.INFEASIBLE if self.lower_bound == math.inf else Status.UNKNOWN
-        gap = 0 if self.antennas is None else max(FACTOR_GAP * self.lower_bound, LEAST_FACTOR_GAP)
+        gap = 0 if self.antennas is None else factor_gap(self.problem, self.lower_bound)
         return Status.OPTIMAL if self.lower_bound + gap >= self.objective else Status.FEASIBLE
 
     @property

@@ -57,10 +57,10 @@ class Oracle(Protocol):
     def fewest_antennas(self) -> float:
         """A first lower bound on the count. It is infinite if the relaxation has no solution."""
 
-    def least_factor(self, at_most: int, budget: Budget, enough: float) -> float:
+    def least_factor(self, at_most: int, budget: Budget, enough: float, x: np.ndarray | None = None) -> float:
         """A convex lower bound on the multiple of the upper limits that `at_most` antennas can meet.
 
-        It gives up once it is clear that the bound will stay below `enough`.
+        It gives up once it is clear that the bound will stay below `enough`. A good point x can sharpen it.
         """
 
     def heuristic(self, seed: int) -> Heuristic:

@@ -102,16 +102,20 @@ class NormOracle:
     def fewest_antennas(self) -> float:
         return self.relaxation().reach.fewest_antennas()
 
-    def least_factor(self, at_most: int, budget: Budget, enough: float) -> float:
+    def least_factor(self, at_most: int, budget: Budget, enough: float, x: np.ndarray | None = None) -> float:
         """Each dual direction bounds the factor. Bisection looks for the limit whose relaxation gives the best one."""
         low, high = 0.0, float(np.linalg.norm(self.scaled.target)) / self.scaled.limit
-        trial = min(1.0, high / 2)
+        if x is not None:
+            # Where the relaxation is tight, the residual of an optimal point is the best direction of all.
+            residual = self.scaled.target - self.refine(x, budget, with_margin=True) @ self.scaled.channel
+            low = factor_along(self.scaled, residual, at_most)
+            high = float(np.linalg.norm(residual)) / self.scaled.limit
         while high > max(low * (1 + FACTOR_PRECISION), enough) and not budget.spent:
+            trial = (low + high) / 2
             direction = relax(self.scaled._replace(limit=trial * self.scaled.limit), budget).direction
             low = max(low, factor_along(self.scaled, direction, at_most))
             if low < trial:
                 high = trial
-            trial = (low + high) / 2
         return low
 
     def heuristic(self, seed: int) -> Heuristic:

@@ -89,11 +89,11 @@ class ReceiverOracle:
             return math.inf
         return max(self._enclosing.fewest_antennas(), fewest_for_single_receivers(self._limits))
 
-    def least_factor(self, at_most: int, budget: Budget, enough: float) -> float:
+    def least_factor(self, at_most: int, budget: Budget, enough: float, x: np.ndarray | None = None) -> float:
         if self._problem.switches.all():
             return switch_bound(self._limits, at_most, budget, enough)
         # A point that meets t times the upper limits also meets t times the limit that encloses them.
-        return self._enclosing.least_factor(at_most, budget, enough)
+        return self._enclosing.least_factor(at_most, budget, enough, x)
 
     def heuristic(self, seed: int) -> Heuristic:
         tabu = self._enclosing.heuristic(seed) if self.is_screened else None

@@ -242,7 +242,7 @@ def test_an_ordered_set_holds_in_the_point_that_is_returned(solver):
 @callbacks
 def test_an_ordered_set_on_the_phases_holds_in_the_point_that_is_returned(solver):
     require(solver)
-    # Two antennas reach 1.9 only if both have a real part. With at most one, it takes the two whose channel is imaginary.
+    # Two antennas reach 1.9 only if both have a real part. With at most one, both imaginary channels must help.
     problem = pb.Problem([[1], [1], [0.5j], [0.4j]], 1.9, 0.05)
     model = pb.build_model(problem)
     model.one_real_part = pyo.SOSConstraint(var=model.w, sos=1)

@@ -1,0 +1,153 @@
+"""Solving under a mask: solve in sampled directions, and add the peaks between them until the mask holds.
+
+The samples are only some of the mask's directions, so a bound on any sampled problem holds for the mask too.
+A point counts only once the continuous pattern has been searched.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from phasebeam.kernels.budget import Budget
+from phasebeam.kernels.fit_phases import fitted
+from phasebeam.model.antenna.masks import Mask, most_samples, with_samples
+from phasebeam.model.antenna.peaks import FarField
+from phasebeam.model.check import ERROR_TOLERANCE
+from phasebeam.model.problem import Problem
+from phasebeam.model.receiver_limits import receiver_limits
+from phasebeam.solvers import effort, pipeline
+from phasebeam.solvers.options import Options
+from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
+from phasebeam.solvers.queries.decide import add_work, decide, without_start
+from phasebeam.solvers.queries.factor_run import FactorRun
+from phasebeam.solvers.queries.least_error import least_factor
+from phasebeam.solvers.result import Event, Result, Stop
+from phasebeam.solvers.run import Progress, Run
+
+# A point that breaks the mask only between samples has its phases turned towards limits this much tighter.
+TIGHTENINGS = (0.98, 0.995, 0.999, 0.999, 0.9999, 0.9999)
+
+
+def solve_under_mask(
+    problem: Problem,
+    mask: Mask,
+    level: float,
+    antennas: int | None,
+    options: Options,
+    start: Any,
+    progress: Progress | None,
+) -> Result:
+    """The fewest elements that keep the mask or, with at most `antennas` on, the lowest pattern.
+
+    `problem` holds the mask's first samples for a beam of this `level`.
+    """
+    backend, options, notes = pipeline.resolve(options, problem=problem)
+    pipeline.prepare(backend, options)
+    run = FactorRun(problem, antennas, options, progress) if antennas else Run(problem, options, None, progress)
+    run.notes, run.may_prove = notes, backend.proves
+    refinement = MaskRefinement(run, mask, level)
+    with run.budget.catching_ctrl_c():
+        if antennas:
+            refinement.lower_the_pattern(antennas, start)
+        else:
+            refinement.lower_the_count(start)
+    return run.result(pipeline.versions())
+
+
+class MaskRefinement:
+    """Gives a run's problem more samples, round by round. The run takes each round's bound, and each checked point."""
+
+    def __init__(self, run: Run, mask: Mask, level: float) -> None:
+        assert run.problem.positions is not None
+        self.run, self._positions = run, run.problem.positions
+        self._limits = [(region, level * share) for region, share in mask.limits(self._positions)]
+        self._search_seconds = 0.0
+
+    def lower_the_count(self, start: Any) -> None:
+        """Keep asking for one element fewer than the incumbent has."""
+        run, options = self.run, self.run.options
+        run.prove(fewest_for_single_receivers(receiver_limits(run.problem)))
+        while not self._is_over:
+            at_most = int(min(run.objective - 1, run.problem.antennas))
+            decision = decide(run.problem, at_most, options, run.budget, start)
+            self._take_round(decision.run)
+            if decision.x is None:
+                return
+            if (x := self._mended(decision.x)) is not None:
+                with run.in_stage(decision.stage):
+                    run.offer(x)
+            options, start = without_start(options), None
+
+    def lower_the_pattern(self, antennas: int, start: Any) -> None:
+        """Find the least factor on the samples, and measure it on the whole pattern."""
+        run, options, shares = self.run, self.run.options, list(effort.MASK_ROUND_SHARES)
+        while shares and not self._is_over:
+            # The last point must still be searched for its peaks, and the result measured.
+            seconds = shares[0] * (run.budget.remaining - 2 * self._search_seconds)
+            budget = run.budget.part(at_most=max(seconds, effort.LEAST_ROUND_SECONDS))
+            sampled = least_factor(run.problem, antennas, options, start, self._show_round, budget)
+            self._take_round(sampled)
+            if sampled.x is not None:
+                self._add_peaks(sampled.x, sampled.objective)
+                with run.in_stage(sampled.found_by or run.stage):
+                    run.offer(sampled.x)
+            # A round that was solved, and lacked only samples, is repeated with the same share.
+            if not sampled.closed or run.problem is sampled.problem:
+                shares.pop(0)
+            options, start = without_start(options), run.x
+        if run.x is not None:
+            # Later samples may lie a hair nearer to a peak than the search came.
+            run.objective = run.problem.factor(run.x)
+        run.stopped_by = run.stopped_by or Stop.TIME_LIMIT
+
+    @property
+    def _is_over(self) -> bool:
+        return self.run.closed or self.run.budget.spent or self.run.stopped_by is not None
+
+    def _show_round(self, event: Event) -> None:
+        self.run.show_progress("" if event.objective is None else f"at {event.objective:.4g} on the samples")
+
+    def _take_round(self, sampled: Run) -> None:
+        """Take a round's bound and its account."""
+        run = self.run
+        with run.in_stage(sampled.proved_by or run.stage):
+            run.prove(sampled.lower_bound)
+        add_work(run, sampled)
+        run.counters["rounds"] += 1
+        if run.counters["rounds"] == 1:
+            run.start_report = sampled.start_report
+        if sampled.stopped_by in (Stop.NUMERICS, Stop.SOLVER_LIMIT) and not sampled.closed:
+            run.stopped_by = sampled.stopped_by
+
+    def _mended(self, x: np.ndarray) -> np.ndarray | None:
+        """x, or x with its free phases turned a little, if that keeps the mask in every direction."""
+        run = self.run
+        if not self._add_peaks(x, 1.0):
+            return x
+        if run.problem.phase_bits or run.problem.switches.any():
+            return None
+        for tightening in TIGHTENINGS:
+            turned = fitted(receiver_limits(run.problem).widened(tightening), x, run.budget)
+            if run.is_solution(turned):
+                x = turned
+                if not self._add_peaks(x, 1.0):
+                    return x
+        return None
+
+    def _add_peaks(self, x: np.ndarray, factor: float) -> bool:
+        """Sample wherever x exceeds `factor` times the mask. Returns whether it does anywhere."""
+        run, clock, field = self.run, Budget(), FarField(self._positions, x)
+        found = [(field.peaks(region, factor * limit), limit) for region, limit in self._limits]
+        self._search_seconds = clock.elapsed
+        directions = np.vstack([peaks.directions for peaks, _ in found])
+        limits = np.concatenate([np.full(len(peaks.fields), limit) for peaks, limit in found])
+        ratios = np.concatenate([peaks.fields for peaks, _ in found]) / limits
+        worst = np.argsort(-ratios)[: np.count_nonzero(ratios > factor * (1 + ERROR_TOLERANCE))]
+        room = most_samples(run.problem.antennas) - run.problem.users
+        if len(added := worst[: (room + 1) // 2]):
+            run.problem = with_samples(run.problem, directions[added], limits[added])
+            run.counters["directions_added"] += len(added)
+        if len(added) == room:
+            run.stopped_by = Stop.SOLVER_LIMIT
+            run.notes.append("The problem has no room for more directions.")
+        return len(worst) > 0
