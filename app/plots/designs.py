@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from phasebeam.model.antenna.arrays import is_line
+from phasebeam.model.antenna.lines import is_line, line_angle, turned
 from phasebeam.model.antenna.regions import Region, angles_between
 from phasebeam.model.errors import InputError
 from phasebeam.plots.elements import draw_elements
@@ -40,6 +40,8 @@ def plot_design(design: "Design") -> Figure:
 
 
 def _draw_line(axes: Any, positions: np.ndarray, x: np.ndarray, limits: Limits) -> None:
+    turn = line_angle(positions)
+    positions = turned(positions, -turn)
     cut = azimuth_cut(positions)
     cut = np.unique(np.vstack([cut, *(region.corners for region, _ in limits)]), axis=0)
     ceiling = np.full(len(cut), TOP_DB)
@@ -48,7 +50,8 @@ def _draw_line(axes: Any, positions: np.ndarray, x: np.ndarray, limits: Limits) 
         inside = (left <= cut[:, 0]) & (cut[:, 0] <= right) & (region.depth(cut) >= 0)
         ceiling[inside] = np.minimum(ceiling[inside], decibels(np.array(share)))
     _draw_under_mask(axes[0], cut[:, 0], pattern_db(positions, x, cut), ceiling)
-    axes[0].set(title="Beam pattern", xlabel="azimuth (degrees)", xlim=(-90, 90), xticks=range(-90, 91, 30))
+    label = "degrees from broadside, along the line" if turn else "azimuth (degrees)"
+    axes[0].set(title="Beam pattern", xlabel=label, xlim=(-90, 90), xticks=range(-90, 91, 30))
 
 
 def _draw_plane(axes: Any, positions: np.ndarray, x: np.ndarray, limits: Limits) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from phasebeam.model.antenna.arrays import is_line
+from phasebeam.model.antenna.lines import lies_along_x
 from phasebeam.model.problem import Problem
 from phasebeam.plots.figures import BLUE, GREY
 
 
 def draw_elements(ax: Any, problem: Problem, x: np.ndarray) -> None:
-    if problem.positions is not None and not is_line(problem.positions):
+    if problem.positions is not None and not lies_along_x(problem.positions):
         _draw_plane(ax, problem.positions, x)
     elif problem.fixed_phases is not None and not np.isnan(problem.fixed_phases).any():
         _draw_switches(ax, x)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from phasebeam.model.antenna.arrays import is_line
+from phasebeam.model.antenna.lines import lies_along_x
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.plots.elements import draw_elements
@@ -28,7 +28,7 @@ def plot_result(result: Result) -> Figure:
     panels += [_draw_symbols] * bool(not has_bands or problem.target.any())
     panels += [_draw_limits] * has_bands
     if problem.positions is not None:
-        panels.append(_draw_pattern_cut if is_line(problem.positions) else _draw_pattern_map)
+        panels.append(_draw_pattern_cut if lies_along_x(problem.positions) else _draw_pattern_map)
     figure = NotebookFigure(figsize=(4.4 * len(panels), 3.9), layout="constrained")
     budget = "" if result.antennas is None else f", at {result.factor:.4g} times the upper limits"
     figure.suptitle(f"{result.count} of {problem.antennas} antennas{budget} ({result.status})")

@@ -11,6 +11,9 @@ from phasebeam.model.problem import Problem, check_size, finite_array, positive_
 
 Direction = float | tuple[float, float]
 
+# Angles that were computed may miss 0 or 90 by this many degrees.
+ANGLE_ROUNDING = 1e-9
+
 
 def planar_array(rows: int, columns: int, spacing: float = 0.5) -> np.ndarray:
     """(rows * columns, 2) positions in wavelengths, row by row, centred on the origin."""
@@ -28,11 +31,6 @@ def steering(positions: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """(antennas, directions) exp(2 pi i (x sin(az) cos(el) + y sin(el))), angles in degrees from broadside."""
     azimuth, elevation = np.radians(directions).T
     return np.exp(2j * np.pi * positions @ np.array([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]))
-
-
-def is_line(positions: np.ndarray) -> bool:
-    """Whether the elements lie along x, so that the pattern depends on u alone."""
-    return not np.ptp(positions[:, 1])
 
 
 def aperture(positions: np.ndarray) -> float:
@@ -55,9 +53,9 @@ def as_directions(directions: Iterable[Direction]) -> np.ndarray:
     except (TypeError, ValueError):
         raise advice from None
     angles = finite_array("directions", pairs or np.empty((0, 2))).real
-    if angles.shape[1:] != (2,) or (abs(angles) > 90).any():
+    if angles.shape[1:] != (2,) or (abs(angles) > 90 + ANGLE_ROUNDING).any():
         raise advice
-    return angles
+    return np.where(abs(angles) <= ANGLE_ROUNDING, 0.0, angles.clip(-90, 90))
 
 
 def steered(positions: np.ndarray, beams: np.ndarray, phase_bits: int | None) -> np.ndarray:

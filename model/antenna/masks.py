@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, as_positions, is_line, steered, steering
-from phasebeam.model.antenna.regions import VISIBLE, Region
+from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, as_positions, steered, steering
+from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
+from phasebeam.model.antenna.regions import VISIBLE, Region, seen_by_a_line, turned_directions
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, positive_number
 
@@ -27,7 +28,8 @@ class Mask:
     Args:
         beams: the directions of the main beams, in degrees from broadside.
         sidelobe_db: the highest level outside the main lobes, such as -20.
-        main_lobe: the full width in degrees of the cone around each beam that is left free.
+        main_lobe: the full width in degrees of the cone around each beam that is left free. A line has a fan
+            for a beam, and there it is the width of that fan.
         null_sectors: pairs of directions, each the opposite corners of a sector.
         null_db: the highest level within those sectors.
     """
@@ -60,11 +62,16 @@ class Mask:
     def limits(self, positions: np.ndarray) -> list[tuple[Region, float]]:
         """The sidelobes and then each null sector, with its limit as a share of the main beam's field."""
         beams, sectors = as_directions(self.beams), self._sectors()
-        if is_line(positions) and np.vstack([beams, *sectors])[:, 1].any():
+        if lies_along_x(positions) and np.vstack([beams, *sectors])[:, 1].any():
             raise InputError("A line cannot tell elevations apart. Give its mask in azimuth alone.")
         visible = VISIBLE * [1, 0] if is_line(positions) else VISIBLE
-        sidelobes = Region(visible, beams, math.radians(self.main_lobe / 2)), 10 ** (self.sidelobe_db / 20)
-        return [sidelobes, *((Region(corners), 10 ** ((self.null_db or 0) / 20)) for corners in sectors)]
+        turn = line_angle(positions)
+        if turn:
+            beams = np.array([seen_by_a_line(np.array([beam, beam]), turn)[0] for beam in beams])
+            sectors = [seen_by_a_line(corners, turn) for corners in sectors]
+        sidelobes = Region(visible, beams, math.radians(self.main_lobe / 2), turn=turn)
+        nulls = [(Region(corners, turn=turn), 10 ** ((self.null_db or 0) / 20)) for corners in sectors]
+        return [(sidelobes, 10 ** (self.sidelobe_db / 20)), *nulls]
 
     def _sectors(self) -> list[np.ndarray]:
         try:
@@ -124,7 +131,8 @@ def most_samples(elements: int) -> int:
 
 def _samples(positions: np.ndarray, limits: list[tuple[Region, float]]) -> tuple[np.ndarray, np.ndarray]:
     """(samples, 2) directions, and the limit of each."""
-    room, size = ROOM * most_samples(len(positions)), max(aperture(positions), 2.0)
+    room, turn = ROOM * most_samples(len(positions)), line_angle(positions)
+    size = max(aperture(turned(positions, -turn)), 2.0)
     for density in LINE_DENSITIES if is_line(positions) else PLANE_DENSITIES:
         if (2 * density * size if is_line(positions) else 3.6 * (density * size) ** 2) > room:
             continue
@@ -132,7 +140,8 @@ def _samples(positions: np.ndarray, limits: list[tuple[Region, float]]) -> tuple
         if not len(parts[0]):
             raise InputError("The main lobes cover every direction, so no sidelobe is left. Narrow main_lobe.")
         if sum(map(len, parts)) <= room:
-            return np.vstack(parts), np.repeat([share for _, share in limits], list(map(len, parts)))
+            shares = np.repeat([share for _, share in limits], list(map(len, parts)))
+            return turned_directions(np.vstack(parts), turn), shares
     raise InputError(
         f"A mask on {len(positions):,} elements across {size:g} wavelengths needs more than the "
         f"{most_samples(len(positions)):,} directions that fit. Choose a smaller array."

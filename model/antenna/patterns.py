@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.antenna.arrays import as_positions, is_line
+from phasebeam.model.antenna.arrays import as_directions, as_positions
+from phasebeam.model.antenna.lines import is_line, line_angle, turned
 from phasebeam.model.antenna.masks import Mask
 from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.antenna.regions import Region, directions_of, tangents, unit_vectors
@@ -28,7 +29,7 @@ class Pattern:
         inner_lobe_db: the highest other lobe inside them, which the mask leaves free; None if there is none.
         null_db: the highest level in the null sectors, if any.
         margin_db: by how much the pattern stays under the mask; negative if it breaks it.
-        beamwidths: degrees between the half-power points, in azimuth and, for a plane, in elevation.
+        beamwidths: degrees between the half-power points, across a line's fan, or in azimuth and elevation.
         directivity_dbi: over the whole sphere, for isotropic elements.
     """
 
@@ -52,7 +53,11 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
     places, weights = as_positions(positions), finite_array("x", x)
     if weights.shape != (len(places),) or not weights.any() or not isinstance(mask, Mask):
         raise InputError(f"measure_pattern needs {len(places)} weights, not all 0, and a Mask.")
-    field, lobes = FarField(places, weights), mask.main_lobes(places)
+    # A line is measured in its own frame, where it lies along x.
+    turn = line_angle(places)
+    field = FarField(turned(places, -turn), weights)
+    lobes = [lobe._replace(turn=0.0) for lobe in mask.main_lobes(places)]
+    limits = [(region._replace(turn=0.0), share) for region, share in mask.limits(places)]
     tops = [_top(field, lobe) for lobe in lobes]
     heights = field.at(unit_vectors(np.array(tops)))
     direction, peak = tops[heights.argmin()], float(heights.min())
@@ -60,11 +65,12 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
     def db(value: float) -> float:
         return 20 * math.log10(max(value / peak, 1e-15))
 
-    highest = [(db(field.peaks(region).fields[0]), 20 * math.log10(share)) for region, share in mask.limits(places)]
+    highest = [(db(field.peaks(region).fields[0]), 20 * math.log10(share)) for region, share in limits]
     inner = max(_other_lobes(field, lobe, np.array(tops)) for lobe in lobes)
+    azimuth, elevation = _beside_its_beam(direction, as_directions(mask.beams)[heights.argmin()], turn)
     return Pattern(
         peak=peak,
-        direction=(float(direction[0]), float(direction[1])),
+        direction=(float(azimuth), float(elevation)),
         sidelobe_db=highest[0][0],
         inner_lobe_db=db(inner) if inner else None,
         null_db=max((level for level, _ in highest[1:]), default=None),
@@ -72,6 +78,16 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
         beamwidths=tuple(_beamwidth(field, direction, t) for t in tangents(direction)[: 1 if is_line(places) else 2]),
         directivity_dbi=10 * math.log10(peak**2 / _mean_power(field)),
     )
+
+
+def _beside_its_beam(top: np.ndarray, beam: np.ndarray, turn: float) -> np.ndarray:
+    """A turned line peaks all along a fan, which `top` gives in its own frame. This is its point nearest `beam`."""
+    if not turn:
+        return top
+    along, _, away = unit_vectors(top)
+    _, across = turned(unit_vectors(beam)[:2], -turn)
+    around_the_axis = math.atan2(across, unit_vectors(beam)[2])
+    return directions_of(turned(np.array([along, away * math.sin(around_the_axis)]), turn))
 
 
 def _mean_power(field: FarField) -> float:

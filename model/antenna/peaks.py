@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.model.antenna.arrays import aperture
-from phasebeam.model.antenna.regions import EDGE, Region, unit_vectors
+from phasebeam.model.antenna.lines import turned
+from phasebeam.model.antenna.regions import EDGE, Region, turned_directions, unit_vectors
 from phasebeam.model.check import ERROR_TOLERANCE
 
 # The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
@@ -49,6 +50,9 @@ class FarField:
 
         If the first is within the limit, then so is the whole region, up to twice the check's tolerance.
         """
+        if region.turn:
+            found = FarField(turned(self.positions, -region.turn), self.x).peaks(region._replace(turn=0.0), limit)
+            return found._replace(directions=turned_directions(found.directions, region.turn))
         middles, half = _cells(region.corners, self.lobe / 2)
         rim, parts = region.rim(self.lobe / 2), np.arange(len(middles))
         best = Peaks(np.vstack([middles, rim]), np.append(np.zeros(len(middles)), self.at(unit_vectors(rim))))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phasebeam.model.antenna.lines import turned
+
 # A direction that misses a region by less than this many radians is on its edge.
 EDGE = 1e-12
 VISIBLE = np.array([[-90.0, -90.0], [90.0, 90.0]])
@@ -23,6 +25,27 @@ def directions_of(uv: np.ndarray) -> np.ndarray:
     return np.degrees(np.stack([np.arctan2(u, broadside), np.arcsin(v.clip(-1, 1))], -1))
 
 
+def turned_directions(directions: np.ndarray, radians: float) -> np.ndarray:
+    """(..., 2) azimuths and elevations in degrees, turned about broadside from x towards y."""
+    if radians == 0:
+        return directions
+    return directions_of(turned(unit_vectors(directions)[..., :2], radians))
+
+
+def seen_by_a_line(corners: np.ndarray, line_angle: float) -> np.ndarray:
+    """The corners of the azimuths, in a line's own frame, in which its field is that of a box of directions."""
+    # The line sees w = u cos(line_angle) + v sin(line_angle). At any elevation, w is monotone in the azimuth.
+    # So its extremes lie on the left and right sides of the box, where w = a cos(elevation) + b sin(elevation).
+    bottom, top = np.radians(corners[:, 1])
+    seen = []
+    for azimuth in np.radians(corners[:, 0]):
+        a, b = math.sin(azimuth) * math.cos(line_angle), math.sin(line_angle)
+        stationary = math.atan2(b, a) + np.array([-math.pi, 0, math.pi])
+        elevations = np.append([bottom, top], stationary.clip(bottom, top))
+        seen.extend(a * np.cos(elevations) + b * np.sin(elevations))
+    return directions_of(np.array([[min(seen), 0], [max(seen), 0]]))
+
+
 def angles_between(directions: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """(directions,) radians to the nearest of the beams."""
     chords = np.linalg.norm(unit_vectors(directions)[:, None] - unit_vectors(beams), axis=2)
@@ -36,12 +59,16 @@ def tangents(direction: np.ndarray) -> np.ndarray:
 
 
 class Region(NamedTuple):
-    """A box of azimuths and elevations, less the cones around `beams`; or, with `within`, only those cones."""
+    """A box of azimuths and elevations, less the cones around `beams`; or, with `within`, only those cones.
+
+    A line's regions lie in its own frame, as do the directions that their methods take and give.
+    """
 
     corners: np.ndarray  # (lowest/highest, azimuth/elevation) in degrees
     beams: np.ndarray = np.empty((0, 2))
     cone: float = 0.0  # half its angle, in radians
     within: bool = False
+    turn: float = 0.0  # radians about broadside, from the frame of the positions to that of the region
 
     def depth(self, directions: np.ndarray) -> np.ndarray:
         """(directions,) radians from the cones' edges; negative on the side that is no part of the region."""
