@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from phasebeam.model.antenna.arrays import as_directions, as_positions
 from phasebeam.model.antenna.lines import is_line, line_angle, turned
+from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main_beam
 from phasebeam.model.antenna.masks import Mask
 from phasebeam.model.antenna.peaks import FarField
-from phasebeam.model.antenna.regions import Region, directions_of, tangents, unit_vectors
+from phasebeam.model.antenna.regions import directions_of, tangents, unit_vectors
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import finite_array
 
@@ -56,17 +57,18 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
     # A line is measured in its own frame, where it lies along x.
     turn = line_angle(places)
     field = FarField(turned(places, -turn), weights)
-    lobes = [lobe._replace(turn=0.0) for lobe in mask.main_lobes(places)]
+    cones = [cone._replace(turn=0.0) for cone in mask.main_lobes(places)]
     limits = [(region._replace(turn=0.0), share) for region, share in mask.limits(places)]
-    tops = [_top(field, lobe) for lobe in lobes]
-    heights = field.at(unit_vectors(np.array(tops)))
+    maxima = [local_maxima(field, cone) for cone in cones]
+    tops = np.array([main_beam(field, cone, found) for cone, found in zip(cones, maxima, strict=True)])
+    heights = field.at(unit_vectors(tops))
     direction, peak = tops[heights.argmin()], float(heights.min())
 
     def db(value: float) -> float:
         return 20 * math.log10(max(value / peak, 1e-15))
 
     highest = [(db(field.peaks(region).fields[0]), 20 * math.log10(share)) for region, share in limits]
-    inner = max(_other_lobes(field, lobe, np.array(tops)) for lobe in lobes)
+    inner = max(highest_other_lobe(field, found, tops) for found in maxima)
     azimuth, elevation = _beside_its_beam(direction, as_directions(mask.beams)[heights.argmin()], turn)
     return Pattern(
         peak=peak,
@@ -109,42 +111,3 @@ def _beamwidth(field: FarField, direction: np.ndarray, tangent: np.ndarray) -> f
             angles = np.linspace(angles[max(below.argmax() - 1, 0)], angles[below.argmax()], 33)
         width += math.degrees(angles[-1])
     return width
-
-
-def _top(field: FarField, lobe: Region) -> np.ndarray:
-    """The direction of the main beam: the mask's own, unless the field is higher beside it."""
-    found, beam = field.peaks(lobe), lobe.beams[0]
-    if field.at(unit_vectors(beam)[None])[0] >= found.fields[0]:
-        return beam
-    summit = directions_of(_climb(field, unit_vectors(found.directions[0])[:2], lobe))
-    return summit if lobe.depth(summit[None])[0] >= 0 else found.directions[0]
-
-
-def _other_lobes(field: FarField, lobe: Region, tops: np.ndarray) -> float:
-    """The highest local maximum within the main lobe's cone that is none of the `tops`; 0 if there is none."""
-    step, main = field.lobe / POINTS_PER_LOBE, unit_vectors(tops)[:, :2]
-    points = unit_vectors(lobe.samples(step))[:, :2]
-    around = np.array([field.at(points + step * offset) for offset in _offsets(lobe)])
-    starts = np.flatnonzero(around.argmax(axis=0) == 0)
-    for start in starts[np.argsort(-around[0, starts])]:
-        summit = _climb(field, points[start], lobe)
-        if np.linalg.norm(main - summit, axis=1).min() > step and lobe.depth(directions_of(summit)[None])[0] > 0:
-            return float(field.at(summit[None])[0])
-    return 0.0
-
-
-def _offsets(region: Region) -> np.ndarray:
-    """A step of 0 in u and v, and then a unit step to each neighbour."""
-    rises = (0, -1, 1) if region.corners[:, 1].any() else (0,)
-    return np.array([(across, up) for across in (0, -1, 1) for up in rises], float)
-
-
-def _climb(field: FarField, uv: np.ndarray, region: Region) -> np.ndarray:
-    """The nearest visible local maximum, by steps that halve whenever none of them leads up."""
-    step = field.lobe / POINTS_PER_LOBE
-    while step > 1e-6 * field.lobe:
-        around = uv + step * _offsets(region)
-        around /= np.maximum(np.linalg.norm(around, axis=1, keepdims=True), 1)
-        fields = field.at(around)
-        uv, step = (around[fields.argmax()], step) if fields.max() > fields[0] * (1 + 1e-13) else (uv, step / 2)
-    return uv

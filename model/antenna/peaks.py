@@ -39,6 +39,8 @@ class FarField:
         self.positions, self.x = positions[x != 0], x[x != 0]
         # Moving the origin changes no magnitude, and the middle gives the tightest bound.
         self._waves = 2 * np.pi * (self.positions - self.positions.mean(axis=0))
+        # The elements of a grid share few a and b, and so few exponentials.
+        self._distinct_waves = [np.unique(waves, return_inverse=True) for waves in self._waves.T]
         self.lobe = 1 / max(aperture(self.positions), 2.0)
 
     def at(self, uv: np.ndarray) -> np.ndarray:
@@ -97,8 +99,7 @@ class FarField:
 
     def _sums(self, uv: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v))."""
-        # The elements of a grid share few a and b, and so few exponentials.
-        (a, column), (b, row) = (np.unique(waves, return_inverse=True) for waves in self._waves.T)
+        (a, column), (b, row) = self._distinct_waves
         sums = []
         for block in np.array_split(uv, len(uv) * len(self.x) // ENTRIES_AT_ONCE + 1):
             terms = np.exp(1j * np.outer(a, block[:, 0]))[column] * np.exp(1j * np.outer(b, block[:, 1]))[row]

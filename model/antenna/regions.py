@@ -70,6 +70,11 @@ class Region(NamedTuple):
     within: bool = False
     turn: float = 0.0  # radians about broadside, from the frame of the positions to that of the region
 
+    @property
+    def is_azimuth_cut(self) -> bool:
+        """Whether the region lies at elevation 0, as all regions of a line do."""
+        return not self.corners[:, 1].any()
+
     def depth(self, directions: np.ndarray) -> np.ndarray:
         """(directions,) radians from the cones' edges; negative on the side that is no part of the region."""
         if not len(self.beams):
@@ -87,7 +92,7 @@ class Region(NamedTuple):
     def rim(self, step: float) -> np.ndarray:
         """(samples, 2) directions on the edges of the box and the cones, `step` radians apart at most."""
         (left, bottom), (right, top) = self.corners
-        if bottom == top == 0:
+        if self.is_azimuth_cut:
             sides = np.degrees(self.cone) * np.array([[-1], [1]]) + self.beams[:, 0]
             azimuths = np.append([left, right], sides[(left <= sides) & (sides <= right)])
             found = np.column_stack([azimuths, 0 * azimuths])
@@ -107,6 +112,6 @@ class Region(NamedTuple):
     def _lattice(self, step: float) -> np.ndarray:
         """Rows of a hexagonal lattice, which covers the plane with the fewest points."""
         u = step * np.arange(-math.ceil(1 / step), math.ceil(1 / step) + 1)
-        rows = np.arange(-math.ceil(1.2 / step), math.ceil(1.2 / step) + 1) if self.corners[:, 1].any() else np.zeros(1)
+        rows = np.zeros(1) if self.is_azimuth_cut else np.arange(-math.ceil(1.2 / step), math.ceil(1.2 / step) + 1)
         uv = np.stack(np.broadcast_arrays(u + step / 2 * (rows[:, None] % 2), step * 0.75**0.5 * rows[:, None]), -1)
         return directions_of(uv[(uv**2).sum(axis=-1) < 1])
