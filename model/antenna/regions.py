@@ -48,8 +48,19 @@ def seen_by_a_line(corners: np.ndarray, line_angle: float) -> np.ndarray:
 
 def angles_between(directions: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """(directions,) radians to the nearest of the beams."""
-    chords = np.linalg.norm(unit_vectors(directions)[:, None] - unit_vectors(beams), axis=2)
-    return 2 * np.arcsin(np.minimum(chords.min(axis=1) / 2, 1))
+    vectors = unit_vectors(directions)
+    chords = np.linalg.norm(vectors - _nearest(vectors, beams), axis=1)
+    return 2 * np.arcsin(np.minimum(chords / 2, 1))
+
+
+def _nearest(vectors: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """(vectors, 3) the unit vector of the nearest beam. One beam at a time keeps the memory small."""
+    nearest, least = np.empty_like(vectors), np.full(len(vectors), math.inf)
+    for beam in unit_vectors(beams):
+        chords = np.linalg.norm(vectors - beam, axis=1)
+        nearest[chords < least] = beam
+        least = np.minimum(least, chords)
+    return nearest
 
 
 def tangents(direction: np.ndarray) -> np.ndarray:
@@ -59,7 +70,7 @@ def tangents(direction: np.ndarray) -> np.ndarray:
 
 
 class Region(NamedTuple):
-    """A box of azimuths and elevations, less the cones around `beams`; or, with `within`, only those cones.
+    """A box of azimuths and elevations, less the cones around `beams`; or, with `within`, only the cone of one beam.
 
     A line's regions lie in its own frame, as do the directions that their methods take and give.
     """
@@ -80,6 +91,19 @@ class Region(NamedTuple):
         if not len(self.beams):
             return np.full(len(directions), math.inf)
         return (angles_between(directions, self.beams) - self.cone) * (-1 if self.within else 1)
+
+    def cone_constraint(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For the cone nearest to each direction, a function g that is at least 0 all over the region.
+
+        It is cos(cone) - cos(angle to the beam), or the negative of that `within` the cone. Returns its
+        (directions,) values, and its (2, directions) slopes for each radian of azimuth and elevation.
+        """
+        vectors, sign = unit_vectors(directions), -1 if self.within else 1
+        beams = _nearest(vectors, self.beams)
+        by_azimuth = vectors[:, ::-1] * [1, 0, -1]
+        by_elevation = unit_vectors(directions + np.array([0, 90]))
+        cosines = (np.array([vectors, by_azimuth, by_elevation]) * beams).sum(axis=2)
+        return sign * (math.cos(self.cone) - cosines[0]), -sign * cosines[1:]
 
     def samples(self, step: float) -> np.ndarray:
         """(samples, 2) directions about `step` apart in u and v, and closer on the edges."""

@@ -9,6 +9,7 @@ from scipy.signal.windows import chebwin
 
 import phasebeam as pb
 from phasebeam.model.antenna.peaks import FarField
+from phasebeam.model.antenna.regions import VISIBLE, Region
 
 from support import dense_field, gaussian, outside_the_lobes
 
@@ -91,5 +92,5 @@ def test_the_bound_of_a_cell_covers_every_direction_in_it(half):
     rng = np.random.default_rng(0)
     places, x = rng.uniform(-3, 3, (7, 2)), gaussian(rng, 7)
     middles, steps = rng.uniform(-1, 1, (300, 2)) * (90 - half), np.linspace(-half, half, 9)
-    bounds = FarField(places, x)._fields_and_bounds(middles, np.array([half, half]))[1]
+    bounds = FarField(places, x)._fields_and_bounds(middles, np.array([half, half]), Region(VISIBLE))[1]
     assert all(bounds >= [dense_field(places, x, az + steps, el + steps).max() for az, el in middles])
