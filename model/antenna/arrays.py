@@ -1,5 +1,6 @@
 """Array thinning: the "users" are directions in which the far field must be a beam or a null."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,19 +8,23 @@ from numpy.typing import ArrayLike
 
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
-from phasebeam.model.problem import Problem, check_size, finite_array, positive_number
+from phasebeam.model.problem import MAX_USERS, Problem, check_size, finite_array, positive_number
 
 Direction = float | tuple[float, float]
 
 # Angles that were computed may miss 0 or 90 by this many degrees.
 ANGLE_ROUNDING = 1e-9
+# So many wavelengths from the origin, rounding alone turns a phase by a twentieth of a degree.
+FARTHEST = 1e12
 
 
 def planar_array(rows: int, columns: int, spacing: float = 0.5) -> np.ndarray:
     """(rows * columns, 2) positions in wavelengths, row by row, centred on the origin."""
     check_size(whole_number("rows", rows, 1) * whole_number("columns", columns, 1), 1)
+    spacing = positive_number("spacing", spacing)
+    _check_distance(spacing * (max(rows, columns) - 1) / 2)
     y, x = np.indices((rows, columns)).reshape(2, -1)
-    return positive_number("spacing", spacing) * np.column_stack([x - x.mean(), y - y.mean()])
+    return spacing * np.column_stack([x - x.mean(), y - y.mean()])
 
 
 def line_array(elements: int, spacing: float = 0.5) -> np.ndarray:
@@ -29,6 +34,7 @@ def line_array(elements: int, spacing: float = 0.5) -> np.ndarray:
 
 def steering(positions: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """(antennas, directions) exp(2 pi i (x sin(az) cos(el) + y sin(el))), angles in degrees from broadside."""
+    check_size(len(positions), len(directions))
     azimuth, elevation = np.radians(directions).T
     return np.exp(2j * np.pi * positions @ np.array([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]))
 
@@ -42,16 +48,27 @@ def as_positions(positions: ArrayLike) -> np.ndarray:
     places = finite_array("positions", positions).real
     if places.ndim != 2 or places.shape[1] != 2 or not len(places):
         raise InputError("Array thinning needs positions of shape (elements, 2), as line_array and planar_array give.")
+    _check_distance(float(abs(places).max()))
     return places
+
+
+def _check_distance(wavelengths: float) -> None:
+    if wavelengths > FARTHEST:
+        raise InputError(
+            f"An element lies {wavelengths:g} wavelengths from the origin, where its phase is lost in rounding. "
+            "Give positions and spacing in wavelengths."
+        )
 
 
 def as_directions(directions: Iterable[Direction]) -> np.ndarray:
     """(directions, 2) degrees."""
     advice = InputError("Give a list of directions, each as azimuth or (azimuth, elevation), from -90 to 90 degrees.")
     try:
-        pairs = [(d, 0) if np.ndim(d) == 0 else d for d in directions]
+        pairs = [(d, 0) if np.ndim(d) == 0 else d for d in itertools.islice(directions, MAX_USERS + 1)]
     except (TypeError, ValueError):
         raise advice from None
+    if len(pairs) > MAX_USERS:
+        raise InputError(f"There are more than {MAX_USERS:,} directions, which is the limit. Give fewer.")
     angles = finite_array("directions", pairs or np.empty((0, 2))).real
     if angles.shape[1:] != (2,) or (abs(angles) > 90 + ANGLE_ROUNDING).any():
         raise advice

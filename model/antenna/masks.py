@@ -13,7 +13,7 @@ from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, a
 from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
 from phasebeam.model.antenna.regions import VISIBLE, Region, seen_by_a_line, turned_directions
 from phasebeam.model.errors import InputError
-from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, positive_number
+from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size, positive_number
 
 # Samples across a sidelobe, whose width in u is 1 / aperture. The first that leaves room for more is taken.
 LINE_DENSITIES, PLANE_DENSITIES = (12, 8, 6, 4, 3), (7, 5, 4, 3, 2.5)
@@ -41,7 +41,8 @@ class Mask:
     null_db: float | None = None
 
     def __post_init__(self) -> None:
-        if not len(as_directions(self.beams)):
+        beams = as_directions(self.beams)
+        if not len(beams):
             raise InputError("A mask needs at least one beam direction.")
         _check_level("sidelobe_db", self.sidelobe_db)
         if positive_number("main_lobe", self.main_lobe) >= 180:
@@ -50,7 +51,7 @@ class Mask:
             raise InputError("Null sectors and their level, null_db, go together. Give both or neither.")
         for low, high in self._sectors():
             _check_level("null_db", self.null_db)
-            for azimuth, elevation in as_directions(self.beams):
+            for azimuth, elevation in beams:
                 if low[0] <= azimuth <= high[0] and low[1] <= elevation <= high[1]:
                     raise InputError(f"The beam at {azimuth:g}:{elevation:g} lies in a null sector. Move one of them.")
 
@@ -97,6 +98,7 @@ def mask_problem(
     if not isinstance(mask, Mask):
         raise InputError(f"mask must be a Mask, not {type(mask).__name__}.")
     places, level, beams = as_positions(positions), positive_number("level", level), as_directions(mask.beams)
+    check_size(len(places), len(beams))
     fixed = steered(places, beams, phase_bits) if on_off else None
     samples, shares = _samples(places, mask.limits(places))
     directions = np.vstack([beams, samples])
@@ -136,13 +138,18 @@ def _samples(positions: np.ndarray, limits: list[tuple[Region, float]]) -> tuple
     for density in LINE_DENSITIES if is_line(positions) else PLANE_DENSITIES:
         if (2 * density * size if is_line(positions) else 3.6 * (density * size) ** 2) > room:
             continue
-        parts = [region.samples(1 / (density * size)) for region, _ in limits]
+        parts, count = [], 0
+        for region, _ in limits:
+            parts.append(region.samples(1 / (density * size)))
+            count += len(parts[-1])
+            if count > room:
+                break
         if not len(parts[0]):
             raise InputError("The main lobes cover every direction, so no sidelobe is left. Narrow main_lobe.")
-        if sum(map(len, parts)) <= room:
+        if count <= room:
             shares = np.repeat([share for _, share in limits], list(map(len, parts)))
             return turned_directions(np.vstack(parts), turn), shares
     raise InputError(
         f"A mask on {len(positions):,} elements across {size:g} wavelengths needs more than the "
-        f"{most_samples(len(positions)):,} directions that fit. Choose a smaller array."
+        f"{most_samples(len(positions)):,} directions that fit. Choose a smaller array, or fewer null sectors."
     )

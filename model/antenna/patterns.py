@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.antenna.arrays import as_directions, as_positions
+from phasebeam.model.antenna.arrays import aperture, as_directions, as_positions
 from phasebeam.model.antenna.lines import is_line, line_angle, turned
 from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main_beam
 from phasebeam.model.antenna.masks import Mask
@@ -18,6 +18,8 @@ from phasebeam.model.problem import finite_array
 POINTS_PER_LOBE = 8
 # How far above its mask a level may be measured, since peaks are found to within 0.001 dB.
 SLACK_DB = 1e-3
+# The largest apertures in wavelengths. Either has a few million cells at the start of the peak search.
+LONGEST_LINE, WIDEST_PLANE = 100_000, 300
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
     # A line is measured in its own frame, where it lies along x.
     turn = line_angle(places)
     field = FarField(turned(places, -turn), weights)
+    _check_aperture(aperture(field.positions), LONGEST_LINE if is_line(places) else WIDEST_PLANE)
     cones = [cone._replace(turn=0.0) for cone in mask.main_lobes(places)]
     limits = [(region._replace(turn=0.0), share) for region, share in mask.limits(places)]
     maxima = [local_maxima(field, cone) for cone in cones]
@@ -80,6 +83,14 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
         beamwidths=tuple(_beamwidth(field, direction, t) for t in tangents(direction)[: 1 if is_line(places) else 2]),
         directivity_dbi=10 * math.log10(peak**2 / _mean_power(field)),
     )
+
+
+def _check_aperture(wavelengths: float, most: float) -> None:
+    if wavelengths > most:
+        raise InputError(
+            f"An array {wavelengths:g} wavelengths across has too many lobes to search; the limit for its shape is "
+            f"{most:,}. Check that the positions are in wavelengths."
+        )
 
 
 def _beside_its_beam(top: np.ndarray, beam: np.ndarray, turn: float) -> np.ndarray:
