@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from phasebeam.kernels.compiling import CLOCK
+from phasebeam.kernels.clock import CLOCK
 
 Outcome = TypeVar("Outcome")
 

@@ -1,61 +1,29 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
-Numba drops a cached function when its own file changes, but not when a callee or a constant in another
-file does. Here the cache's stamp covers those too, so a stale kernel never runs, and an edit to any
-other file compiles nothing. Only a kernel that Python calls is optimised and turned into machine code.
+Only a kernel that Python calls, an entry, is optimised and turned into machine code. The kernels that it calls are
+linked into it as parts. The machine code is then kept on disk, by caching.py.
 """
 
 import gc
-import hashlib
 import logging
-import sys
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+
+from phasebeam.kernels.caching import KernelCache
+from phasebeam.kernels.clock import CLOCK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a NaN must fail every pruning test.
 FLOAT_FLAGS = {"contract", "reassoc", "nsz", "arcp"}
-
-
-class Clock:
-    """Seconds that stand still while any thread compiles or loads a kernel."""
-
-    def __init__(self) -> None:
-        self._lock, self._waits = threading.Lock(), 0
-        self._lost = self._stopped_at = 0.0
-
-    def now(self) -> float:
-        with self._lock:
-            return (self._stopped_at if self._waits else time.perf_counter()) - self._lost
-
-    @contextmanager
-    def stopped(self) -> Iterator[None]:
-        with self._lock:
-            self._stopped_at = self._stopped_at if self._waits else time.perf_counter()
-            self._waits += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._waits -= 1
-                self._lost += 0 if self._waits else time.perf_counter() - self._stopped_at
-
-
-CLOCK = Clock()
 
 
 def kernel(function: Function) -> Function:
@@ -75,7 +43,7 @@ def _compiled(function: Any, **settings: Any) -> Any:
     entry.part = _Part(function, targetoptions=settings | {"no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
     # Numba raises this if it finds no folder to write to. The kernel is then compiled in each process.
     with suppress(RuntimeError):
-        entry._cache = _Cache(function)
+        entry._cache = KernelCache(function, compiler=__name__)
     return entry
 
 
@@ -105,6 +73,8 @@ class _Part(CPUDispatcher):
 
 
 class _EntryLibrary(JITCodeLibrary):
+    """The LLVM code of an entry and its parts, which is optimised once, as a whole."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -118,6 +88,8 @@ class _EntryLibrary(JITCodeLibrary):
 
 
 class _PartLibrary(_EntryLibrary):
+    """The LLVM code of a part, which waits unoptimised until an entry links it in."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -126,6 +98,8 @@ class _PartLibrary(_EntryLibrary):
 
 
 class _Compiler(Compiler):
+    """Numba's compiler, writing into one of our kinds of `library`."""
+
     library: type
 
     def define_pipelines(self) -> Any:
@@ -135,6 +109,8 @@ class _Compiler(Compiler):
 
 
 class _EntryCompiler(_Compiler):
+    """Compiles an entry to machine code, and tells the person who is waiting for it."""
+
     library = _EntryLibrary
 
     def compile_extra(self, function: Any) -> Any:
@@ -150,6 +126,8 @@ class _EntryCompiler(_Compiler):
 
 
 class _PartCompiler(_Compiler):
+    """Compiles a part as far as LLVM code."""
+
     library = _PartLibrary
 
     def define_pipelines(self) -> Any:
@@ -159,7 +137,7 @@ class _PartCompiler(_Compiler):
 
 def _can_be_kept(function: Any) -> bool:
     try:
-        _Cache(function)
+        KernelCache(function, compiler=__name__)
     except RuntimeError:
         return False
     return True
@@ -173,46 +151,3 @@ def _announce(kept: bool) -> None:
     logging.getLogger("phasebeam").warning(
         "Compiling kernels for this machine, which takes some seconds. %s", once if kept else every_time
     )
-
-
-class _Cache(FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _stamp(function.__module__), _stamp(__name__)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:
-            # The index is damaged, or names a type that no longer exists.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(*arguments)
-
-
-@cache
-def _stamp(module: str) -> str:
-    """A digest of a module's source, and of all that its kernels could take from other modules."""
-    names = vars(sys.modules[module])
-    imported = [_describe(value, module) for name, value in names.items() if not name.startswith("__")]
-    return hashlib.sha256(Path(names["__file__"]).read_bytes() + repr(imported).encode()).hexdigest()
-
-
-def _describe(value: Any, module: str) -> Any:
-    if isinstance(value, int | float | complex):
-        return value
-    if isinstance(value, tuple):
-        return [_describe(part, module) for part in value]
-    if isinstance(value, type) and hasattr(value, "_fields"):
-        return [(name, _describe(kind, module)) for name, kind in value.__annotations__.items()]
-    if isinstance(value, ModuleType):
-        home = value.__name__
-    elif isinstance(value, _Entry) or type(value).__module__.startswith("numba."):
-        home = value.__module__
-    else:
-        return None
-    return _stamp(home) if home != module and home.startswith("phasebeam.") else None

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from support import python
+from support import ROOT, python
 
 CALLER = """
 from phasebeam.kernels.compiling import kernel
@@ -19,6 +19,25 @@ CALLEE = "from phasebeam.kernels.compiling import kernel\n@kernel\ndef twice(x):
 PLAIN = "import typing\nOFFSET = 1\nclass Pair(typing.NamedTuple):\n    first: int\n    second: int\n"
 # Permissions do not stop root, so writing is made to fail instead.
 READ_ONLY = "import os\ndef refuse(*_, **__): raise PermissionError\nimport numba\nos.makedirs = refuse\n"
+DISK_FULL = """
+import os
+replace = os.replace
+def replace_all_but_code(source, target):
+    if str(target).endswith('.nbc'):
+        raise OSError('No space left on device')
+    replace(source, target)
+os.replace = replace_all_but_code
+"""
+# Just before this process puts its first file in place, another compiles and saves the same kernel.
+OVERTAKEN = """
+import os, subprocess, sys
+replace = os.replace
+def replace_late(source, target):
+    os.replace = replace
+    subprocess.run([sys.executable, '-B', 'other.py'], check=True)
+    replace(source, target)
+os.replace = replace_late
+"""
 SCRIPT = """
 import phasebeam
 phasebeam.__path__.append('.')
@@ -52,10 +71,45 @@ def test_a_stale_kernel_never_runs_and_other_edits_compile_nothing(call):
 
 @pytest.mark.slow
 def test_a_damaged_cache_or_none_at_all_costs_only_time(call, tmp_path):
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(index.read_bytes()[:40])
-    assert (call(), call()) == ("21 compiled", "21 loaded")
+    (path,) = tmp_path.rglob("*.nbc")
+    whole = path.read_bytes()
+    code = whole.index(b"total", len(whole) // 4)
+    for damaged in (whole[:40], whole[:code] + bytes(8) + whole[code + 8 :]):
+        path.write_bytes(damaged)
+        assert call() == "21 compiled"
+    assert call() == "21 loaded"
     assert call(READ_ONLY + SCRIPT) == "21 compiled"
+
+
+@pytest.mark.slow
+def test_the_old_code_does_not_run_after_the_new_could_not_be_written(call, tmp_path):
+    assert call(DISK_FULL + SCRIPT, callee=CALLEE.replace("2 * x", "3 * x")) == "31 compiled"
+    assert call() == "31 compiled"
+    assert [path.suffix for path in (tmp_path / "__pycache__").iterdir()] == [".nbc"]
+
+
+@pytest.mark.slow
+def test_two_processes_that_write_at_once_each_keep_their_own_signature(call):
+    call(OVERTAKEN + SCRIPT.replace("first=10", "first=0.25"), caller=CALLER + "\n", other=SCRIPT)
+    assert (call(), call(SCRIPT.replace("first=10", "first=0.25"))) == ("21 loaded", "1.5 loaded")
+
+
+@pytest.mark.slow
+def test_a_file_with_another_signatures_code_is_not_run(call, tmp_path):
+    (for_integers,) = tmp_path.rglob("*.nbc")
+    assert call(SCRIPT.replace("first=10", "first=0.25")) == "1.5 compiled"
+    (for_floats,) = set(tmp_path.rglob("*.nbc")) - {for_integers}
+    for_floats.replace(for_integers)
+    assert call() == "21 compiled"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["compiling", "caching"])
+def test_an_edit_to_the_compiler_or_the_cache_compiles_every_kernel(call, tmp_path, name):
+    (tmp_path / "edited").mkdir()
+    source = (ROOT / "kernels" / f"{name}.py").read_text()
+    (tmp_path / "edited" / f"{name}.py").write_text(source + "# An edit.\n")
+    assert call("import phasebeam.kernels\nphasebeam.kernels.__path__.insert(0, 'edited')\n" + SCRIPT) == "21 compiled"
 
 
 @pytest.mark.slow
