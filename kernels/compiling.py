@@ -6,8 +6,8 @@ linked into it as parts. The machine code is then kept on disk, by caching.py.
 
 import gc
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ import llvmlite.binding as llvm
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from phasebeam.kernels.caching import KernelCache
@@ -24,6 +25,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a NaN must fail every pruning test.
 FLOAT_FLAGS = {"contract", "reassoc", "nsz", "arcp"}
+# Numba's helper routines as they were compiled for our kernels; see `_own_helpers`.
+_HELPERS: dict[Any, Any] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -47,7 +50,31 @@ def _compiled(function: Any, **settings: Any) -> Any:
     return entry
 
 
-class _Entry(CPUDispatcher):
+@contextmanager
+def _own_helpers(context: Any) -> Iterator[None]:
+    """Keep Numba's helper routines for our kernels apart from those for all other code in the process.
+
+    Numba compiles a helper, such as the magnitude or the quotient of complex numbers, with the flags of the first
+    function that needs it, and then links that copy into every other. After your own `fastmath=True` function,
+    our kernels would get helpers that assume there is no NaN, and the cache would keep them.
+    """
+    with global_compiler_lock:
+        shared, context.cached_internal_func = context.cached_internal_func, _HELPERS
+        try:
+            yield
+        finally:
+            context.cached_internal_func = shared
+
+
+class _Kernel(CPUDispatcher):
+    """A function that is compiled with our flags alone, whatever else the process has compiled."""
+
+    def compile(self, signature: Any) -> Any:
+        with _own_helpers(self.targetctx):
+            return super().compile(signature)
+
+
+class _Entry(_Kernel):
     """A kernel as Python calls it. Other kernels see its `part` instead."""
 
     @property
@@ -59,7 +86,7 @@ class _Entry(CPUDispatcher):
             return super()._compile_for_args(*arguments, **keywords)
 
 
-class _Part(CPUDispatcher):
+class _Part(_Kernel):
     """A kernel as other kernels call it: LLVM code that is optimised only once it is linked into an entry."""
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:

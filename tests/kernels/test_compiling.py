@@ -44,6 +44,25 @@ phasebeam.__path__.append('.')
 from phasebeam.caller import Pair, total
 print(total(Pair(first=10, second=20)), 'loaded' if total.stats.cache_hits else 'compiled')
 """
+FASTMATH = """
+import re, numba, numpy as np
+from phasebeam.kernels.compiling import kernel
+
+def flags(function):
+    function(1 + 2j)
+    return set(re.findall(r' (fast|nnan|ninf|reassoc)(?= )', function.inspect_llvm(function.signatures[0])))
+
+def first(z):
+    return np.exp(z)
+
+def second(z):
+    return abs(z) + 1 / z + round(z.real, 2) + z.real ** int(z.imag)
+
+assert flags(kernel(first)) == {'reassoc'}
+assert flags(numba.njit(first, error_model='numpy')) == set()
+assert 'fast' in flags(numba.njit(second, fastmath=True, error_model='numpy'))
+assert flags(kernel(second)) == {'reassoc'}
+"""
 
 
 @pytest.fixture
@@ -110,6 +129,13 @@ def test_an_edit_to_the_compiler_or_the_cache_compiles_every_kernel(call, tmp_pa
     source = (ROOT / "kernels" / f"{name}.py").read_text()
     (tmp_path / "edited" / f"{name}.py").write_text(source + "# An edit.\n")
     assert call("import phasebeam.kernels\nphasebeam.kernels.__path__.insert(0, 'edited')\n" + SCRIPT) == "21 compiled"
+
+
+@pytest.mark.slow
+def test_fastmath_passes_neither_from_your_code_to_a_kernel_nor_back(tmp_path):
+    (tmp_path / "script.py").write_text(FASTMATH)
+    done = python(tmp_path / "script.py", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow
