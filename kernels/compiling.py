@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
-from numba import types
+from numba import config, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
@@ -20,6 +20,7 @@ from numba.core.registry import CPUDispatcher
 
 from phasebeam.kernels.caching import KernelCache
 from phasebeam.kernels.clock import CLOCK
+from phasebeam.model.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -141,6 +142,9 @@ class _EntryCompiler(_Compiler):
     library = _EntryLibrary
 
     def compile_extra(self, function: Any) -> Any:
+        if config.DISABLE_JIT:
+            # The kernels use vector instructions that have no form in plain Python.
+            raise InputError("NUMBA_DISABLE_JIT is set, but phasebeam must compile its kernels, so unset it.")
         _announce(_can_be_kept(function))
         # Numba makes millions of objects, and searching them for garbage takes a good part of its time.
         collecting = gc.isenabled()

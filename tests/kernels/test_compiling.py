@@ -147,6 +147,15 @@ def test_compiling_is_announced_and_so_is_the_lack_of_a_cache(call):
 
 
 @pytest.mark.slow
+def test_with_numba_switched_off_a_cached_kernel_runs_and_compiling_is_refused_in_a_sentence(call, tmp_path):
+    assert call("import os\nos.environ['NUMBA_DISABLE_JIT'] = '1'\n" + SCRIPT) == "21 loaded"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    done = python("-m", "phasebeam", "solve", ROOT / "examples" / "rayleigh-32x4.json", env=environment)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("phasebeam: NUMBA_DISABLE_JIT is set")
+
+
+@pytest.mark.slow
 def test_no_solve_loads_a_kernel_after_warm_up():
     script = """
 import phasebeam as pb
