@@ -60,8 +60,8 @@ def thin(
     if level is None and not (on_off and cap):
         raise InputError("Give level, the least field of the beam; one element gives 1, so try 70% of the elements.")
     wanted = positive_number("level", cap if level is None else level)
-    # Switched elements add up in the beam, so its field is a whole number.
-    wanted = math.ceil(wanted) if on_off else wanted
+    # Switched elements add up in the beam, so its field is a whole number. In floating point, 0.28 * 25 exceeds 7.
+    wanted = math.ceil(wanted * (1 - 1e-12)) if on_off else wanted
     problem = mask_problem(positions, mask, level=wanted, on_off=on_off, phase_bits=phase_bits)
     if wanted > min(problem.antennas, cap or math.inf):
         raise InputError(f"A field of {wanted:g} needs at least {math.ceil(wanted)} elements on. Ask for less.")

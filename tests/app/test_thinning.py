@@ -56,6 +56,11 @@ def test_the_fewest_elements_match_brute_force(few_samples, beam, sidelobe_db, l
     assert design.pattern is None or dense_sidelobe_db(design) <= sidelobe_db
 
 
+def test_rounding_in_the_level_costs_no_element():
+    result = pb.thin(pb.line_array(10), pb.Mask([0], -11, 36), level=0.28 * 25, on_off=True).result
+    assert (result.status, result.count) == ("optimal", 7)
+
+
 def test_the_lowest_sidelobes_match_brute_force(few_samples):
     mask = pb.Mask([-20], -15, 25)
     counts, sidelobes = highest_sidelobes(11, mask)
