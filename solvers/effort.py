@@ -118,6 +118,8 @@ ANNEALING_RUN_SHARE = 0.5
 
 # The first rounds of a mask mostly find the directions that are missing, so the later rounds get more of the time.
 MASK_ROUND_SHARES, LEAST_ROUND_SECONDS = (0.25, 0.5, 1.0), 0.05
+# A search for peaks may take this long even after the time limit, so that a point of the last moment is not lost.
+PEAK_SEARCH_GRACE_SECONDS = 1.0
 # An explanation is mainly its bracket on the least error. Each of its other questions gets a share of the rest.
 BRACKET_SHARE = 0.6
 

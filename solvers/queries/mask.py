@@ -87,8 +87,7 @@ class MaskRefinement:
             budget = run.budget.part(at_most=max(seconds, effort.LEAST_ROUND_SECONDS))
             sampled = least_factor(run.problem, antennas, options, start, self._show_round, budget)
             self._take_round(sampled)
-            if sampled.x is not None:
-                self._add_peaks(sampled.x, sampled.objective)
+            if sampled.x is not None and self._add_peaks(sampled.x, sampled.objective) is not None:
                 with run.in_stage(sampled.found_by or run.stage):
                     run.offer(sampled.x)
             # A round that was solved, and lacked only samples, is repeated with the same share.
@@ -122,7 +121,7 @@ class MaskRefinement:
     def _mended(self, x: np.ndarray) -> np.ndarray | None:
         """x, or x with its free phases turned a little, if that keeps the mask in every direction."""
         run = self.run
-        if not self._add_peaks(x, 1.0):
+        if self._add_peaks(x, 1.0) == 0:
             return x
         if run.problem.phase_bits or run.problem.switches.any():
             return None
@@ -130,15 +129,21 @@ class MaskRefinement:
             turned = fitted(receiver_limits(run.problem).widened(tightening), x, run.budget)
             if run.is_solution(turned):
                 x = turned
-                if not self._add_peaks(x, 1.0):
+                if self._add_peaks(x, 1.0) == 0:
                     return x
         return None
 
-    def _add_peaks(self, x: np.ndarray, factor: float) -> bool:
-        """Sample wherever x exceeds `factor` times the mask. Returns whether it does anywhere."""
+    def _add_peaks(self, x: np.ndarray, factor: float) -> int | None:
+        """Sample wherever x exceeds `factor` times the mask. Returns in how many places, or None if time ran out."""
         run, clock, field = self.run, Budget(), FarField(self._positions, x)
-        found = [(field.peaks(region, factor * limit), limit) for region, limit in self._limits]
+
+        def out_of_time() -> bool:
+            return run.budget.spent and clock.elapsed >= effort.PEAK_SEARCH_GRACE_SECONDS
+
+        found = [(field.peaks(region, factor * limit, out_of_time), limit) for region, limit in self._limits]
         self._search_seconds = clock.elapsed
+        if not all(peaks.finished for peaks, _ in found):
+            return None
         directions = np.vstack([peaks.directions for peaks, _ in found])
         limits = np.concatenate([np.full(len(peaks.fields), limit) for peaks, limit in found])
         ratios = np.concatenate([peaks.fields for peaks, _ in found]) / limits
@@ -150,4 +155,4 @@ class MaskRefinement:
         if len(added) == room:
             run.stopped_by = Stop.SOLVER_LIMIT
             run.notes.append("The problem has no room for more directions.")
-        return len(worst) > 0
+        return len(worst)

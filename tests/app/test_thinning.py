@@ -13,6 +13,7 @@ import phasebeam as pb
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.antenna import masks
+from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 
@@ -106,6 +107,20 @@ def test_ctrl_c_keeps_the_best_design():
     mask = pb.Mask([0], -14, 8)
     design = pb.thin(pb.line_array(60), mask, antennas=45, on_off=True, time_limit=1, progress=interrupt)
     assert (design.result.stopped_by, design.result.count) == ("interrupted", 45)
+
+
+@pytest.mark.parametrize("question", [{"level": 7}, {"antennas": 7}], ids=["fewest", "lowest"])
+def test_a_point_whose_search_for_peaks_was_cut_short_is_no_design(monkeypatch, question):
+    search = FarField.peaks
+
+    def interrupted_search(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return search(*arguments)
+
+    monkeypatch.setattr(FarField, "peaks", interrupted_search)
+    monkeypatch.setattr("phasebeam.solvers.effort.PEAK_SEARCH_GRACE_SECONDS", 0)
+    result = pb.thin(pb.line_array(10), pb.Mask([0], -11, 36), on_off=True, **question).result
+    assert (result.status, result.stopped_by, result.x) == ("unknown", "interrupted", None)
 
 
 @pytest.mark.parametrize("seed", range(30))
