@@ -16,11 +16,9 @@ def user_limits(user_min: Any, user_max: Any, users: int) -> tuple[np.ndarray | 
         _require(np.isfinite(low) & (low >= 0), low, "user_min of user", "Give a finite number from 0; 0 is no limit.")
     if high is not None:
         _require(high > 0, high, "user_max of user", "Give a number above 0, or infinity for no limit.")
-    if low is not None and high is not None:
-        for k in np.flatnonzero(low > high)[:1]:
-            raise InputError(
-                f"user_min of user {k} ({low[k]:g}) is above its user_max ({high[k]:g}). Correct one of them."
-            )
+    if low is not None and high is not None and (low > high).any():
+        k = (low > high).argmax()
+        raise InputError(f"user_min of user {k} ({low[k]:g}) is above its user_max ({high[k]:g}). Correct one of them.")
     return _read_only(low), _read_only(high)
 
 
@@ -56,7 +54,8 @@ def _one_each(name: str, values: Any, length: int, owner: str, for_none: float) 
 
 
 def _require(holds: np.ndarray, values: np.ndarray, what: str, remedy: str) -> None:
-    for index in np.flatnonzero(~holds)[:1]:
+    if not holds.all():
+        index = holds.argmin()
         raise InputError(f"{what} {index}, counting from 0, is {values[index]:g}. {remedy}")
 
 

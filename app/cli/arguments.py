@@ -68,6 +68,8 @@ def add_solve_flags(parser: argparse.ArgumentParser) -> None:
 
 
 class _Teller(logging.Handler):
+    """Prints to stderr what the readers log about a file."""
+
     def emit(self, record: logging.LogRecord) -> None:
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 

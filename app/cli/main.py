@@ -16,6 +16,8 @@ from phasebeam.solvers.plugins import raised_by_plugin
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises InputError, so that a wrong flag is reported like any other bad input."""
+
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)

@@ -101,7 +101,8 @@ def read_channel(
             places[axis] = places[axis][kept]
         stored.vet(*places)
     matrix = stored.read(resolved).reshape(shape)[np.ix_(rows, columns)]
-    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
         fault = f"row {rows[row] + 1}, column {columns[column] + 1} is empty or not finite"
         if stored.describe_cell:
             within = dict(zip(sliced, (row, column), strict=False))

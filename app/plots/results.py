@@ -43,10 +43,11 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
     radii[np.isinf(radii)] = 0
     for symbol, radius in set(zip(wanted, radii, strict=True)):
         ax.add_patch(Circle((symbol.real, symbol.imag), radius, fill=False, color=GREY))
-    for symbol in np.unique(wanted) if problem.users <= MOST_LABELS else ():
-        users = np.flatnonzero(wanted == symbol)
-        top = symbol.real, symbol.imag + radii[users].max()
-        ax.annotate(f"user {', '.join(map(str, users))}", top, (0, 6), textcoords="offset points", ha="center")
+    if problem.users <= MOST_LABELS:
+        for symbol in np.unique(wanted):
+            users = np.flatnonzero(wanted == symbol)
+            top = symbol.real, symbol.imag + radii[users].max()
+            ax.annotate(f"user {', '.join(map(str, users))}", top, (0, 6), textcoords="offset points", ha="center")
     ax.plot(wanted.real, wanted.imag, "+", color="black", markersize=11, label="wanted")
     ax.plot(received.real, received.imag, ".", color=ORANGE, label="received")
     half = 1.45 * max(abs(np.append(wanted, received).view(float)).max(), (abs(wanted) + radii).max()) or 1.0

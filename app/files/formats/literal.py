@@ -131,8 +131,8 @@ def _array(nested: Any, from_python: bool, remarks: list[Row], path: str) -> Sto
     if len(shape) < 2 and not is_vector:
         return table_array(path, rows, remarks)
     grid = Grid(path, rows)
-    for fault in grid.broken_rows(range(grid.values.shape[1])).values():
-        raise InputError(f"{path}: {fault}. Correct that entry.")
+    if broken := grid.broken_rows(range(grid.values.shape[1])):
+        raise InputError(f"{path}: {next(iter(broken.values()))}. Correct that entry.")
     return in_memory(grid.values.reshape(*shape, -1) if from_python else grid.values)
 
 

@@ -24,6 +24,8 @@ def octave_arrays(text: str) -> Named:
 
 
 class _Reader:
+    """Reads one variable after another. The members of a cell or struct follow it, so it keeps its place."""
+
     def __init__(self, text: str) -> None:
         self.text, self.place = text, 0
 

@@ -74,7 +74,9 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
 
     shape, order = tuple(map(len, ticks)), np.lexsort(places[::-1])
     listed = np.array(places).T[order]
-    for at in np.flatnonzero((listed[1:] == listed[:-1]).all(axis=1))[:1]:
+    repeated = (listed[1:] == listed[:-1]).all(axis=1)
+    if repeated.any():
+        at = repeated.argmax()
         lines = f"rows {grid.rows[order[at]].line} and {grid.rows[order[at + 1]].line}"
         raise InputError(f"{grid.name}: the entry for {entry(listed[at])} is repeated, in {lines}. Keep one of them.")
     if len(listed) < math.prod(shape):

@@ -18,6 +18,8 @@ MOST_ENTRY_COLUMNS = 6
 
 
 class Row(NamedTuple):
+    """The cells of one row as text, and its line in the file, counted from 1."""
+
     line: int
     cells: list[str]
 

@@ -97,10 +97,11 @@ class _Reading:
         self.free = [column for column in self.free if column not in keys]
         for column in [c for c in self.free if self.pairs or names.is_coordinate(self.labels[c])]:
             self._drop(column, "describes the entries")
-        for fault in self.size_lines.values():
+        if self.size_lines:
+            fault = next(iter(self.size_lines.values()))
             raise InputError(f"{grid.name}: {fault}. Delete it, or make it a comment with #.")
-        for fault in grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]).values():
-            raise InputError(f"{grid.name}: {fault}. Correct that row.")
+        if broken := grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]):
+            raise InputError(f"{grid.name}: {next(iter(broken.values()))}. Correct that row.")
         if self.free and self.parts not in (None, PLAIN):
             self._pair_neighbours(self.free)
         unclear = len(self.free) > 1 or any(names.names_a_part(self.labels[column]) for column in self.free)
