@@ -46,7 +46,7 @@ class Explanation:
             errors = abs(problem.residual(self.best_x))
             user = (errors / np.minimum(problem.user_bounds[1], problem.max_error or math.inf)).argmax()
             lines.append(
-                f"No single user was shown to be out of reach; user {user} "
+                f"No single user was shown to be out of reach; user {problem.user_labels[user]} "
                 f"has the largest share of that error, {errors[user]:.4g}."
             )
         return "\n".join(filter(None, [*lines, scale_advice(problem)]))
@@ -73,7 +73,7 @@ class Explanation:
             if self.reach[user] < max(wanted, least - wanted)
             else "no sum of the antennas' fixed amplitudes comes close enough"
         )
-        return f"User {user} is out of reach: it {wish}, and {why}."
+        return f"User {self.problem.user_labels[user]} is out of reach: it {wish}, and {why}."
 
 
 def scale_advice(problem: Problem) -> str:

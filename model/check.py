@@ -17,17 +17,18 @@ def violation(problem: Problem, x: np.ndarray, factor: float = 1.0) -> str | Non
 
 def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
     on = np.flatnonzero(x)
+    labels = problem.antenna_labels
     unit = x[on] / problem.modulus
     off_the_circle = on[~(abs(abs(unit) - 1) <= MODULUS_TOLERANCE)]
     if len(off_the_circle):
         n = off_the_circle[0]
-        return f"antenna {n} has modulus {abs(x[n]):.12g}, neither 0 nor {problem.modulus:g}"
+        return f"antenna {labels[n]} has modulus {abs(x[n]):.12g}, neither 0 nor {problem.modulus:g}"
     at_a_wrong_phase = on[abs(unit - nearest_setting(problem, x)[on]) > 2 * MODULUS_TOLERANCE]
     if len(at_a_wrong_phase):
         n = at_a_wrong_phase[0]
         if problem.fixed_phases is not None and not np.isnan(problem.fixed_phases[n]):
-            return f"the phase of antenna {n} is not its fixed {problem.fixed_phases[n]:g} degrees"
-        return f"the phase of antenna {n} is not one of the {2 ** (problem.phase_bits or 0)} steps"
+            return f"the phase of antenna {labels[n]} is not its fixed {problem.fixed_phases[n]:g} degrees"
+        return f"the phase of antenna {labels[n]} is not one of the {2 ** (problem.phase_bits or 0)} steps"
     return None
 
 
@@ -39,10 +40,10 @@ def _limit_fault(problem: Problem, x: np.ndarray, most: float) -> str | None:
         too_high, too_low = ~(errors / high <= most), errors < low * (1 - ERROR_TOLERANCE)
         if too_high.any():
             k = too_high.argmax()
-            return f"user {k} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"
+            return f"user {problem.user_labels[k]} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"
         if too_low.any():
             k = too_low.argmax()
-            return f"user {k} is at {errors[k]:.7g}, below its user_min of {low[k]:g}"
+            return f"user {problem.user_labels[k]} is at {errors[k]:.7g}, below its user_min of {low[k]:g}"
     return None
 
 

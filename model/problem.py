@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from phasebeam.model.errors import InputError
 from phasebeam.model.limits import phases_to_fix, user_limits
+from phasebeam.model.numbering import labels, own_numbers, size_of_array
 
 MAX_ANTENNAS = 65_536
 MAX_USERS = 32_768
@@ -37,6 +38,9 @@ class Problem:
         user_min, user_max: (users,) limits on |s_k - y_k| with y = H^T x, or one number for all users.
             0 and infinity mean no limit.
         fixed_phases: (antennas,) degrees, or one number for all. Such an antenna is a switch; NaN leaves it free.
+        antenna_numbers, user_numbers: (antennas,) and (users,) the numbers, from 0, that those of a subset have in
+            the whole channel. Messages, plots and saved files show them; no array is indexed by them.
+        array_size: how many antennas the whole array has, of which these are a subset.
     """
 
     channel: np.ndarray
@@ -49,6 +53,9 @@ class Problem:
     user_min: np.ndarray | None
     user_max: np.ndarray | None
     fixed_phases: np.ndarray | None
+    antenna_numbers: np.ndarray | None = None
+    user_numbers: np.ndarray | None = None
+    array_size: int | None = None
 
     def __init__(
         self,
@@ -64,20 +71,29 @@ class Problem:
         user_min: ArrayLike | None = None,
         user_max: ArrayLike | None = None,
         fixed_phases: ArrayLike | None = None,
+        antenna_numbers: ArrayLike | None = None,
+        user_numbers: ArrayLike | None = None,
+        array_size: int | None = None,
     ) -> None:
         matrix, bits = _channel(channel), _phase_bits(phase_bits)
-        low, high = user_limits(user_min, user_max, matrix.shape[1])
+        antennas, users = matrix.shape
+        own_antennas = own_numbers("antenna_numbers", antenna_numbers, antennas)
+        own_users = own_numbers("user_numbers", user_numbers, users)
+        low, high = user_limits(user_min, user_max, labels(own_users, users))
         vars(self).update(
             channel=matrix,
             target=_target(target, matrix.shape),
             max_error=_error_limit(max_error, delta),
             modulus=positive_number("modulus", modulus),
             phase_bits=bits,
-            positions=_pairs("positions", positions, matrix.shape[0]),
-            directions=_pairs("directions", directions, matrix.shape[1]),
+            positions=_pairs("positions", positions, antennas),
+            directions=_pairs("directions", directions, users),
             user_min=low,
             user_max=high,
-            fixed_phases=phases_to_fix(fixed_phases, matrix.shape[0], bits),
+            fixed_phases=phases_to_fix(fixed_phases, labels(own_antennas, antennas), bits),
+            antenna_numbers=own_antennas,
+            user_numbers=own_users,
+            array_size=size_of_array(array_size, own_antennas, antennas),
         )
         self._check_limits()
 
@@ -97,8 +113,8 @@ class Problem:
         low = np.where(low > 0, low, math.inf)
         for name, limit in (
             ("max_error", self.max_error or math.inf),
-            (f"user_min of user {low.argmin()}", float(low.min())),
-            (f"user_max of user {high.argmin()}", float(high.min())),
+            (f"user_min of user {self.user_labels[low.argmin()]}", float(low.min())),
+            (f"user_max of user {self.user_labels[high.argmin()]}", float(high.min())),
         ):
             if largest > MAX_RANGE * limit:
                 raise InputError(
@@ -113,6 +129,16 @@ class Problem:
     @property
     def users(self) -> int:
         return self.channel.shape[1]
+
+    @property
+    def antenna_labels(self) -> np.ndarray:
+        """(antennas,) the number to show for each antenna: antenna_numbers, or else 0, 1, 2, ..."""
+        return labels(self.antenna_numbers, self.antennas)
+
+    @property
+    def user_labels(self) -> np.ndarray:
+        """(users,) the number to show for each user: user_numbers, or else 0, 1, 2, ..."""
+        return labels(self.user_numbers, self.users)
 
     @property
     def delta(self) -> float | None:
@@ -150,10 +176,18 @@ class Problem:
         return max(self.error(x) / (self.max_error or math.inf), float(each.max()))
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some constructor arguments changed."""
+        """A copy with some constructor arguments changed.
+
+        A channel with another count of antennas or users does not inherit their numbers.
+        """
         kept = dict(vars(self))
         if "delta" in changes:
             del kept["max_error"]
+        antennas, users = _channel(changes["channel"]).shape if "channel" in changes else self.channel.shape
+        if antennas != self.antennas or "antenna_numbers" in changes:
+            kept.update(antenna_numbers=None, array_size=None)
+        if users != self.users:
+            kept.update(user_numbers=None)
         return Problem(**(kept | changes))
 
     def __repr__(self) -> str:

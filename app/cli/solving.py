@@ -18,6 +18,8 @@ from phasebeam.cli.progress import LiveBounds
 from phasebeam.cli.summary import error_and_limit, headline, summary, table, user_table
 from phasebeam.files.atomic import write_text
 from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
+from phasebeam.files.settings import holds_settings, read_settings
+from phasebeam.files.subsets import OutsideSubsetError
 from phasebeam.files.targets import evm_ratio
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
@@ -148,14 +150,35 @@ def _limits(text: str, steps: int, target_size: float) -> list[float]:
 
 def verify(args: argparse.Namespace) -> int:
     problem = arguments.stated_problem(args)
-    if args.result.lower().endswith(".csv"):
-        if problem is None:
-            raise pb.InputError(f"{args.result} holds settings only. Give the problem's file after it.")
-        x = np.asarray(read_point(args.result, problem))
-        fault = pb.violation(problem, x)
-        print(f"INVALID: {fault}" if fault else _valid(problem, x))
-        return FAILED if fault else OK
-    result, faults = recheck(args.result, problem)
+    try:
+        if args.result.lower().endswith(".csv"):
+            return _verify_settings(args.result, problem)
+        return _verify_result(args.result, problem)
+    except OutsideSubsetError as fault:
+        print(f"INVALID: {fault}")
+        return FAILED
+
+
+def _verify_settings(path: str, problem: pb.Problem | None) -> int:
+    if problem is None:
+        raise pb.InputError(f"{path} holds settings only. Give the problem's file after it.")
+    if holds_settings(path):
+        x, renumbered = read_settings(path, problem)
+    else:
+        x, renumbered = np.asarray(read_point(path, problem)), False
+    if renumbered:
+        print(
+            f"phasebeam: {path} counts the antennas within the subset, not as the whole array does. "
+            "Solve again before you load it into hardware.",
+            file=sys.stderr,
+        )
+    fault = pb.violation(problem, x)
+    print(f"INVALID: {fault}" if fault else _valid(problem, x))
+    return FAILED if fault else OK
+
+
+def _verify_result(path: str, problem: pb.Problem | None) -> int:
+    result, faults = recheck(path, problem)
     if faults:
         print("\n".join(f"INVALID: {fault}" for fault in faults))
         return FAILED

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phasebeam.files.results import phases_in_degrees
+from phasebeam.files.settings import phases_in_degrees
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import CUT_SWITCHES
@@ -64,7 +64,7 @@ def user_table(problem: Problem, x: np.ndarray) -> str:
         shown = np.sort(np.argsort(-tightness, kind="stable")[:MOST_USERS_SHOWN])
     rows = [
         (
-            k,
+            problem.user_labels[k],
             f"{problem.target[k]:+.4g}",
             f"{received[k]:+.4g}",
             f"{errors[k]:.4g}",
@@ -122,7 +122,7 @@ def summary(result: Result) -> str:
     lines += [f"  note    {note}" for note in result.notes]
     if result.x is not None:
         degrees = phases_in_degrees(result.x)
-        antennas = [(n, f"{degrees[n]:8.3f}") for n in np.flatnonzero(result.x)]
+        antennas = [(problem.antenna_labels[n], f"{degrees[n]:8.3f}") for n in np.flatnonzero(result.x)]
         lines += ["", table(("antenna (from 0)", "phase (degrees, 0 to 360)"), antennas)]
         lines += ["", user_table(problem, result.x)]
     return "\n".join(lines)

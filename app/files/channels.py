@@ -16,7 +16,10 @@ CHANNEL_NAMES = ("H", "channel")
 
 
 class Channel(NamedTuple):
-    """The (antennas, users) matrix, the indices of both that it was taken from, and how many there were."""
+    """The (antennas, users) matrix, the indices of both that it was taken from, and how many there were.
+
+    `cut_by_index` says that the index moved the antennas from their places in the file's array.
+    """
 
     matrix: np.ndarray
     antennas: np.ndarray
@@ -24,6 +27,7 @@ class Channel(NamedTuple):
     all_antennas: int
     all_users: int
     transposed: bool
+    cut_by_index: bool
 
 
 def channel_name(arrays: dict[str, Stored], variable: str | None, path: object) -> str:
@@ -108,7 +112,9 @@ def read_channel(
             within = dict(zip(sliced, (row, column), strict=False))
             fault = stored.describe_cell(*(place[within.get(axis, 0)] for axis, place in enumerate(places)))
         raise InputError(f"In the channel {name}, {fault}. Correct it, or leave it out with users or antennas.")
-    return Channel(matrix.T if transposed else matrix, *chosen, all_antennas, all_users, transposed)
+    spans = [range(stored.shape[axis])[resolved[axis]] for axis in sliced]
+    cut = any(len(span) == all_antennas and span != range(all_antennas) for span in spans)
+    return Channel(matrix.T if transposed else matrix, *chosen, all_antennas, all_users, transposed, cut)
 
 
 def _is_transposed(orientation: str | None, shape: tuple[int, ...], target: Target, users: Any) -> bool:

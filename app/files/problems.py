@@ -16,8 +16,9 @@ from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar
 from phasebeam.files.parts import PARTS, paired
 from phasebeam.files.stored import NO_LIMIT, ORIENTATIONS, Stored
+from phasebeam.files.subsets import numbering_fields, numbering_of
 from phasebeam.files.targets import TARGET_NAMES, find_target, normalised_modulus
-from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, check_version
+from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, NUMBERS_VERSION, check_version
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.problem import Problem
 
@@ -58,7 +59,7 @@ def load(
             "db-rad". "plain" joins nothing, and takes every row and column of numbers as channel.
         orientation: "antennas-users" or "users-antennas": what the rows and the columns are.
         conjugate: set it if your own convention is y = H^H x.
-        antennas, users: subsets, such as "0:16" or [0, 2].
+        antennas, users: subsets, such as "0:16" or [0, 2]. The problem keeps their numbers for all that it shows.
         target: a variable, a file, symbols, one symbol for all users, or "qpsk" drawn from `target_seed`.
         max_error, delta, evm: the limit, as a norm, its square, or "10%" or "-20dB" of ||s||.
         normalise: set the modulus c at which the target's RMS is 1.414 times that of c H, as in the paper.
@@ -72,7 +73,7 @@ def load(
     if parts not in (None, *PARTS):
         raise unknown_name("parts", parts, PARTS)
     with open_arrays(path, apart=variable) as arrays:
-        check_version(scalar(arrays, "format_version", FORMAT_VERSION), path, LIMITS_VERSION)
+        check_version(scalar(arrays, "format_version", FORMAT_VERSION), path, NEWEST_VERSION)
         name = channel_name(arrays, variable, path)
         if prefix := re.sub(r"[^./]*$", "", name):
             # The rest of the problem may lie in the same struct or group.
@@ -109,12 +110,15 @@ def load(
             phase_bits=scalar(arrays, "phase_bits", None) if phase_bits is None else phase_bits,
             positions=None if conjugate else _geometry(arrays, "positions", *of_antennas),
             directions=None if conjugate else _geometry(arrays, "directions", *of_users),
+            **numbering_of(channel, name, index, arrays),
         )
     notes = [
         *stored.notes,
         *["conjugated"] * bool(conjugate),
         *[f"normalised to modulus {modulus:.6g}"] * bool(normalise),
     ]
+    if channel.cut_by_index and "antenna_numbers" not in arrays:
+        notes.append("antennas are numbered from 0 within the index")
     notes += [f"with {key}" for key in NO_LIMIT if getattr(problem, key) is not None]
     LOG.info("Read %s: %s, variable %s, %s", path, arrays.format, name, "; ".join([_size_and_kind(channel), *notes]))
     return problem
@@ -138,12 +142,15 @@ def _geometry(arrays: dict[str, Stored], name: str, chosen: np.ndarray, length: 
 
 
 def format_version(problem: Problem) -> int:
+    if problem.antenna_numbers is not None or problem.user_numbers is not None:
+        return NUMBERS_VERSION
     return LIMITS_VERSION if problem.has_limits else FORMAT_VERSION
 
 
 def problem_fields(problem: Problem) -> dict[str, Any]:
     """What a saved problem holds, under the names that `load` looks for."""
     fields = vars(problem) | {"H": problem.channel, "s": problem.target, "channel": None, "target": None}
+    fields |= numbering_fields(problem)
     return {"format_version": format_version(problem)} | {k: value for k, value in fields.items() if value is not None}
 
 

@@ -1,23 +1,23 @@
 """Results from and to files."""
 
-import csv
 import dataclasses
 import json
 import math
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phasebeam.files.arrays import damage_reported, open_arrays
-from phasebeam.files.atomic import PathLike, check_writable, write_text
+from phasebeam.files.atomic import PathLike, check_writable
 from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.formats.matlab import check_v5_tags
-from phasebeam.files.problems import PROBLEM_SUFFIXES, format_version, load, problem_fields, write_fields
+from phasebeam.files.problems import PROBLEM_SUFFIXES, format_version, load, plain, problem_fields, write_fields
+from phasebeam.files.settings import holds_settings, phases_in_degrees, read_settings, write_settings
+from phasebeam.files.subsets import implied_numbers, in_problem_order, narrowed, numbering_fields, stated_numbers
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
-from phasebeam.files.versions import LIMITS_VERSION, check_version
+from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, check_version
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
@@ -25,14 +25,13 @@ from phasebeam.solvers.options import NAMED_STARTS
 from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
 
 RESULT_SUFFIXES = (*PROBLEM_SUFFIXES, ".csv")
-SETTINGS_HEADER = "antenna_from_0,on,phase_deg"
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
     budget = {} if result.antennas is None else {"antennas": result.antennas, "factor": result.factor}
     return {
-        "format_version": LIMITS_VERSION if budget else format_version(result.problem),
+        "format_version": max(format_version(result.problem), LIMITS_VERSION if budget else FORMAT_VERSION),
         **budget,
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
@@ -49,6 +48,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "notes": list(result.notes),
         "extended": result.extended,
         "x": None if result.x is None else to_pairs(result.x),
+        **plain(numbering_fields(result.problem)),
         "history": [event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history],
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
@@ -57,11 +57,6 @@ def result_to_dict(result: Result) -> dict[str, Any]:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def phases_in_degrees(x: np.ndarray) -> np.ndarray:
-    """(antennas,) phases in [0, 360), and 0 for an antenna that is off."""
-    return np.where(x != 0, np.degrees(np.angle(x)).round(10) % 360, 0.0) + 0.0
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -74,8 +69,7 @@ def save_result(result: Result, path: PathLike) -> None:
     elif suffix == ".csv":
         if x is None:
             raise InputError(f"There are no antenna settings to write to {path}. Save this result as .json.")
-        rows = [f"{n},{int(x[n] != 0)},{phase:.13g}" for n, phase in enumerate(phases_in_degrees(x))]
-        write_text(path, "\n".join([SETTINGS_HEADER, *rows, ""]))
+        write_settings(path, result.problem, x)
     else:
         fields |= {name: value for name, value in record.items() if isinstance(value, str | int | float)}
         if x is not None:
@@ -100,7 +94,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
     record = parse_json(text, path)
     if not isinstance(record, dict) or not {"status", "x", "format_version"} <= record.keys():
         raise InputError(f"{path} is not a phasebeam result. Give a file that `solve --out` wrote.")
-    check_version(record["format_version"], path, LIMITS_VERSION)
+    check_version(record["format_version"], path, NEWEST_VERSION)
     return record
 
 
@@ -120,7 +114,7 @@ def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, lis
             raise InputError(f"{path} does not include its problem. Give the problem as well.")
         problem = load(path)
     with damage_reported(path):
-        result = _result(record, problem)
+        result = _matched(_result(record, problem), record)
         return result, _faults(result, record)
 
 
@@ -142,6 +136,30 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
         antennas=record.get("antennas"),
         **{name: record[name] for name in same},
     )
+
+
+def _matched(result: Result, record: dict[str, Any]) -> Result:
+    """The result with x in the order of its problem, which keeps only the antennas that the saved solve could use."""
+    problem, x = result.problem, result.x
+    if x is not None:
+        numbers = _numbers_of(x, record, problem)
+    elif "array_size" in record:
+        # Without x, only the list of numbers tells which antennas the claim is about.
+        numbers = stated_numbers(record, len(record["antenna_numbers"]), problem)
+    else:
+        numbers = None
+    if numbers is None:
+        return result
+    # The saved bound says nothing about antennas that were left out.
+    problem = narrowed(problem, numbers)
+    return dataclasses.replace(result, problem=problem, x=None if x is None else in_problem_order(x, numbers, problem))
+
+
+def _numbers_of(x: np.ndarray, record: dict[str, Any], problem: Problem) -> np.ndarray | None:
+    """The number of the antenna behind each entry of a saved x, or None if x is to be taken as it stands."""
+    if "array_size" in record:
+        return stated_numbers(record, len(x), problem)
+    return implied_numbers(x, problem)
 
 
 def _faults(result: Result, record: dict[str, Any]) -> list[str]:
@@ -178,20 +196,17 @@ def _budget_faults(result: Result, antennas: int, stated: float) -> list[str]:
 
 def read_point(path: PathLike, problem: Problem) -> np.ndarray | None:
     """The (antennas,) vector in a result, a settings CSV or any file of one vector; None if a result has none."""
-    if Path(path).suffix.lower() == ".csv" and "phase_deg" in (text := read_text(path)):
-        lines = [line for line in text.split("\n") if line.strip(" ,;")]
-        with damage_reported(path):
-            rows = list(csv.reader(lines[1:], delimiter=";" if ";" in lines[0] else ","))
-            number, on, phase = np.array(sorted([float(c.replace(",", ".")) for c in row] for row in rows)).T
-        if not np.array_equal(number, np.arange(len(number))) or not np.isin(on, (0, 1)).all():
-            raise InputError(f"{path} must list each antenna once, from 0, with on as 0 or 1. Correct it.")
-        return problem.modulus * on * np.exp(1j * np.radians(phase))
+    if holds_settings(path):
+        return read_settings(path, problem).x
     with open_arrays(path) as arrays:
-        if "x" in arrays or len(arrays) == 1:
-            name = "x" if "x" in arrays else next(iter(arrays))
-            return np.atleast_1d(read_vector(name, arrays[name], MAX_ANTENNAS))
-    read_record(path)
-    return None
+        name = next(iter(arrays)) if len(arrays) == 1 else "x"
+        x = np.atleast_1d(read_vector(name, arrays[name], MAX_ANTENNAS)) if name in arrays else None
+        states_a_subset = "format_version" in arrays and "array_size" in arrays
+    if x is None:
+        read_record(path)
+        return None
+    record = read_record(path) if states_a_subset else {}
+    return in_problem_order(x, _numbers_of(x, record, problem), problem)
 
 
 def load_start(path: PathLike, problem: Problem) -> Any:

@@ -7,6 +7,9 @@ from phasebeam.model.errors import InputError
 FORMAT_VERSION = 1
 # A release that would drop a limit for each user, or a fixed phase, refuses this version.
 LIMITS_VERSION = 2
+# A release that would number the antennas or users of a subset anew refuses this version.
+NUMBERS_VERSION = 3
+NEWEST_VERSION = NUMBERS_VERSION
 
 
 def check_version(version: Any, name: object, newest: int = FORMAT_VERSION) -> None:

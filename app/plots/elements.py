@@ -14,21 +14,21 @@ def draw_elements(ax: Any, problem: Problem, x: np.ndarray) -> None:
     if problem.positions is not None and not lies_along_x(problem.positions):
         _draw_plane(ax, problem.positions, x)
     elif problem.fixed_phases is not None and not np.isnan(problem.fixed_phases).any():
-        _draw_switches(ax, x)
+        _draw_switches(ax, problem.antenna_labels, x)
     else:
-        _draw_phases(ax, x)
+        _draw_phases(ax, problem.antenna_labels, x)
 
 
-def _draw_switches(ax: Any, x: np.ndarray) -> None:
-    ax.bar(np.arange(len(x)), x != 0, width=0.8 if len(x) <= 64 else 1, color=BLUE)
-    ax.set(title="Elements", xlabel="antenna, from 0", xlim=(-1, len(x)), ylim=(-1, 2))
+def _draw_switches(ax: Any, numbers: np.ndarray, x: np.ndarray) -> None:
+    ax.bar(numbers, x != 0, width=0.8 if len(x) <= 64 else 1, color=BLUE)
+    ax.set(title="Elements", xlabel="antenna, from 0", xlim=(numbers.min() - 1, numbers.max() + 1), ylim=(-1, 2))
     ax.set_yticks([0, 1], ["off", "on"])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _draw_phases(ax: Any, x: np.ndarray) -> None:
-    on, off = np.flatnonzero(x), np.flatnonzero(x == 0)
-    degrees = np.degrees(np.angle(x[on]))
+def _draw_phases(ax: Any, numbers: np.ndarray, x: np.ndarray) -> None:
+    on, off = numbers[x != 0], numbers[x == 0]
+    degrees = np.degrees(np.angle(x[x != 0]))
     ax.plot(off, np.zeros(len(off)), ".", color=GREY, label="off")
     ax.vlines(on, 0, degrees, color=BLUE)
     ax.plot(on, degrees, "o", color=BLUE, markersize=min(6, 45 / len(x) ** 0.5), label="on")

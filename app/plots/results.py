@@ -47,7 +47,8 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
         for symbol in np.unique(wanted):
             users = np.flatnonzero(wanted == symbol)
             top = symbol.real, symbol.imag + radii[users].max()
-            ax.annotate(f"user {', '.join(map(str, users))}", top, (0, 6), textcoords="offset points", ha="center")
+            numbers = ", ".join(map(str, problem.user_labels[users]))
+            ax.annotate(f"user {numbers}", top, (0, 6), textcoords="offset points", ha="center")
     ax.plot(wanted.real, wanted.imag, "+", color="black", markersize=11, label="wanted")
     ax.plot(received.real, received.imag, ".", color=ORANGE, label="received")
     half = 1.45 * max(abs(np.append(wanted, received).view(float)).max(), (abs(wanted) + radii).max()) or 1.0
@@ -57,13 +58,14 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
 
 
 def _draw_limits(ax: Any, problem: Problem, x: np.ndarray) -> None:
-    users, errors = np.arange(problem.users), abs(problem.residual(x))
+    users, errors = problem.user_labels, abs(problem.residual(x))
     size = 6 if problem.users <= 4 * MOST_LABELS else 1.5
     ax.plot(users, errors, ".", color="black", markersize=size, label="reached", zorder=3)
     limits = _mark_limits(ax, users, *problem.user_bounds, np.asarray)
     ax.set(title="Limits of each user", xlabel="user, from 0", ylabel="|wanted - received|", yscale="log")
     shown = np.append(limits, max(errors.max(), limits.min(initial=1.0)))
-    ax.set(xlim=(-0.5 - 0.02 * len(users), 1.02 * len(users) - 0.5), ylim=(shown.min() / 30, shown.max() * 4))
+    margin = 0.5 + 0.02 * (np.ptp(users) + 1)
+    ax.set(xlim=(users.min() - margin, users.max() + margin), ylim=(shown.min() / 30, shown.max() * 4))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.legend(ncols=3, loc="upper center", frameon=False, columnspacing=0.8, handletextpad=0.2)
 

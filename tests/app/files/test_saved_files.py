@@ -62,7 +62,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         ({"error": 0}, "states an error"),
         ({"x": [[1, 0]]}, "shape"),
         ({"x": "text"}, "damaged"),
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 4}, "Upgrade"),
     ],
 )
 def test_an_altered_result_is_caught(change, message, tmp_path):
