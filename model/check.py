@@ -1,5 +1,7 @@
 """The one test of whether a vector solves a problem. It uses NumPy and the user's own data only."""
 
+import math
+
 import numpy as np
 
 from phasebeam.model.problem import Problem
@@ -10,9 +12,14 @@ MODULUS_TOLERANCE = 1e-9
 
 def violation(problem: Problem, x: np.ndarray, factor: float = 1.0) -> str | None:
     """Why the (antennas,) vector x is not a solution, or None if it is one. `factor` multiplies the upper limits."""
+    return violation_beyond_rounding(problem, x, factor, 0.0)
+
+
+def violation_beyond_rounding(problem: Problem, x: np.ndarray, factor: float, rounding: float) -> str | None:
+    """As `violation`, for an x whose phases were rounded by up to `rounding` radians when it was saved."""
     if x.shape != (problem.antennas,):
         return f"it has shape {x.shape}, but the problem has {problem.antennas} antennas"
-    return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE))
+    return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE), rounding)
 
 
 def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
@@ -32,12 +39,15 @@ def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
     return None
 
 
-def _limit_fault(problem: Problem, x: np.ndarray, most: float) -> str | None:
-    if problem.max_error is not None and not (ratio := problem.error(x) / problem.max_error) <= most:
-        return f"its error is {ratio:.7g} times the limit"
+def _limit_fault(problem: Problem, x: np.ndarray, most: float, rounding: float) -> str | None:
+    # Turning x_n by a small angle moves user k's signal by at most that angle times |x_n h_nk|.
+    slack = rounding * (abs(x) @ abs(problem.channel)) if rounding else np.zeros(1)
+    if problem.max_error is not None and not (problem.error(x) - math.hypot(*slack)) / problem.max_error <= most:
+        return f"its error is {problem.error(x) / problem.max_error:.7g} times the limit"
     if problem.has_limits:
         errors, (low, high) = abs(problem.residual(x)), problem.user_bounds
-        too_high, too_low = ~(errors / high <= most), errors < low * (1 - ERROR_TOLERANCE)
+        too_high = ~((errors - slack) / high <= most)
+        too_low = errors + slack < low * (1 - ERROR_TOLERANCE)
         if too_high.any():
             k = too_high.argmax()
             return f"user {problem.user_labels[k]} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"

@@ -18,9 +18,10 @@ from phasebeam.cli.progress import LiveBounds
 from phasebeam.cli.summary import error_and_limit, headline, summary, table, user_table
 from phasebeam.files.atomic import write_text
 from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
-from phasebeam.files.settings import holds_settings, read_settings
+from phasebeam.files.settings import PHASE_ROUNDING, holds_settings, read_settings
 from phasebeam.files.subsets import OutsideSubsetError
 from phasebeam.files.targets import evm_ratio
+from phasebeam.model.check import violation_beyond_rounding
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
 
@@ -172,7 +173,7 @@ def _verify_settings(path: str, problem: pb.Problem | None) -> int:
             "Solve again before you load it into hardware.",
             file=sys.stderr,
         )
-    fault = pb.violation(problem, x)
+    fault = violation_beyond_rounding(problem, x, 1.0, PHASE_ROUNDING)
     print(f"INVALID: {fault}" if fault else _valid(problem, x))
     return FAILED if fault else OK
 

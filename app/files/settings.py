@@ -14,6 +14,8 @@ from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
 
 SETTINGS_HEADER = "antenna_from_0,on,phase_deg"
+# The most that a phase moves, in radians, on its way into double-precision degrees and back.
+PHASE_ROUNDING = 4e-15
 
 
 class Settings(NamedTuple):
@@ -25,7 +27,11 @@ class Settings(NamedTuple):
 
 def phases_in_degrees(x: np.ndarray) -> np.ndarray:
     """(antennas,) phases in [0, 360), and 0 for an antenna that is off."""
-    return np.where(x != 0, np.degrees(np.angle(x)).round(10) % 360, 0.0) + 0.0
+    exact = np.degrees(np.angle(x))
+    # A phase that differs from a round number only in its last bits is that number. All others keep every digit.
+    rounded = exact.round(9)
+    degrees = np.where(abs(exact - rounded) <= 2 * np.spacing(180.0), rounded, exact)
+    return np.where(x != 0, degrees % 360, 0.0) + 0.0
 
 
 def write_settings(path: PathLike, problem: Problem, x: np.ndarray) -> None:
@@ -35,7 +41,7 @@ def write_settings(path: PathLike, problem: Problem, x: np.ndarray) -> None:
     if problem.array_size is not None and problem.array_size <= MAX_ANTENNAS:
         states = dict.fromkeys(range(problem.array_size), "0,0")
     for number, value, phase in zip(problem.antenna_labels.tolist(), x, phases_in_degrees(x), strict=True):
-        states[number] = f"{int(value != 0)},{phase:.13g}"
+        states[number] = f"{int(value != 0)},{np.format_float_positional(phase, trim='-')}"
     rows = [f"{number},{states[number]}" for number in sorted(states)]
     write_text(path, "\n".join([SETTINGS_HEADER, *rows, ""]))
 

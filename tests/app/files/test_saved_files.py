@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -41,6 +42,18 @@ def test_settings_for_the_array_and_for_matlab(tmp_path):
     assert (tmp_path / "a.csv").read_text() == "antenna_from_0,on,phase_deg\n0,0,0\n1,1,270\n"
     assert scipy.io.loadmat(tmp_path / "a.mat")["x"] == pytest.approx(np.array([[0], [-2j]]))
     assert pb.solve(result.problem, warm_start=tmp_path / "a.csv").start.fate == "accepted"
+
+
+@pytest.mark.parametrize("limit", ["max_error", "user_max"])
+def test_settings_pass_verify_however_tight_the_limit(limit, cli):
+    drawn = pb.generate(12, 2)
+    x = np.exp(1j * np.random.default_rng(0).uniform(-np.pi, np.pi, 12))
+    problem = pb.Problem(drawn.channel, x @ drawn.channel, **{limit: 1e-18})
+    pb.save_problem(problem, "p.npz")
+    solved = pb.solve(drawn)
+    for turn, verdict in ((0, "valid"), (1e-12, "INVALID")):
+        pb.save_result(dataclasses.replace(solved, problem=problem, x=x * np.exp(1j * turn)), "r.csv")
+        assert cli("verify", "r.csv", "p.npz")[1].startswith(verdict)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
