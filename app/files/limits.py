@@ -1,12 +1,13 @@
 """Where the limits and the fixed phases of a loaded problem come from."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from phasebeam.files.numbers import is_number, non_finite, parse_complex
-from phasebeam.files.stored import NO_LIMIT, Stored
+from phasebeam.files.stored import NO_LIMIT, SETTING_NAMES, Stored
 from phasebeam.files.targets import evm_ratio
 from phasebeam.model.errors import InputError
 
@@ -15,6 +16,7 @@ NO_LIMIT_WORDS = ("none", "null", "free")
 
 
 def scalar(arrays: dict[str, Stored], name: str, default: Any) -> Any:
+    _check_is_plain(name, arrays)
     if name not in arrays:
         return default
     if math.prod(arrays[name].shape) != 1:
@@ -61,8 +63,7 @@ def one_each(key: str, given: Any, arrays: dict[str, Stored], chosen: np.ndarray
 
 
 def _variable(name: str, arrays: dict[str, Stored], length: int) -> Any:
-    if name not in arrays and any(key.startswith(tuple(name + mark for mark in "{.([/")) for key in arrays):
-        raise InputError(f"{name} is a cell or a struct. Save it as a plain list of numbers.")
+    _check_is_plain(name, arrays)
     if name not in arrays or 0 in arrays[name].shape:
         return None
     shape = arrays[name].shape
@@ -71,6 +72,21 @@ def _variable(name: str, arrays: dict[str, Stored], length: int) -> Any:
             f"{name} has shape {shape}, but needs one number or {length}. Correct it, or check the orientation."
         )
     return arrays[name].read_all().squeeze()
+
+
+def _check_is_plain(name: str, arrays: dict[str, Stored]) -> None:
+    """Refuse an entry that the file has, but not as an array of numbers."""
+    if name in arrays:
+        if arrays[name].refusal:
+            raise InputError(arrays[name].refusal)
+    elif any(key.startswith(tuple(name + mark for mark in "{.([/")) for key in arrays):
+        raise InputError(f"{name} is a cell or a struct. Save it as plain numbers, or pass it as an argument.")
+
+
+def settings_elsewhere(arrays: dict[str, Stored], prefix: str) -> list[str]:
+    """The settings that lie in another struct or group than the channel, whose own is `prefix`."""
+    nested = [name for name in arrays if re.search(rf"[./]({'|'.join(SETTING_NAMES)})$", name)]
+    return [name for name in nested if name.removeprefix(prefix) not in SETTING_NAMES]
 
 
 def _number(key: str, cell: str) -> complex:

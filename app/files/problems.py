@@ -13,7 +13,7 @@ from phasebeam.files.arrays import open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, replacing, write_text
 from phasebeam.files.channels import CHANNEL_NAMES, Channel, channel_name, matrix_index, read_channel
 from phasebeam.files.formats.json_arrays import to_pairs
-from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar
+from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar, settings_elsewhere
 from phasebeam.files.parts import PARTS, paired
 from phasebeam.files.stored import NO_LIMIT, ORIENTATIONS, Stored
 from phasebeam.files.subsets import numbering_fields, numbering_of
@@ -120,6 +120,8 @@ def load(
     if channel.cut_by_index and "antenna_numbers" not in arrays:
         notes.append("antennas are numbered from 0 within the index")
     notes += [f"with {key}" for key in NO_LIMIT if getattr(problem, key) is not None]
+    if elsewhere := settings_elsewhere(arrays, prefix):
+        notes.append(f"did not use {', '.join(elsewhere[:3])}, outside the channel's struct or group")
     LOG.info("Read %s: %s, variable %s, %s", path, arrays.format, name, "; ".join([_size_and_kind(channel), *notes]))
     return problem
 

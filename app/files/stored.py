@@ -17,6 +17,8 @@ ORIENTATIONS = ("antennas-users", "users-antennas")
 UNNAMED = "data"
 # The keys with one number for each user or antenna, and the number that asks for nothing.
 NO_LIMIT = {"user_min": 0.0, "user_max": math.inf, "fixed_phases": math.nan}
+# An entry under one of these names changes the problem, so it is read or refused, and never passed over.
+SETTING_NAMES = ("max_error", "delta", "modulus", "phase_bits", *NO_LIMIT)
 
 
 class Stored(NamedTuple):
@@ -80,9 +82,9 @@ def refused(shape: tuple[int, ...], why: str) -> Stored:
 
 
 def not_numbers(name: str) -> Named:
-    """Text is passed over, unless its name makes it a limit, which must not be lost."""
-    if re.split("[./]", name)[-1] in NO_LIMIT:
-        yield name, refused((), f"{name} in the file holds no numbers. Save it as numbers.")
+    """Text and the like is passed over, unless it is, or lies within, a setting, which must not be lost."""
+    if not set(re.split(r"[./{(\[]", name)).isdisjoint(SETTING_NAMES):
+        yield name, refused((), f"{name} in the file holds no numbers. Save it as numbers, or pass it as an argument.")
 
 
 def numeric_fields(name: str, dtype: np.dtype, stored: Stored) -> Named:

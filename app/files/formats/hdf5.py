@@ -7,7 +7,17 @@ import h5py
 import numpy as np
 
 from phasebeam.files.formats.matlab import field_name, matlab_object
-from phasebeam.files.stored import MAX_NESTING, Named, Stored, not_numbers, numeric_fields, read_whole, refused
+from phasebeam.files.formats.octave import RANGE_TYPES, octave_range
+from phasebeam.files.stored import (
+    MAX_NESTING,
+    SETTING_NAMES,
+    Named,
+    Stored,
+    not_numbers,
+    numeric_fields,
+    read_whole,
+    refused,
+)
 
 ELSEWHERE = "is a link, or lies in another file, and is not followed. Open the file and name that hold its data."
 
@@ -22,6 +32,7 @@ def _plain(prefix: str, group: h5py.Group, from_matlab: bool, seen: set) -> Name
         raise ValueError("its groups are nested too deeply")
     seen.add(group.id)
     members = dict(_members(group))
+    yield from _attributes(prefix, group, members)
     for key in group:
         name, node = prefix + key, members.get(key)
         if node is None:
@@ -36,6 +47,17 @@ def _plain(prefix: str, group: h5py.Group, from_matlab: bool, seen: set) -> Name
             yield from _dataset(name, node, reverse=False)
         elif node.id not in seen:
             yield from _plain(f"{name}/", node, False, seen)
+        else:
+            yield from not_numbers(name)
+
+
+def _attributes(prefix: str, group: h5py.Group, members: dict[str, Any]) -> Named:
+    """Attributes are not read, so a setting that a group or one of its matrices has as an attribute is refused."""
+    matrices = [node for node in members.values() if isinstance(node, h5py.Dataset) and len(node.shape or ()) > 1]
+    for key in SETTING_NAMES:
+        if key not in members and any(key in node.attrs for node in (group, *matrices)):
+            why = "is an HDF5 attribute, which is not read. Save it as a dataset, or pass it as an argument."
+            yield prefix + key, refused((), f"{prefix}{key} {why}")
 
 
 def _members(group: h5py.Group) -> Iterator[tuple[str, Any]]:
@@ -100,16 +122,23 @@ def _octave(name: str, node: h5py.Group, depth: int) -> Named:
     if depth > MAX_NESTING:
         raise ValueError("its cells or structs are nested too deeply")
     kind, value = _own(node, "type")[0].decode(), dict(_members(node))["value"]
+    if "OCTAVE_EMPTY_MATRIX" in value.attrs or "OCTAVE_EMPTY_MATRIX" in node.attrs:
+        return
     if "sparse" in kind:
         shape = int(_own(value, "nr")[0]), int(_own(value, "nc")[0])
         yield name, read_whole(name, shape, lambda: _sparse(value, shape, "ridx", "cidx"))
-    elif isinstance(value, h5py.Group):
+    elif kind in RANGE_TYPES:
+        ends = _own(node, "value")[0]
+        yield name, octave_range(name, *(float(ends[part]) for part in ("base", "limit", "increment")))
+    elif isinstance(value, h5py.Group) and kind.endswith(("cell", "struct", "class")):
         for key, member in _members(value):
             if "OCTAVE_NEW_FORMAT" in member.attrs:
                 part = f"{name}{{{int(key[1:]) + 1}}}" if kind == "cell" else f"{name}.{key}"
                 yield from _octave(part, member, depth + 1)
-    elif kind.endswith(("matrix", "scalar", "bool")) and "OCTAVE_EMPTY_MATRIX" not in value.attrs:
+    elif kind.endswith(("matrix", "scalar", "bool")) and isinstance(value, h5py.Dataset):
         yield from _dataset(name, value, reverse=True)
+    else:
+        yield from not_numbers(name)
 
 
 def _holds_references(node: Any) -> bool:

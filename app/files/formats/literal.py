@@ -8,7 +8,7 @@ import numpy as np
 
 from phasebeam.files.formats.delimited import SPACED_PARTS, SPACES, comment_cells, find_delimiter, split
 from phasebeam.files.numbers import is_number, parse_complex
-from phasebeam.files.stored import MAX_NESTING, UNNAMED, Named, Stored, in_memory, refused
+from phasebeam.files.stored import MAX_NESTING, SETTING_NAMES, UNNAMED, Named, Stored, in_memory, refused
 from phasebeam.files.tables.grid import SAMPLE_LINES, Grid, Row, check_table_size
 from phasebeam.files.tables.table import table_array
 from phasebeam.model.errors import InputError
@@ -19,6 +19,9 @@ OPENING = re.compile(rf"[ \t]*{_NAME}{_CALL}(?=\[[\[\s]{{0,200}}+(?:[-+.(#%\d]|[
 # A factor or a call before the bracket.
 EXPRESSION = re.compile(r"[ \t]*[A-Za-z_][\w.]*[ \t]*=[^\[\n]*[*(][ \t]*\[")
 SCALAR = re.compile(r"[ \t]*([A-Za-z_][\w.]*)[ \t]*=([^;\n]+)(;|$)", re.MULTILINE)
+# An assignment to a setting, or to a part of it, anywhere in a statement.
+_SETTING_NAME = "|".join(SETTING_NAMES)
+SETTING = re.compile(rf"(?<![\w.])((?:\w+\.){{0,9}}(?:{_SETTING_NAME}))(?:[.({{][^=;\n]{{0,80}})? *[-+*/]?[=:](?!=)")
 CLOSING = re.compile(r"(?:\s*,\s*dtype\s*=\s*[\w.'\"]+)?\s*,?\s*\)")
 END = re.compile(r"[ \t]*(;|,?[ \t]*$)", re.MULTILINE)
 COMMENT = re.compile(r"[#%].*")
@@ -64,6 +67,8 @@ def literal_arrays(text: str, path: str) -> Named:
                 or seen & {*re.findall(r"^\w+(?=.*=)", statement)}
             ):
                 raise _not_evaluated(path, line, statement)
+            for setting in SETTING.findall(statement):
+                yield setting, refused((), f"{setting} is not read. {_not_evaluated(path, line, statement)}")
             if assigned := SCALAR.match(statement):
                 yield assigned[1], refused((), str(_not_evaluated(path, line, statement)))
             elif statement and not (seen or unnamed):

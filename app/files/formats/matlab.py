@@ -122,7 +122,7 @@ def _v5_nested(name: str, value: Any) -> Named:
     if hasattr(value, "toarray"):
         yield name, read_whole(name, value.shape, lambda: value)
     elif not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
-        return
+        yield from not_numbers(name)
     elif value.dtype.names:
         for number, record in enumerate(value.ravel(order="F"), 1):
             for field in value.dtype.names:

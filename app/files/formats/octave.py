@@ -8,19 +8,32 @@ import numpy as np
 
 from phasebeam.files.formats.matlab import field_name
 from phasebeam.files.numbers import non_finite, parse_complex
-from phasebeam.files.stored import MAX_NESTING, Named, not_numbers, read_whole, refused
+from phasebeam.files.stored import MAX_NESTING, Named, Stored, not_numbers, read_whole, refused
 
 VARIABLE = re.compile(r"^[ \t]*[#%] name: *(\S+)[ \t]*\n\s*[#%] type: *(?:global )?(.*\S)[ \t]*$", re.MULTILINE)
 FIELD = re.compile(
     r"\s*[#%] (?:(rows|columns|nnz|length|elements): *(\d+)|ndims: *\d+\s+([\d ]+)|base, .*)[ \t]*$", re.M
 )
 STRING = re.compile(r"\s*[#%] length: *(\d+)[ \t]*\n")
+RANGE_TYPES = ("range", "double_range")
 
 
 def octave_arrays(text: str) -> Named:
     reader = _Reader(text)
     while VARIABLE.search(text, reader.place):
         yield from reader.variable(None, 0)
+
+
+def octave_range(name: str, base: float, limit: float, increment: float) -> Stored:
+    """The row base:increment:limit, of which Octave saves just these three numbers."""
+    # With an increment of 0, Octave saves the length in place of the limit.
+    steps = (limit - base) / increment if increment else limit - 1
+    if not math.isfinite(steps):
+        return refused((), f"{name} is an Octave range without an end. Save it as a full matrix.")
+    # A last step that misses the limit only by rounding is taken, as in 0:0.1:0.3.
+    rounding = 3 * np.spacing(max(abs(base), abs(limit))) / abs(increment) if increment else 0
+    length = max(math.floor(steps + min(rounding, 0.5)) + 1, 0)
+    return read_whole(name, (1, length), lambda: base + increment * np.arange(length)[None])
 
 
 class _Reader:
@@ -56,6 +69,8 @@ class _Reader:
                     yield field_name(name, int(record), math.prod(shape), field) + rest, stored
         elif kind.endswith(("matrix", "scalar", "bool")) and kind != "permutation matrix":
             yield name, read_whole(name, shape, partial(self._values, name, kind, shape, sizes, body))
+        elif kind in RANGE_TYPES and len(ends := self.text[body].split()) == 3:
+            yield name, octave_range(name, *map(float, ends))
         else:
             # A function handle or an object brings the variables that it captured.
             captured = STRING.search(self.text, body.start, body.stop)

@@ -7,7 +7,7 @@ from typing import Any
 
 from phasebeam.files.formats.delimited import COMMENT
 from phasebeam.files.numbers import is_number
-from phasebeam.files.stored import Named, refused
+from phasebeam.files.stored import Named, not_numbers, refused
 from phasebeam.files.tables.grid import Row, check_table_size
 from phasebeam.files.tables.table import table_array
 from phasebeam.files.text import MAX_TEXT_BYTES
@@ -36,6 +36,8 @@ def workbook_arrays(path: str, archive: zipfile.ZipFile) -> Named:
                 body = [row for row in rows if not COMMENT.match(row.cells[0])]
                 if any(is_number(cell) for row in body for cell in row.cells):
                     yield sheet.title, table_array(name, body, [row for row in rows if COMMENT.match(row.cells[0])])
+                elif rows:
+                    yield from not_numbers(sheet.title)
             except InputError as error:
                 yield sheet.title, refused((), str(error))
 
