@@ -220,7 +220,7 @@ def test_json(document, encoding, tmp_path):
         ('{"H": [[1]], "H": [[2]]}', "twice"),
         ('{"H": [[1, 2]', "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
-        ('{"format_version": 3, "H": [[1]]}', "Upgrade"),
+        ('{"format_version": 4, "H": [[1]]}', "Upgrade"),
     ],
     ids=lambda value: value[:20],
 )
