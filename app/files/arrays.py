@@ -52,14 +52,22 @@ class ArrayInfo(NamedTuple):
 def inspect_file(path: PathLike) -> list[ArrayInfo]:
     """The numeric arrays in a file, with the least, root-mean-square and greatest magnitude of each."""
     with open_arrays(path) as arrays:
-        return [_describe(name, stored) for name, stored in arrays.items()]
+        # Sparse and unwritten arrays take no room, so the file's size limits how many entries are scanned in all.
+        allowance = 2 * MAX_INSPECTED_ENTRIES + 10 * os.path.getsize(path)
+        infos = []
+        for name, stored in arrays.items():
+            most = min(allowance, MAX_INSPECTED_ENTRIES)
+            infos.append(_describe(name, stored, most))
+            if math.prod(stored.shape) <= most:
+                allowance -= math.prod(stored.shape)
+        return infos
 
 
-def _describe(name: str, stored: Stored) -> ArrayInfo:
+def _describe(name: str, stored: Stored, most: int) -> ArrayInfo:
     entries = math.prod(stored.shape)
     if stored.refusal:
         return ArrayInfo(name, stored.shape, remark=stored.refusal)
-    if not 0 < entries <= MAX_INSPECTED_ENTRIES:
+    if not 0 < entries <= most:
         return ArrayInfo(name, stored.shape, remark="too large to scan" if entries else "empty")
     try:
         values = np.asarray(stored.read_all())

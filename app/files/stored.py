@@ -12,6 +12,8 @@ from phasebeam.model.errors import InputError
 # For formats that cannot read a slice alone: 2 GiB of complex numbers.
 MAX_WHOLE_ENTRIES = 2**27
 MAX_NESTING = 16
+# The most members of one cell or array of structs. A small file can declare any number.
+MAX_MEMBERS = 2**20
 ORIENTATIONS = ("antennas-users", "users-antennas")
 # The name of an array to which its file gives none.
 UNNAMED = "data"
@@ -79,6 +81,10 @@ def refused(shape: tuple[int, ...], why: str) -> Stored:
         raise InputError(why)
 
     return Stored(shape, refuse, refusal=why)
+
+
+def too_many_members(name: str) -> Stored:
+    return refused((), f"{name} has more than {MAX_MEMBERS:,} members. Save the channel as a variable of its own.")
 
 
 def not_numbers(name: str) -> Named:

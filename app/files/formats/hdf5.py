@@ -1,5 +1,6 @@
 """HDF5: plain, or as MATLAB 7.3 and Octave write it, which is with the axes reversed. No other file is opened."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from phasebeam.files.formats.matlab import field_name, matlab_object
 from phasebeam.files.formats.octave import RANGE_TYPES, octave_range
 from phasebeam.files.stored import (
+    MAX_MEMBERS,
     MAX_NESTING,
     SETTING_NAMES,
     Named,
@@ -17,20 +19,44 @@ from phasebeam.files.stored import (
     numeric_fields,
     read_whole,
     refused,
+    too_many_members,
 )
+from phasebeam.model.errors import InputError
 
 ELSEWHERE = "is a link, or lies in another file, and is not followed. Open the file and name that hold its data."
+MAX_REPEATS = 4096
+# So many chunks are read in a moment, whether or not the file holds them.
+FEW_CHUNKS = 2**16
+
+
+class _Visits:
+    """The objects met so far. Cells can share members, so that a few kB unfold into billions of names."""
+
+    def __init__(self) -> None:
+        self.seen: set[Any] = set()
+        self.repeats = 0
+
+    def enter(self, name: str, node: Any, depth: int) -> None:
+        """Note a visit, and give up on a file that nests too deeply or repeats itself too often."""
+        if depth > MAX_NESTING:
+            raise ValueError("its cells, structs or groups are nested too deeply")
+        if node.id in self.seen:
+            self.repeats += node.size if _holds_references(node) else 1
+        self.seen.add(node.id)
+        if self.repeats > MAX_REPEATS:
+            raise InputError(
+                f"The cells or structs of {node.file.filename} share members more than {MAX_REPEATS:,} times, "
+                f"as in {name[:60]}. Save the channel in a file of its own."
+            )
 
 
 def hdf5_arrays(file: h5py.File, from_matlab: bool) -> Named:
     """Plain datasets are named by their path, as in run/H."""
-    yield from _plain("", file, from_matlab, set())
+    yield from _plain("", file, from_matlab, _Visits())
 
 
-def _plain(prefix: str, group: h5py.Group, from_matlab: bool, seen: set) -> Named:
-    if prefix.count("/") > MAX_NESTING:
-        raise ValueError("its groups are nested too deeply")
-    seen.add(group.id)
+def _plain(prefix: str, group: h5py.Group, from_matlab: bool, visits: _Visits) -> Named:
+    visits.enter(prefix, group, prefix.count("/"))
     members = dict(_members(group))
     yield from _attributes(prefix, group, members)
     for key in group:
@@ -40,13 +66,13 @@ def _plain(prefix: str, group: h5py.Group, from_matlab: bool, seen: set) -> Name
         elif key in ("#refs#", "#subsystem#") or isinstance(node, h5py.Datatype):
             continue
         elif from_matlab or "MATLAB_class" in node.attrs:
-            yield from _matlab(name, node, 0)
+            yield from _matlab(name, node, 0, visits)
         elif "OCTAVE_NEW_FORMAT" in node.attrs:
-            yield from _octave(name, node, 0)
+            yield from _octave(name, node, 0, visits)
         elif isinstance(node, h5py.Dataset):
             yield from _dataset(name, node, reverse=False)
-        elif node.id not in seen:
-            yield from _plain(f"{name}/", node, False, seen)
+        elif node.id not in visits.seen:
+            yield from _plain(f"{name}/", node, False, visits)
         else:
             yield from not_numbers(name)
 
@@ -85,16 +111,23 @@ def _own(group: h5py.Group, name: str) -> np.ndarray:
     node = dict(_members(group))[name]
     if node.external or node.is_virtual:
         raise ValueError(f"{name} lies in another file")
-    return read_whole(name, node.shape, lambda: np.asarray(node[()])).read((...,)).ravel()
+    return read_whole(name, node.shape, lambda: np.asarray(_slice(node, (), reverse=False))).read((...,)).ravel()
 
 
-def _matlab(name: str, node: Any, depth: int) -> Named:
-    if depth > MAX_NESTING:
-        raise ValueError("its cells or structs are nested too deeply")
+def _one(group: h5py.Group, name: str) -> Any:
+    """A dataset that holds a single value, such as a type or a size."""
+    node = dict(_members(group))[name]
+    if node.size != 1 or node.nbytes > 1024:
+        raise ValueError(f"{name} is not a single value")
+    return _own(group, name)[0]
+
+
+def _matlab(name: str, node: Any, depth: int, visits: _Visits) -> Named:
     kind = node.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if "MATLAB_empty" in node.attrs:
         return
+    visits.enter(name, node, depth)
     if kind == "char":
         yield from not_numbers(name)
     elif "MATLAB_object_decode" in node.attrs:
@@ -105,40 +138,61 @@ def _matlab(name: str, node: Any, depth: int) -> Named:
     elif isinstance(node, h5py.Group):
         for field, member in _members(node):
             # In an array of structs, each field is a list of references without a class of its own.
-            if _holds_references(member) and "MATLAB_class" not in member.attrs:
-                for number, reference in enumerate(member[()].ravel(), 1):
-                    yield from _matlab(field_name(name, number, member.size, field), node.file[reference], depth + 1)
+            if not _holds_references(member) or "MATLAB_class" in member.attrs:
+                yield from _matlab(f"{name}.{field}", member, depth + 1, visits)
+            elif member.size > MAX_MEMBERS:
+                yield name, too_many_members(name)
             else:
-                yield from _matlab(f"{name}.{field}", member, depth + 1)
+                visits.enter(name, member, depth)
+                for number, value in _referenced(member):
+                    yield from _matlab(field_name(name, number, member.size, field), value, depth + 1, visits)
+    elif _holds_references(node) and node.size > MAX_MEMBERS:
+        yield name, too_many_members(name)
     elif _holds_references(node):
-        for number, reference in enumerate(node[()].ravel(), 1):
-            yield from _matlab(f"{name}{{{number}}}", node.file[reference], depth + 1)
+        for number, member in _referenced(node):
+            yield from _matlab(f"{name}{{{number}}}", member, depth + 1, visits)
     else:
         yield from _dataset(name, node, reverse=True)
 
 
-def _octave(name: str, node: h5py.Group, depth: int) -> Named:
+def _octave(name: str, node: h5py.Group, depth: int, visits: _Visits) -> Named:
     """Each variable is a group of its `type` and its `value`."""
-    if depth > MAX_NESTING:
-        raise ValueError("its cells or structs are nested too deeply")
-    kind, value = _own(node, "type")[0].decode(), dict(_members(node))["value"]
+    visits.enter(name, node, depth)
+    kind, value = _one(node, "type").decode(), dict(_members(node))["value"]
     if "OCTAVE_EMPTY_MATRIX" in value.attrs or "OCTAVE_EMPTY_MATRIX" in node.attrs:
         return
     if "sparse" in kind:
-        shape = int(_own(value, "nr")[0]), int(_own(value, "nc")[0])
+        shape = int(_one(value, "nr")), int(_one(value, "nc"))
         yield name, read_whole(name, shape, lambda: _sparse(value, shape, "ridx", "cidx"))
     elif kind in RANGE_TYPES:
-        ends = _own(node, "value")[0]
+        ends = _one(node, "value")
         yield name, octave_range(name, *(float(ends[part]) for part in ("base", "limit", "increment")))
     elif isinstance(value, h5py.Group) and kind.endswith(("cell", "struct", "class")):
         for key, member in _members(value):
             if "OCTAVE_NEW_FORMAT" in member.attrs:
                 part = f"{name}{{{int(key[1:]) + 1}}}" if kind == "cell" else f"{name}.{key}"
-                yield from _octave(part, member, depth + 1)
+                yield from _octave(part, member, depth + 1, visits)
     elif kind.endswith(("matrix", "scalar", "bool")) and isinstance(value, h5py.Dataset):
         yield from _dataset(name, value, reverse=True)
     else:
         yield from not_numbers(name)
+
+
+def _referenced(references: h5py.Dataset) -> Iterator[tuple[int, Any]]:
+    """The members of a cell that are not empty, each with its number from 1."""
+    # All empty members refer to one object. Comparing addresses saves opening it for each.
+    addresses = np.empty(references.shape, np.uint64)
+    pointers = _slice(references, (), reverse=False).ravel()
+    references.id.read(h5py.h5s.ALL, h5py.h5s.ALL, addresses, h5py.h5t.STD_REF_OBJ)
+    empty = set()
+    for number, (address, pointer) in enumerate(zip(addresses.ravel().tolist(), pointers, strict=True), 1):
+        if address in empty:
+            continue
+        member = references.file[pointer]
+        if "MATLAB_empty" in member.attrs:
+            empty.add(address)
+        else:
+            yield number, member
 
 
 def _holds_references(node: Any) -> bool:
@@ -161,8 +215,22 @@ def _slice(dataset: h5py.Dataset, index: tuple, reverse: bool) -> np.ndarray:
             chosen = chosen[::-1] if flips[-1] else chosen
             part = slice(chosen.start, chosen.stop, chosen.step) if chosen else slice(0, 0)
         forwards.append(part)
+    _check_chunks(dataset, forwards[::order])
     values = np.asarray(dataset[tuple(forwards[::order])])
     return np.flip(values.T if reverse else values, tuple(axis for axis, flip in enumerate(flips) if flip))
+
+
+def _check_chunks(dataset: h5py.Dataset, index: list) -> None:
+    """HDF5 spends time and memory on every chunk of a slice, even on those that were never written."""
+    if dataset.chunks is None:
+        return
+    chunks = 1
+    for part, length, chunk in zip(index, dataset.shape, dataset.chunks, strict=True):
+        if isinstance(part, slice):
+            chosen = range(length)[part]
+            chunks *= min(len(chosen), math.ceil(len(chosen) * chosen.step / chunk))
+    if chunks > FEW_CHUNKS and chunks > 2 * dataset.id.get_num_chunks():
+        raise InputError(f"Most of the {chunks:,} chunks of {dataset.name} were never written. Save it again in full.")
 
 
 def _sparse(group: h5py.Group, shape: tuple[int, int], rows: str, starts: str) -> np.ndarray:

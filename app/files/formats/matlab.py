@@ -1,6 +1,7 @@
 """MATLAB files of formats 4 to 7. Nested arrays get MATLAB's own names: cells{1}, record.field, records(2).field."""
 
 import io
+import math
 import mmap
 import struct
 import zlib
@@ -10,7 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from phasebeam.files.stored import Named, Stored, in_memory, not_numbers, read_whole, refused
+from phasebeam.files.stored import (
+    MAX_MEMBERS,
+    Named,
+    Stored,
+    in_memory,
+    not_numbers,
+    read_whole,
+    refused,
+    too_many_members,
+)
 
 CONTAINERS, NOT_NUMBERS = ("cell", "struct"), ("char", "function", "object", "opaque", "unknown")
 # Element types and array classes of format 5.
@@ -110,7 +120,9 @@ def _variables(source: Callable[[], Any]) -> Named:
         return loadmat(source(), variable_names=[name], appendmat=False, spmatrix=False)[name]
 
     for name, shape, kind in whosmat(source(), appendmat=False):
-        if kind in CONTAINERS:
+        if kind in CONTAINERS and math.prod(shape) > MAX_MEMBERS:
+            yield name, too_many_members(name)
+        elif kind in CONTAINERS:
             yield from _v5_nested(name, variable(name))
         elif kind not in NOT_NUMBERS and not name.startswith("__"):
             yield name, read_whole(name, shape, partial(variable, name))
@@ -123,6 +135,8 @@ def _v5_nested(name: str, value: Any) -> Named:
         yield name, read_whole(name, value.shape, lambda: value)
     elif not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         yield from not_numbers(name)
+    elif value.dtype.hasobject and value.size > MAX_MEMBERS:
+        yield name, too_many_members(name)
     elif value.dtype.names:
         for number, record in enumerate(value.ravel(order="F"), 1):
             for field in value.dtype.names:
