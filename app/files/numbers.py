@@ -19,7 +19,10 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _PYTHON_CHARACTERS = "0123456789+-.eEij()"
 MAX_LENGTH = 200
-MISSING = ("NA", "N/A", "#N/A", "NULL", "NONE", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!")
+# What a spreadsheet shows for a failed formula, in any language: #NULL!, #DIV/0!, #NAME?, #WERT!, #N/A, Err:502.
+SPREADSHEET_ERROR = r"#[¡¿]?[^\W\d_a-z][^\s,;!?a-z]{1,15}[!?]|#N/[AD]|#NV|#GETTING_DATA|Err:\d{3}"
+# A number that is too wide for its column is shown, and copied, as a row of hashes.
+_MISSING = re.compile(rf"(?i:NA|#?N/A|NULL|NONE)|{SPREADSHEET_ERROR}|#{{3,}}")
 
 
 def parse_complex(cell: str) -> complex:
@@ -82,11 +85,11 @@ def non_finite(cell: str) -> float | None:
     if re.fullmatch(r"[+-]?inf(inity)?", text, re.IGNORECASE):
         return float(text)
     spelled = is_number(re.sub(r"(?i)nan|inf(inity)?|na(?=[,)])", "0", text))
-    return math.nan if not text or text.upper() in MISSING or spelled else None
+    return math.nan if not text or _MISSING.fullmatch(text) or spelled else None
 
 
 def resembles_number(cell: str) -> bool:
     """Whether a cell was meant as a number, even a mistyped or non-finite one, and so is no label."""
     text = cell.strip()
     mistyped = re.match(r"[(\s]*[+-]?[.,]?\d", text) and not re.search("[A-Za-z]{3}", text)
-    return bool(is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or text.upper() in MISSING)
+    return bool(is_number(text) or mistyped or _NOT_FINITE.match(text.lstrip("(+-")) or _MISSING.fullmatch(text))

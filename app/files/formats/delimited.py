@@ -3,7 +3,7 @@
 import csv
 import re
 
-from phasebeam.files.numbers import is_number
+from phasebeam.files.numbers import SPREADSHEET_ERROR, is_number
 from phasebeam.files.stored import Stored
 from phasebeam.files.tables.grid import SAMPLE_LINES, Row, check_table_size
 from phasebeam.files.tables.table import table_array
@@ -12,7 +12,9 @@ from phasebeam.model.problem import MAX_ENTRIES
 
 SPACES, SPACED_PARTS = " ", "spaces, also between a number's parts"
 SAMPLE_CELLS = 50
-COMMENT = re.compile(r"\s*(%|//|!|#(?!N/A|VALUE!|DIV/0|NUM!|REF!|NAME\?))")
+# A row that starts with a spreadsheet's error, or with the hashes of a number too wide to show, is still data.
+FAILED_CELL = rf"(?:{SPREADSHEET_ERROR})(?![^\s,;|])|(?:#{{3,}}[,;\t])+[-+(]?\d"
+COMMENT = re.compile(rf"\s*(%|//|!|(?!{FAILED_CELL})#)")
 SCALE_LINE = re.compile(r"\s*([\d.]+e[+-]\d+\s*\*|Common scale factor.*)\s*")
 COLUMNS_LINE = re.compile(r"\s*Columns? \d+( (through|and) \d+)?:?\s*")
 RULE = re.compile(r"[-=+|: ]{3,}|```\w*")

@@ -80,7 +80,7 @@ class Grid:
         numbers = []
         for column, cell in enumerate(cells):
             try:
-                numbers.append(parse_complex(cell))
+                numbers.append(parse_complex(cell) if cell else math.nan)
             except ValueError:
                 special = non_finite(cell)
                 self.wordy[place, column] = special is None
