@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasebeam.files.stored import UNNAMED, Stored
+from phasebeam.files.tables.layout import Layout
 from phasebeam.model.errors import InputError
 
 PLAIN = "plain"
@@ -55,6 +56,17 @@ def paired(name: str, stored: Stored, parts: str) -> Stored:
     return Stored(shape, read, notes=(*stored.notes, f"joined {what} as {parts}"))
 
 
+def laid_out(name: str, stored: Stored, layout: Layout) -> Stored:
+    """The table with the header row and the columns that `layout` names."""
+    if layout == Layout():
+        return stored
+    if stored.with_layout is None:
+        raise InputError(
+            stored.refusal or f"{name} is an array, and header_row and columns are for tables. Use index instead."
+        )
+    return stored.with_layout(layout)
+
+
 def with_variables_joined(arrays: dict[str, Stored], apart: str | None = None) -> dict[str, Stored]:
     """The arrays, with each pair such as H_re and H_im replaced by one complex H, unless one is named `apart`."""
     result = dict(arrays)
@@ -99,12 +111,19 @@ def _joined(real: Stored, imaginary: Stored, names: str) -> Stored:
             raise InputError(f"The names {names} disagree with parts={parts!r}. Leave it out, or name one as variable.")
         return whole
 
+    def with_layout(layout: Layout) -> Stored:
+        first, second = laid_out(names, real, layout), laid_out(names, imaginary, layout)
+        if first.shape != second.shape:
+            raise InputError(f"{names} differ in shape with this header_row and these columns. Lay them out alike.")
+        return _joined(first, second, names)
+
     whole = Stored(
         real.shape,
         lambda index: real.read(index) + 1j * imaginary.read(index),
         notes=(*real.notes, f"joined {names} as re-im"),
         vet=vet if real.vet or imaginary.vet else None,
         with_parts=with_parts,
+        with_layout=with_layout,
         orientations=real.orientations,
     )
     return whole

@@ -14,9 +14,10 @@ from phasebeam.files.atomic import PathLike, check_writable, replacing, write_te
 from phasebeam.files.channels import CHANNEL_NAMES, Channel, channel_name, matrix_index, read_channel
 from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar, settings_elsewhere
-from phasebeam.files.parts import PARTS, paired
+from phasebeam.files.parts import PARTS, laid_out, paired
 from phasebeam.files.stored import NO_LIMIT, ORIENTATIONS, Stored
 from phasebeam.files.subsets import numbering_fields, numbering_of
+from phasebeam.files.tables.layout import Layout
 from phasebeam.files.targets import TARGET_NAMES, find_target, normalised_modulus
 from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, NUMBERS_VERSION, check_version
 from phasebeam.model.errors import InputError, unknown_name
@@ -31,6 +32,8 @@ def load(
     *,
     variable: str | None = None,
     index: Any = None,
+    header_row: int | None = None,
+    columns: Any = None,
     parts: str | None = None,
     orientation: str | None = None,
     conjugate: bool = False,
@@ -55,6 +58,8 @@ def load(
     Args:
         variable: the channel's name, as `inspect_file` lists it.
         index: the matrix within a larger array, such as "769,:,:", counted from 0.
+        header_row: in a table, the row of the columns' names, counted from 1 as in an editor; 0 if there is none.
+        columns: the columns of a table to read, in this order, by name or counted from 1: "re1,im1" or "2-5,8".
         parts: what pairs of columns, or a last axis of 2, mean: "re-im", "mag-deg", "mag-rad", "db-deg" or
             "db-rad". "plain" joins nothing, and takes every row and column of numbers as channel.
         orientation: "antennas-users" or "users-antennas": what the rows and the columns are.
@@ -72,13 +77,16 @@ def load(
         raise InputError("normalise sets the modulus. Give one of the two.")
     if parts not in (None, *PARTS):
         raise unknown_name("parts", parts, PARTS)
+    layout = Layout.checked(header_row, columns)
     with open_arrays(path, apart=variable) as arrays:
         check_version(scalar(arrays, "format_version", FORMAT_VERSION), path, NEWEST_VERSION)
         name = channel_name(arrays, variable, path)
         if prefix := re.sub(r"[^./]*$", "", name):
             # The rest of the problem may lie in the same struct or group.
             arrays.update({key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)})
-        stored = arrays[name] if parts is None else paired(name, arrays[name], parts)
+        stored = laid_out(name, arrays[name], layout)
+        if parts is not None:
+            stored = paired(name, stored, parts)
         matrix_index(name, stored, index)
         symbols = find_target(target, arrays, path)
         if orientation is None and _states_a_problem(arrays, name, stored, path):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phasebeam.files.tables.layout import Layout
 from phasebeam.model.errors import InputError
 
 # For formats that cannot read a slice alone: 2 GiB of complex numbers.
@@ -33,6 +34,7 @@ class Stored(NamedTuple):
         vet: for a table, raises if the given rows and columns include one that may not be data.
         describe_cell: for a table, the place and the fault of an entry that is not finite.
         with_parts: this array under another meaning of its pairs, if the format has a way of its own to join them.
+        with_layout: for a table, this array under a given header row and choice of columns.
         orientations: if the file itself says that the array is antennas x users, the arguments that agree with it.
     """
 
@@ -44,6 +46,7 @@ class Stored(NamedTuple):
     vet: Callable[[np.ndarray, np.ndarray], None] | None = None
     describe_cell: Callable[[int, int], str] | None = None
     with_parts: Callable[[str], "Stored"] | None = None
+    with_layout: Callable[[Layout], "Stored"] | None = None
     orientations: tuple[str, ...] = ()
 
     def read_all(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.files.parts import ANY_PARTS
+from phasebeam.files.tables.layout import NAME_THE_LAYOUT
 from phasebeam.model.errors import InputError
 
 # More doubtful rows than this are a fault of the whole table, which leaving them out would hide.
@@ -31,7 +32,8 @@ class Doubts(NamedTuple):
         if faults:
             pairs = f" If its columns are pairs, pass {ANY_PARTS}." * self.may_be_pairs
             plain = " If all of it is channel, pass parts='plain'." * self.may_be_plain
-            raise InputError(f"{self.name}: {'; '.join(faults)}. Correct it{self._leaving_out()}.{pairs}{plain}")
+            remedies = f"Correct it{self._leaving_out()}.{pairs}{plain} {NAME_THE_LAYOUT}"
+            raise InputError(f"{self.name}: {'; '.join(faults)}. {remedies}")
 
     def _leaving_out(self) -> str:
         rows = [row for row in range(min(self.blocks, default=self.shape[0])) if row not in self.rows]

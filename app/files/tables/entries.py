@@ -55,12 +55,14 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
     """
     antennas = antenna_place(labels[keys[0]], labels[keys[1]])
     keys = [keys[1], keys[0], *keys[2:]] if antennas == 1 else keys
-    names = [labels[column][:40] or f"column {column + 1} =" for column in keys]
+    names = [labels[column][:40] or f"column {grid.numbers[column]} =" for column in keys]
     ticks, places = [], []
     for axis, column in enumerate(keys):
         numbers = _numbers(grid, column) if axis < 2 else grid.values[:, column].real
         if numbers is None or not np.isfinite(numbers).all():
-            raise InputError(f"{grid.name}: column {column + 1} needs a whole number in every row. Correct it.")
+            raise InputError(
+                f"{grid.name}: column {grid.numbers[column]} needs a whole number in every row. Correct it."
+            )
         found, place = np.unique(numbers, return_inverse=True)
         counted = np.arange(len(found)) + min(found[0], 1)
         if axis < 2 and (found != counted).any():

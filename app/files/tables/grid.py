@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasebeam.files.numbers import is_number, non_finite, parse_complex, resembles_number
+from phasebeam.files.tables.layout import Layout
 from phasebeam.files.tables.names import ROW_NUMBER, find_pairs
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ANTENNAS, MAX_ENTRIES, MAX_USERS
@@ -43,35 +44,65 @@ class Grid:
 
     Attributes:
         rows: those after the header.
+        numbers: each column's number in the file, which `layout` may have chosen from.
         values: (rows, columns), with NaN where a cell holds no number.
         wordy: (rows, columns), true where a cell holds text.
         header: the rows of labels, each as wide as `values`.
+        preamble: the rows above the header that were skipped.
+        titles: all rows above the numbers that are no comments.
         remarks: the titles, header rows and comments above the numbers.
         headings: the comments or words before a row of `rows`, by its place; "" for a blank line.
     """
 
-    def __init__(self, name: str, rows: list[Row], comments: Sequence[Row] = ()) -> None:
-        start = _first_data_row(rows, name)
-        self.name, above = name, rows[:start]
-        self.rows = [row for row in rows[start:] if not _heads_a_part(row)] or rows[start:]
-        asides = sorted([*above, *comments, *(row for row in rows[start:] if _heads_a_part(row))])
+    def __init__(self, name: str, rows: list[Row], comments: Sequence[Row] = (), layout: Layout | None = None) -> None:
+        self.name, self.layout = name, layout or Layout()
+        self.preamble, above, body = _sections(name, rows, comments, self.layout.header_row)
+        if self.layout.header_row is not None:
+            comments = [row for row in comments if row.line > body[0].line]
+        self.rows = [row for row in body if not _heads_a_part(row)] or body
+        asides = sorted([*above, *comments, *(row for row in body if _heads_a_part(row))])
         before = [row for row in asides if row.line < self.rows[0].line]
+        self.titles = [*self.preamble, *above]
         self.remarks = [" ".join(row.cells).strip() for row in before]
         self.headings = _headings(self.rows, asides)
         width = Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
         labels = above[-1].cells if above else []
         while width > 1 and not any(labels[width - 1 : width]) and not any(self.cells(width - 1)):
             width -= 1
-        self.values = np.full((len(self.rows), width), np.nan, complex)
-        self.wordy = np.zeros(self.values.shape, bool)
-        for place, row in enumerate(self.rows):
-            self._parse(place, row.cells[:width])
+        self.numbers = list(range(1, width + 1))
+        self._parse_rows()
+        self.header = self._header(above, before)
+        if self.layout.columns:
+            self._keep_chosen_columns()
+
+    def _header(self, above: list[Row], before: list[Row]) -> list[list[str]]:
+        """The labels in the rows `above` the numbers, or else in any of the lines `before` them, comments included."""
+        if self.layout.header_row is not None:
+            # A header that you name counts even if it is shorter or longer than the rows.
+            width = len(self.numbers)
+            return [self._fitted(row.cells, True) or (row.cells + [""] * width)[:width] for row in above]
         # A title must not lend its words, such as a unit, to the names below it.
         above = [row for row in above[:-1] if any(row.cells[1:]) and not _is_prose(row.cells)] + above[-1:]
         # numpy.savetxt writes its header as a comment.
-        self.header = [fitted for row in above if (fitted := self._fitted(row.cells, True))] or [
+        return [fitted for row in above if (fitted := self._fitted(row.cells, True))] or [
             fitted for row in before if not _is_prose(row.cells) and (fitted := self._fitted(row.cells, False))
         ]
+
+    def _keep_chosen_columns(self) -> None:
+        # A column is known by the most telling row of the header, and not by a row of units.
+        names = max(self.header, key=lambda labels: len(set(labels)), default=[""] * len(self.numbers))
+        places = self.layout.places(names, self.name)
+        columns = [self.cells(place) for place in places]
+        self.rows = [Row(row.line, list(cells)) for row, *cells in zip(self.rows, *columns, strict=True)]
+        self.header = [[labels[place] for place in places] for labels in self.header]
+        self.numbers = [place + 1 for place in places]
+        self.values, self.wordy = self.values[:, places], self.wordy[:, places]
+
+    def _parse_rows(self) -> None:
+        self.values = np.full((len(self.rows), len(self.numbers)), np.nan, complex)
+        self.wordy = np.zeros(self.values.shape, bool)
+        for place, row in enumerate(self.rows):
+            self._parse(place, row.cells[: len(self.numbers)])
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
@@ -102,8 +133,8 @@ class Grid:
         try:
             parse_complex(cells[column] if column < len(cells) else "")
         except ValueError as fault:
-            return f"row {line}, column {column + 1} {fault}"
-        return f"row {line}, column {column + 1} gives no finite number"
+            return f"row {line}, column {self.numbers[column]} {fault}"
+        return f"row {line}, column {self.numbers[column]} gives no finite number"
 
     def broken_rows(self, columns: Sequence[int]) -> dict[int, str]:
         """The rows of another length, or with text in one of `columns`, and the fault of each."""
@@ -135,6 +166,25 @@ def _headings(rows: list[Row], asides: list[Row]) -> dict[int, str]:
         if (place := int(np.searchsorted(lines, line))) < len(rows):
             headings[place] = " ".join(cells).strip() or headings.get(place, "")
     return headings
+
+
+def _sections(
+    name: str, rows: list[Row], comments: Sequence[Row], header_row: int | None
+) -> tuple[list[Row], list[Row], list[Row]]:
+    """The rows that are skipped, those of titles and labels, and those of numbers."""
+    if header_row is None:
+        start = _first_data_row(rows, name)
+        return [], rows[:start], rows[start:]
+    if header_row == 0:
+        return [], [], rows
+    header = [row for row in (*rows, *comments) if row.line == header_row]
+    below = [row for row in rows if row.line > header_row]
+    # A further row of words, such as the units, belongs to the header.
+    while below and not any(map(resembles_number, below[0].cells)):
+        header.append(below.pop(0))
+    if not below or not header or header[0].line != header_row:
+        raise InputError(f"{name}: row {header_row} is no header with numbers below it. Count header_row from 1.")
+    return [row for row in rows if row.line < header_row], header, below
 
 
 def _first_data_row(rows: list[Row], name: str) -> int:

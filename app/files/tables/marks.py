@@ -22,7 +22,9 @@ def signed_values(grid: Grid, columns: Sequence[int], plain: bool) -> tuple[np.n
 
     def refusal(cell: str, why: str) -> InputError:
         column = next(column for column in columns if cell in cells[column])
-        return InputError(f"{grid.name}: row {grid.rows[cells[column].index(cell)].line}, column {column + 1} {why}")
+        return InputError(
+            f"{grid.name}: row {grid.rows[cells[column].index(cell)].line}, column {grid.numbers[column]} {why}"
+        )
 
     bare = [cell for texts in cells.values() for cell in texts if cell and "(" not in cell]
     commas = [cell for cell in bare if "," in cell]

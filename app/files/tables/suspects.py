@@ -74,8 +74,11 @@ def unpaired(values: np.ndarray, labels: Sequence[str]) -> list[int]:
     return [*range(before), *range(width - after, width)]
 
 
-def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence[int]) -> dict[int, str]:
-    """The real columns whose names say, or stand out enough to suggest, that they are something else."""
+def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence[int], chosen: bool) -> dict[int, str]:
+    """The real columns whose names say, or stand out enough to suggest, that they are something else.
+
+    Columns that were `chosen` by hand are doubted only if they are half of a complex number.
+    """
     patterns = Counter(pattern(labels[column]) for column in columns)
     usual = [shape for shape, count in patterns.items() if "#" in shape and count >= 2]
     lettered = string.ascii_lowercase.startswith("".join(labels[column].lower() for column in columns))
@@ -84,11 +87,11 @@ def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence
         label = labels[column]
         if values[:, column].imag.any() or not label or lettered:
             continue
-        if is_coordinate(label) and len(columns) > 1:
+        if is_coordinate(label) and len(columns) > 1 and not chosen:
             doubts[column] = "is named as a coordinate, as in a sweep or a far-field pattern"
         elif names_a_part(label):
             doubts[column] = "is named as one part of a complex number, but has no partner"
-        elif len(usual) == 1 and patterns[pattern(label)] == 1:
+        elif len(usual) == 1 and patterns[pattern(label)] == 1 and not chosen:
             doubts[column] = "is named unlike the others"
     return doubts
 

@@ -13,19 +13,20 @@ from phasebeam.files.tables import names, suspects
 from phasebeam.files.tables.doubts import Doubts
 from phasebeam.files.tables.entries import gathered, key_columns
 from phasebeam.files.tables.grid import Grid, Row
+from phasebeam.files.tables.layout import Layout
 from phasebeam.files.tables.marks import signed_values
 from phasebeam.files.tables.names import Pair
 from phasebeam.model.errors import InputError
 
 
-def table_array(name: str, rows: list[Row], comments: Sequence[Row] = ()) -> Stored:
-    """The matrix as the table itself describes it. `with_parts` reads it with the user's help."""
-    grid = Grid(name, rows, comments)
+def table_array(name: str, rows: list[Row], comments: Sequence[Row] = (), layout: Layout | None = None) -> Stored:
+    """The matrix as the table itself describes it. `with_layout` and `with_parts` read it with your help."""
+    grid = Grid(name, rows, comments, layout)
     try:
         stored = _read(grid, None)
     except InputError as error:
         stored = refused(grid.values.shape, str(error))
-    return stored._replace(with_parts=partial(_read, grid))
+    return stored._replace(with_parts=partial(_read, grid), with_layout=partial(table_array, name, rows, comments))
 
 
 def _read(grid: Grid, parts: str | None) -> Stored:
@@ -55,11 +56,16 @@ class _Reading:
         self.pairs = [pair for pair in self.pairs if not pair.polar] or self.pairs
         taken = {column for pair in self.pairs for column in pair[:2]}
         self.free = [column for column in range(width) if column not in taken]
-        self.size_lines = {} if self.plain else suspects.size_lines(grid)
+        # What you say of the layout is not doubted for the look of the numbers.
+        self.trusts_rows = self.plain or grid.layout.header_row is not None
+        self.trusts_columns = grid.layout.columns is not None
+        self.size_lines = {} if self.trusts_rows else suspects.size_lines(grid)
         numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0) & (len(grid.rows) > 1)
         # Among pairs, a user without values must keep its place.
         self.text = set(np.flatnonzero(numberless & (grid.wordy.any(axis=0) | (parts in (None, PLAIN)))).tolist())
         self.values, self.notes = signed_values(grid, sorted({*self.free, *taken} - self.text), self.plain)
+        if grid.preamble:
+            self.notes.append(f"skipped rows up to {grid.preamble[-1].line}, above the header")
         self.doubtful_columns: dict[int, str] = {}
         self.doubtful_rows: dict[int, str] = {}
 
@@ -159,7 +165,8 @@ class _Reading:
         self.doubtful_rows = self.grid.broken_rows(columns)
         if self.plain:
             return
-        if not self.pairs and self.parts is None and suspects.coordinate_like(self.values[:, columns].T)[0]:
+        may_be_a_header = not (self.pairs or self.parts or self.trusts_rows)
+        if may_be_a_header and suspects.coordinate_like(self.values[:, columns].T)[0]:
             self.doubtful_rows[0] = f"row {self.grid.rows[0].line} looks like a header of indices, angles or sizes"
         self.doubtful_rows |= self.size_lines
         if row_labels:
@@ -176,13 +183,13 @@ class _Reading:
             return
         values = np.delete(self.values, list(self.doubtful_rows), axis=0)[:, numeric]
         if self.parts:
-            lone = suspects.unpaired(values, [self.labels[column] for column in numeric])
+            lone = [] if self.trusts_columns else suspects.unpaired(values, [self.labels[c] for c in numeric])
             doubts |= {numeric[place]: "seems to belong to no pair" for place in lone}
             self._pair_neighbours([column for column in numeric if column not in doubts])
             return
-        ends = [numeric[place] for place in suspects.coordinates_at_the_ends(values)]
+        ends = [] if self.trusts_columns else [numeric[place] for place in suspects.coordinates_at_the_ends(values)]
         doubts |= dict.fromkeys(ends, "looks like an index, an angle or a frequency")
-        doubts |= suspects.columns_by_name(self.labels, self.values, numeric)
+        doubts |= suspects.columns_by_name(self.labels, self.values, numeric, self.trusts_columns)
         if not values.imag.any():
             kept = [self.labels[column] for column in numeric if column not in ends]
             names.check_no_unnamed_pairs(kept, grid.remarks if len(kept) > 1 else [], grid.name)
@@ -202,7 +209,8 @@ class _Reading:
             first, second = (np.where(usable, self.values[:, column], np.nan) for column in pair[:2])
             columns[pair[:2]] = combine(first, second, meaning)
         if self.pairs:
-            listed = ", ".join(f"{pair.first + 1}+{pair.second + 1}" for pair in self.pairs[:3])
+            numbers = self.grid.numbers
+            listed = ", ".join(f"{numbers[pair.first]}+{numbers[pair.second]}" for pair in self.pairs[:3])
             more = ", ..." * (len(self.pairs) > 3)
             self.notes.append(f"joined columns {listed}{more} as {' and '.join(sorted(set(meanings)))}")
         sources = self._by_number(sorted(columns))
@@ -211,6 +219,8 @@ class _Reading:
 
     def _by_number(self, sources: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
         """Columns such as u1, u10, u2 in the order of their numbers, if those are a shuffled count."""
+        if self.trusts_columns:
+            return sources
         labels = [self.labels[source[0]] for source in sources]
         numbers = [re.findall(r"\d+", label) for label in labels]
         if len(set(map(names.pattern, labels))) > 1 or any(len(found) != 1 for found in numbers) or self.plain:
@@ -245,7 +255,9 @@ class _Reading:
         return np.array([combine(matrix[p.first], matrix[p.second], m) for p, m in zip(pairs, meanings, strict=True)])
 
     def _column(self, column: int) -> str:
-        return f"column {column + 1}" + (f" ({self.labels[column][:40]!r})" if self.labels[column] else "")
+        return f"column {self.grid.numbers[column]}" + (
+            f" ({self.labels[column][:40]!r})" if self.labels[column] else ""
+        )
 
     def _stored(self, matrix: np.ndarray, sources: list[tuple[int, ...]], rows: list[int], starts: list[int]) -> Stored:
         """`rows` and `sources` give the grid's rows and columns behind those of the matrix."""

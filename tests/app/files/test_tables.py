@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phasebeam as pb
+from phasebeam.experiments.study import load_study
 
 H = np.random.default_rng(5).normal(size=(8, 2, 2)).round(3) @ [1, 1j]
 WIDE = np.random.default_rng(6).normal(size=(3, 9, 2)).round(3) @ [1, 1j]
@@ -357,3 +358,50 @@ def test_any_mix_of_styles_gives_the_channel_or_a_remedy_that_does(tmp_path_fact
             needs_parts = parts and "parts" not in arguments and "parts=" in str(refusal)
             arguments |= {"parts": parts} if needs_parts else advice(refusal)
     assert_same(read(folder, text, **arguments), channel)
+
+
+LAID_OUT = {
+    "a table above": ("u1,u2\n" + rows(-H) + "v1,v2\n" + rows(), {"header_row": 10}, H),
+    "a header of numbers": ("-20,20\n" + rows(), {"header_row": 1}, H),
+    "a first row that is no header": ("0,1\n0.5,1.5\n", {"header_row": 0}, np.array([[0, 1], [0.5, 1.5]])),
+    "a header in a comment": ("# re1,im1,re2,im2\n# a,b,c,d\n" + rows(H, "re-im"), {"header_row": 1}, H),
+    "units below the header": ("7,7\nS31,S31\ndB,deg\n" + rows(H[:, :1], "db-deg"), {"header_row": 2}, H[:, :1]),
+    "columns by name": ("f,u1,snr,u2\n" + rows(H[:, [0, 0, 1]], before=[HERTZ]), {"columns": "u2, u1"}, H[:, ::-1]),
+    "columns by number": (rows(before=[COUNT, ANGLES], after=[["ok"] * 8]), {"columns": "3-4"}, H),
+    "a column like an index": (rows(before=[COUNT]), {"columns": [1, 3]}, np.c_[1:9, H[:, 1]]),
+    "pairs in the order given": (rows(np.c_[H.real, H.imag]), {"columns": "1,3,2,4", "parts": "re-im"}, H),
+    "a comma in a name": ('x,"S(1,2)"\n' + rows(), {"columns": "S(1,2)"}, H[:, 1:]),
+}
+
+
+@pytest.mark.parametrize("name", LAID_OUT)
+def test_the_header_row_and_the_columns_may_be_named(name, tmp_path):
+    text, arguments, expected = LAID_OUT[name]
+    assert_same(read(tmp_path, text, **arguments), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"header_row": -1}, "from 1"),
+        ({"header_row": "1"}, "from 1"),
+        ({"header_row": 99}, "row 99 is no header"),
+        ({"columns": "0-2"}, "Count from 1 to 3"),
+        ({"columns": "u1,1"}, "twice"),
+        ({"columns": "u11"}, "Did you mean 'u1'"),
+        ({"columns": []}, "must list"),
+        ({"columns": "u3"}, "row 3, column 3"),
+    ],
+)
+def test_a_layout_that_does_not_fit(arguments, message, tmp_path):
+    with pytest.raises(pb.InputError, match=message):
+        read(tmp_path, "u1,u2,u3\n" + rows(H[:2], after=[[1.5, "oops"]]), **arguments)
+
+
+def test_a_layout_on_the_command_line_and_in_a_study(cli, tmp_path):
+    (tmp_path / "H.csv").write_text("1,2,3\n4,5,6\nn,a,b\n" + rows(before=[COUNT]))
+    flags = ("--orientation", "antennas-users", "--target", 1, "--max-error", 9)
+    assert "8 antennas x 2 users" in cli("solve", "H.csv", "--header-row", 3, "--columns", "a,b", *flags)[2]
+    block = 'files = "H.csv"\nheader_row = 3\ncolumns = ["a", 3]\norientation = "antennas-users"\ntarget = 1\ndelta = 9'
+    (tmp_path / "study.toml").write_text(f'[[instances]]\n{block}\n[[methods]]\nname = "auto"\n')
+    assert_same(load_study(tmp_path / "study.toml").jobs[0].instance.problem.channel, H)
