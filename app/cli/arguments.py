@@ -22,7 +22,11 @@ LOAD_FLAGS: dict[str, tuple[type, str]] = {
     "index": (str, "the matrix within a larger array, counted from 0, such as 769,:,:"),
     "header_row": (int, "in a table, the row of the columns' names, counted from 1 as in an editor; 0 for none"),
     "columns": (str, "the columns of a table to read, by name or counted from 1, such as re1,im1 or 2-5,8"),
-    "parts": (str, "what pairs of columns or a last axis of 2 mean: re-im, mag-deg, mag-rad, db-deg, db-rad or plain"),
+    "parts": (
+        str,
+        "what pairs of columns or a last axis of 2 mean: re-im, mag-deg, mag-rad, db-deg, db-rad, "
+        "power-deg, power-rad or plain",
+    ),
     "orientation": (str, "antennas-users or users-antennas: what the rows and columns are"),
     "conjugate": (bool, "conjugate the channel, if your convention is y = H^H x"),
     "antennas": (str, "a subset, counted from 0, such as 0:16,20"),

@@ -10,8 +10,9 @@ from phasebeam.files.tables.layout import Layout
 from phasebeam.model.errors import InputError
 
 PLAIN = "plain"
-PARTS = ("re-im", "mag-deg", "mag-rad", "db-deg", "db-rad", PLAIN)
+PARTS = ("re-im", "mag-deg", "mag-rad", "db-deg", "db-rad", "power-deg", "power-rad", PLAIN)
 ANY_PARTS = "parts='re-im', 'mag-deg', 'mag-rad' or 'db-deg'"
+IN_BLOCKS = "If the parts stand in two blocks, also list them pair by pair, as in --columns 1,3,2,4."
 # How the names of a real and an imaginary part differ.
 NAME_PAIRS = (
     *(("real", imaginary) for imaginary in ("imaginary", "imag", "img", "im")),
@@ -26,13 +27,19 @@ def combine(first: np.ndarray, second: np.ndarray, parts: str) -> np.ndarray:
     if np.imag(first).any() or np.imag(second).any():
         raise InputError(f"The numbers are complex already, so they are no {parts} pairs. Leave out parts.")
     first, second = np.real(first).astype(float), np.real(second).astype(float)
-    if parts.startswith("mag") and (first < 0).any():
-        raise InputError(f"A magnitude of {np.nanmin(first):g} is negative. If in dB, pass parts='db{parts[3:]}'.")
+    scale, _, unit = parts.partition("-")
+    if scale in ("mag", "power") and (first < 0).any():
+        what = "magnitude" if scale == "mag" else "power"
+        raise InputError(f"A {what} of {np.nanmin(first):g} is negative. If in dB, pass parts='db-{unit}'.")
     with np.errstate(all="ignore"):
         if parts == "re-im":
             return np.asarray(first + 1j * second)
-        size = 10 ** (first / 20) if parts.startswith("db") else first
-        return np.asarray(size * np.exp(1j * (np.radians(second) if parts.endswith("deg") else second)))
+        size = first
+        if scale == "db":
+            size = 10 ** (first / 20)
+        elif scale == "power":
+            size = np.sqrt(first)
+        return np.asarray(size * np.exp(1j * (np.radians(second) if unit == "deg" else second)))
 
 
 def paired(name: str, stored: Stored, parts: str) -> Stored:

@@ -60,8 +60,8 @@ def load(
         index: the matrix within a larger array, such as "769,:,:", counted from 0.
         header_row: in a table, the row of the columns' names, counted from 1 as in an editor; 0 if there is none.
         columns: the columns of a table to read, in this order, by name or counted from 1: "re1,im1" or "2-5,8".
-        parts: what pairs of columns, or a last axis of 2, mean: "re-im", "mag-deg", "mag-rad", "db-deg" or
-            "db-rad". "plain" joins nothing, and takes every row and column of numbers as channel.
+        parts: what pairs of columns, or a last axis of 2, mean: "re-im", "mag-deg", "mag-rad", "db-deg", "db-rad",
+            "power-deg" or "power-rad". "plain" joins nothing, and takes every row and column of numbers as channel.
         orientation: "antennas-users" or "users-antennas": what the rows and the columns are.
         conjugate: set it if your own convention is y = H^H x.
         antennas, users: subsets, such as "0:16" or [0, 2]. The problem keeps their numbers for all that it shows.

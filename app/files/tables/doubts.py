@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasebeam.files.parts import ANY_PARTS
+from phasebeam.files.parts import ANY_PARTS, IN_BLOCKS
 from phasebeam.files.tables.layout import NAME_THE_LAYOUT
 from phasebeam.model.errors import InputError
 
@@ -30,7 +30,7 @@ class Doubts(NamedTuple):
         first, last = rows.min(), rows.max()
         faults += [why for start, why in self.blocks.items() if first < start <= last][:1]
         if faults:
-            pairs = f" If its columns are pairs, pass {ANY_PARTS}." * self.may_be_pairs
+            pairs = f" If neighbouring columns are pairs, pass {ANY_PARTS}. {IN_BLOCKS}" * self.may_be_pairs
             plain = " If all of it is channel, pass parts='plain'." * self.may_be_plain
             remedies = f"Correct it{self._leaving_out()}.{pairs}{plain} {NAME_THE_LAYOUT}"
             raise InputError(f"{self.name}: {'; '.join(faults)}. {remedies}")

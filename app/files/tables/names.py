@@ -5,16 +5,19 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from phasebeam.files.parts import ANY_PARTS
+from phasebeam.files.parts import ANY_PARTS, IN_BLOCKS
+from phasebeam.files.tables.units import check_phase_unit, unit_of, without_unit
 from phasebeam.model.errors import InputError
 
 REAL = {"re", "real", "realteil", "reel", "réel", "réelle", "inphase", "实部"}
 IMAGINARY = {"im", "img", "imag", "imaginary", "imaginärteil", "imaginaer", "imaginaire", "quadrature", "quad", "虚部"}
 MAGNITUDE = {"mag", "magn", "magnitude", "abs", "amp", "ampl", "amplitude", "modulus", "betrag", "|", "幅度"}
 PHASE = {"phase", "ph", "phs", "pha", "arg", "argument", "fase", "∠", "相位"}
+POWER = {"power", "pwr", "pow", "intensity", "energy", "leistung"}
 # These may as well be a power, or a direction.
-MAYBE_MAGNITUDE, MAYBE_PHASE = {"gain", "power", "level", "db"}, {"ang", "angle", "phi", "deg", "rad"}
-UNITS = {"db", "deg", "rad", "lin", "linear", "in", "v", "mv"}
+MAYBE_MAGNITUDE = {"gain", "level", "db", *POWER}
+MAYBE_PHASE = {"ang", "angle", "phi", "deg", "rad"}
+UNITS = {"db", "deg", "rad", "lin", "linear", "log", "squared", "in", "v", "mv"}
 SYNONYMS = {"°": "deg", "º": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "dbm": "db"}
 
 NUMBERED = r"s?([ _]?(id|idx|no\.?|nr|num|number|index|#))?"
@@ -49,6 +52,7 @@ class Pair(NamedTuple):
 
 def words(label: str) -> list[str]:
     """ "HRe_1 (dB)" gives h, re, 1, db."""
+    label = re.sub(r"\^2|\*\*2|²", " squared ", label)
     label = re.sub(r"(?i)in[- ]phase", "inphase", re.sub(r"dB[imV]?(?![a-z])", " db ", label))
     found = re.findall(r"[°º∠|]|[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])|\d+", label)
     return [SYNONYMS.get(word, word) for word in map(str.lower, found)]
@@ -83,7 +87,12 @@ def antenna_place(first: str, second: str) -> int | None:
 
 def names_a_part(label: str) -> bool:
     """Whether a column of this name cannot be a channel by itself."""
-    return not (IMAGINARY | MAGNITUDE | PHASE | MAYBE_PHASE | {"db", "sin", "cos"}).isdisjoint(words(label))
+    parts = IMAGINARY | MAGNITUDE | PHASE | MAYBE_PHASE | {"db", "sin", "cos"}
+    return _names_a_power(label) or not parts.isdisjoint(words(label))
+
+
+def _names_a_power(label: str) -> bool:
+    return unit_of(label).endswith("W") or not (POWER | {"squared"}).isdisjoint(words(label))
 
 
 def speaks_of_pairs(text: str) -> bool:
@@ -105,7 +114,7 @@ def find_pairs(labels: Sequence[str]) -> list[Pair]:
         (_without_affix, {"r"}, {"i"}, False),
         (_without_affix, {"i"}, {"q"}, False),
     ]
-    left, pairs = dict(enumerate(map(words, labels))), []
+    left, pairs = {column: words(without_unit(label)) for column, label in enumerate(labels)}, []
     for stem_of, *names, polar in spellings:
         stems: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
         for column, found in left.items():
@@ -141,21 +150,80 @@ def _without_affix(found: list[str], names: set[str]) -> str | None:
 
 def meaning(pair: Pair, labels: Sequence[str], parts: str | None, name: str) -> str:
     """What a pair holds, from its names and units. `parts` must supply what they leave open."""
-    first, second = (set(words(labels[column])) for column in pair[:2])
+    first, second = labels[pair.first], labels[pair.second]
     possible = ["re-im"]
     if pair.polar:
-        sizes = ["db"] if "db" in first else ["mag"] if first & {"lin", "linear"} else ["mag", "db"]
-        units = sorted(second & {"deg", "rad"}) or ["deg", "rad"]
-        possible = [f"{size}-{unit}" for size in sizes for unit in units]
-        if parts is None and (len(sizes) == 1 or not first & MAYBE_MAGNITUDE):
-            possible = possible[: len(units)]
+        check_phase_unit(second, name)
+        units = sorted({"deg", "rad"}.intersection(words(second))) or ["deg", "rad"]
+        possible = [f"{size}-{unit}" for size in _scales(first, parts is not None) for unit in units]
     if parts in possible or (parts is None and len(possible) == 1):
         return parts or possible[0]
-    these = f"{labels[pair.first][:40]!r} and {labels[pair.second][:40]!r}"
+    these = f"{first[:40]!r} and {second[:40]!r}"
     choices = "parts=" + " or ".join(map(repr, possible))
     if parts:
         raise InputError(f"{name}: the header's {these} disagree with parts={parts!r}. Pass {choices}.")
     raise InputError(f"{name} holds magnitudes and phases, but {these} do not give both units. Pass {choices}.")
+
+
+def _scales(label: str, is_told: bool) -> list[str]:
+    """Whether a column of this name can be an amplitude ("mag"), a linear "power", or "db", which is both.
+
+    A magnitude is an amplitude, unless the reader `is_told` otherwise.
+    """
+    found, unit = set(words(label)), unit_of(label)
+    if found & {"db", "log"} or unit.startswith("dB"):
+        return ["db"]
+    in_decibels = [] if unit or found & {"lin", "linear", "squared"} else ["db"]
+    if _names_a_power(label):
+        return ["power", *in_decibels]
+    if unit:
+        return ["mag"]
+    if is_told or found & MAYBE_MAGNITUDE:
+        return ["mag", "power", *in_decibels]
+    return ["mag"]
+
+
+def told_pairs(labels: Sequence[str], parts: str, in_given_order: bool, name: str) -> list[Pair]:
+    """The pairs among columns that `parts` declares to be pairs: neighbours, unless the names say otherwise."""
+    places = range(len(labels))
+    found = [set(words(label)) for label in labels]
+    firsts = [c for c in places if found[c] & (REAL | MAGNITUDE | MAYBE_MAGNITUDE) or _names_a_power(labels[c])]
+    seconds = [c for c in places if found[c] & (IMAGINARY | PHASE | MAYBE_PHASE)]
+    # A name with words for both, such as "phase of gain", is the second part.
+    firsts = sorted(set(firsts) - set(seconds))
+    if 2 * len(seconds) == len(labels):
+        firsts = sorted(set(places) - set(seconds))
+    elif 2 * len(firsts) == len(labels) and not seconds:
+        seconds = sorted(set(places) - set(firsts))
+    elif in_given_order or not (firsts or seconds or _named_in_two_blocks(labels)):
+        firsts, seconds = list(places[::2]), list(places[1::2])
+    else:
+        raise InputError(
+            f"{name}: names such as {', '.join(labels[:4])[:60]!r} do not say that neighbouring columns are pairs. "
+            "List the columns pair by pair, as in --columns 1,3,2,4 or --columns 1-4."
+        )
+    numbers = [re.findall(r"\d+", label) for label in labels]
+    if sorted(numbers[c] for c in firsts) == sorted(numbers[c] for c in seconds):
+        firsts, seconds = (sorted(side, key=numbers.__getitem__) for side in (firsts, seconds))
+    return sorted(
+        Pair(first, second, _is_polar(found[first] | found[second], parts))
+        for first, second in zip(firsts, seconds, strict=True)
+    )
+
+
+def _named_in_two_blocks(labels: Sequence[str]) -> bool:
+    """Whether the names run as a1, a2, b1, b2, where a and b may be the two parts or two users."""
+    half = len(labels) // 2
+    numbers = [re.findall(r"\d+", label) for label in labels]
+    if half < 2 or numbers[:half] != numbers[half:] or numbers[0] == numbers[1]:
+        return False
+    return len(set(map(pattern, labels[:half]))) == len(set(map(pattern, labels[half:]))) == 1
+
+
+def _is_polar(found: set[str], parts: str) -> bool:
+    """Whether a pair with these words is a magnitude and a phase. `parts` decides where they do not."""
+    polar, cartesian = bool(found & (PHASE | MAYBE_PHASE)), bool(found & IMAGINARY)
+    return polar if polar != cartesian else parts != "re-im"
 
 
 def check_no_unnamed_pairs(labels: Sequence[str], remarks: Sequence[str], name: str) -> None:
@@ -175,5 +243,5 @@ def check_no_unnamed_pairs(labels: Sequence[str], remarks: Sequence[str], name: 
     if hints:
         raise InputError(
             f"{name}: {hints[0][:60]!r} suggests that two numbers make one entry, but not which or how. "
-            f"If neighbouring columns are pairs, pass {ANY_PARTS}; if each is an entry, parts='plain'."
+            f"If neighbouring columns are pairs, pass {ANY_PARTS}; if each is an entry, parts='plain'. {IN_BLOCKS}"
         )

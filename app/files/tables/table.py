@@ -9,7 +9,7 @@ import numpy as np
 from phasebeam.files.numbers import resembles_number
 from phasebeam.files.parts import ANY_PARTS, PLAIN, combine
 from phasebeam.files.stored import Stored, in_memory, refused
-from phasebeam.files.tables import names, suspects
+from phasebeam.files.tables import names, suspects, units
 from phasebeam.files.tables.doubts import Doubts
 from phasebeam.files.tables.entries import gathered, key_columns
 from phasebeam.files.tables.grid import Grid, Row
@@ -49,13 +49,6 @@ class _Reading:
         header = grid.header or [[""] * width]
         self.labels = [" ".join(filter(None, cells)) for cells in zip(*header, strict=True)]
         self.last_labels = header[-1]
-        real = set(np.flatnonzero(~grid.values.imag.any(axis=0) & ~grid.wordy.all(axis=0)).tolist())
-        found = [] if self.plain else max(map(names.find_pairs, header), key=len)
-        self.pairs = [pair for pair in found if {*pair[:2]} <= real]
-        # Magnitudes and phases beside real and imaginary parts may well repeat them.
-        self.pairs = [pair for pair in self.pairs if not pair.polar] or self.pairs
-        taken = {column for pair in self.pairs for column in pair[:2]}
-        self.free = [column for column in range(width) if column not in taken]
         # What you say of the layout is not doubted for the look of the numbers.
         self.trusts_rows = self.plain or grid.layout.header_row is not None
         self.trusts_columns = grid.layout.columns is not None
@@ -63,7 +56,14 @@ class _Reading:
         numberless = np.isnan(grid.values[len(self.size_lines) :]).all(axis=0) & (len(grid.rows) > 1)
         # Among pairs, a user without values must keep its place.
         self.text = set(np.flatnonzero(numberless & (grid.wordy.any(axis=0) | (parts in (None, PLAIN)))).tolist())
-        self.values, self.notes = signed_values(grid, sorted({*self.free, *taken} - self.text), self.plain)
+        self.values, self.notes = signed_values(grid, sorted(set(range(width)) - self.text), self.plain)
+        real = set(np.flatnonzero(~self.values.imag.any(axis=0) & ~grid.wordy.all(axis=0)).tolist())
+        found = [] if self.plain else max(map(names.find_pairs, header), key=len)
+        self.pairs = [pair for pair in found if {*pair[:2]} <= real]
+        # Magnitudes and phases beside real and imaginary parts may well repeat them.
+        self.pairs = [pair for pair in self.pairs if not pair.polar] or self.pairs
+        taken = {column for pair in self.pairs for column in pair[:2]}
+        self.free = [column for column in range(width) if column not in taken]
         if grid.preamble:
             self.notes.append(f"skipped rows up to {grid.preamble[-1].line}, above the header")
         self.doubtful_columns: dict[int, str] = {}
@@ -81,6 +81,7 @@ class _Reading:
         matrix, sources = self._joined_columns()
         if across:
             return self._stored(self._joined_rows(matrix, *across), sources, [pair.first for pair in across[0]], [])
+        self._check_units(row_labels or [], [], list(range(len(row_labels or []))))
         starts = [] if self.plain else suspects.block_starts(self.grid, row_labels)
         order = list(range(len(matrix)))
         if row_labels and not (starts or self.doubtful_rows):
@@ -109,7 +110,7 @@ class _Reading:
         if broken := grid.broken_rows([*self.free, *(c for pair in self.pairs for c in pair[:2])]):
             raise InputError(f"{grid.name}: {next(iter(broken.values()))}. Correct that row.")
         if self.free and self.parts not in (None, PLAIN):
-            self._pair_neighbours(self.free)
+            self._pair_as_told(self.free)
         unclear = len(self.free) > 1 or any(names.names_a_part(self.labels[column]) for column in self.free)
         if unclear and not self.plain and not self.values[:, self.free].imag.any():
             raise InputError(
@@ -185,7 +186,7 @@ class _Reading:
         if self.parts:
             lone = [] if self.trusts_columns else suspects.unpaired(values, [self.labels[c] for c in numeric])
             doubts |= {numeric[place]: "seems to belong to no pair" for place in lone}
-            self._pair_neighbours([column for column in numeric if column not in doubts])
+            self._pair_as_told([column for column in numeric if column not in doubts])
             return
         ends = [] if self.trusts_columns else [numeric[place] for place in suspects.coordinates_at_the_ends(values)]
         doubts |= dict.fromkeys(ends, "looks like an index, an angle or a frequency")
@@ -194,10 +195,12 @@ class _Reading:
             kept = [self.labels[column] for column in numeric if column not in ends]
             names.check_no_unnamed_pairs(kept, grid.remarks if len(kept) > 1 else [], grid.name)
 
-    def _pair_neighbours(self, columns: list[int]) -> None:
+    def _pair_as_told(self, columns: list[int]) -> None:
         if len(columns) % 2 or not columns:
             raise InputError(f"{self.grid.name} has no pairs of columns for parts={self.parts!r}. Leave out parts.")
-        self.pairs = [Pair(*pair, self.parts != "re-im") for pair in zip(columns[::2], columns[1::2], strict=True)]
+        labels = [self.labels[column] for column in columns]
+        pairs = names.told_pairs(labels, str(self.parts), self.trusts_columns, self.grid.name)
+        self.pairs = [Pair(columns[first], columns[second], polar) for first, second, polar in pairs]
         self.free = sorted(set(self.free) - set(columns))
 
     def _joined_columns(self) -> tuple[np.ndarray, list[tuple[int, ...]]]:
@@ -208,6 +211,8 @@ class _Reading:
         for pair, meaning in zip(self.pairs, meanings, strict=True):
             first, second = (np.where(usable, self.values[:, column], np.nan) for column in pair[:2])
             columns[pair[:2]] = combine(first, second, meaning)
+        single = [column for column in self.free if column not in self.doubtful_columns]
+        self._check_units(self.labels, self.pairs, single)
         if self.pairs:
             numbers = self.grid.numbers
             listed = ", ".join(f"{numbers[pair.first]}+{numbers[pair.second]}" for pair in self.pairs[:3])
@@ -251,8 +256,18 @@ class _Reading:
 
     def _joined_rows(self, matrix: np.ndarray, pairs: list[Pair], labels: list[str]) -> np.ndarray:
         meanings = [names.meaning(pair, labels, self.parts, self.grid.name) for pair in pairs]
+        self._check_units(labels, pairs, [])
         self.notes.append(f"joined pairs of rows as {' and '.join(sorted(set(meanings)))}")
         return np.array([combine(matrix[p.first], matrix[p.second], m) for p, m in zip(pairs, meanings, strict=True)])
+
+    def _check_units(self, labels: list[str], pairs: list[Pair], single: list[int]) -> None:
+        """Refuse entries whose units differ, and say which unit they share."""
+        if self.plain:
+            return
+        entries = [[labels[place]] for place in single]
+        entries += [[labels[pair.first]] if pair.polar else [labels[pair.first], labels[pair.second]] for pair in pairs]
+        if (unit := units.shared_unit(entries, self.grid.name)) not in ("", "dB"):
+            self.notes.append(f"did not convert from {unit}")
 
     def _column(self, column: int) -> str:
         return f"column {self.grid.numbers[column]}" + (

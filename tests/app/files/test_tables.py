@@ -19,6 +19,7 @@ PARTS = {
     "re-im": lambda h: (h.real, h.imag),
     "mag-deg": lambda h: (abs(h), np.angle(h, deg=True)),
     "mag-rad": lambda h: (abs(h), np.angle(h)),
+    "power-deg": lambda h: (abs(h) ** 2, np.angle(h, deg=True)),
     "db-deg": lambda h: (20 * np.log10(abs(h)), np.angle(h, deg=True)),
 }
 
@@ -96,6 +97,14 @@ HEADERS = {
         "dB(S31),ang_deg(S31),dB(S41),ang_deg(S41)",
         "gain1 (dB),phase1 (°),gain2 (dB),phase2 (°)",
         "S31,S31,S41,S41\ndB,deg,dB,deg",
+        "S31 Log Mag(dB),S31 Phase(deg),S41 Log Mag(dB),S41 Phase(deg)",
+        "Power 1 (dBm),Phase 1 (deg),Power 2 (dBm),Phase 2 (deg)",
+    ],
+    "power-deg": [
+        "Power 1 (linear),Phase 1 (deg),Power 2 (linear),Phase 2 (deg)",
+        "pwr1 [mW],phase1 [deg],pwr2 [mW],phase2 [deg]",
+        "|h1|^2,∠h1 (deg),|h2|^2,∠h2 (deg)",
+        "level1,phase1,level2,phase2\nmW,deg,mW,deg",
     ],
 }
 
@@ -116,6 +125,8 @@ def test_a_header_with_units_needs_no_parts(parts, header, tmp_path):
         ("mag1,ph1,mag2,ph2", "mag-rad"),
         ("mag1,ph1,mag2,ph2", "db-deg"),
         ("gain1,phase1_deg,gain2,phase2_deg", "mag-deg"),
+        ("gain1 (linear),phase1_deg,gain2 (linear),phase2_deg", "power-deg"),
+        ("power1,phase1_deg,power2,phase2_deg", "power-deg"),
         ("r1,theta1,r2,theta2", "mag-rad"),
         ("a1,b1,a2,b2", "re-im"),
         ("cos,sin,cos,sin", "re-im"),
@@ -176,6 +187,7 @@ READ = {
     ),
     "accounting": (re.sub(r"-([\d.]+)", r"(\1)", rows(H.real)), H.real),
     "accounting with decimal commas": (re.sub(r"-([\d.]+)", r"(\1)", rows(H.real, gap=";")).replace(".", ","), H.real),
+    "accounting in pairs": ("re1;im1;re2;im2\n1,5;2,5;0,5;(3,25)\n", np.array([[1.5 + 2.5j, 0.5 - 3.25j]])),
     "real users with names": ("alice,bob\n" + rows(H.real), H.real),
     "a steering matrix": (rows(np.c_[np.ones(8), H]), np.c_[np.ones(8), H]),
     "a code matrix": ("1,1\n1,-1\n-1,1\n-1,-1\n", np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])),
@@ -282,6 +294,14 @@ ENTRIES = entries("antenna,user,re,im")
         ("mag,phase_deg\n-3,90\n", "parts='db-deg'"),
         ("u1_dB,u2_dB\n" + rows(H.real), "no partner"),
         ("loss_dB,phase_deg\n" + rows(H[:, :1], "db-deg"), "parts="),
+        ("re1 [mV],im1 [mV],re2 [V],im2 [V]\n" + rows(H, "re-im"), "differ in their unit"),
+        ("re [mV],im [V]\n" + rows(H[:, :1], "re-im"), "differ in their unit"),
+        ("u1_mV,u2\n" + rows(), "differ in their unit"),
+        ("u1,u2\n(µV/m),(V/m)\n" + rows(), "differ in their unit"),
+        ("u1 (x1e-3),u2\n" + rows(), "differ in their unit"),
+        ("mag1 (dBm),ph1 (deg),mag2 (dBW),ph2 (deg)\n" + rows(H, "db-deg"), "differ in their unit"),
+        (rows(H[:2], before=[["first [mV]", "second [V]"]]), "differ in their unit"),
+        ("power1,power2\n" + rows(abs(H)), "no partner"),
         ("4 4\n" + rows(H.reshape(-1, 1), "re-im", gap=" "), "unknown order"),
     ],
     ids=lambda value: value[:24],
@@ -316,6 +336,7 @@ def styled_tables(draw):
         "re-im": [["re{}", "im{}"], ["Hr{}", "Hi{}"], ["I{}", "Q{}"], ["a{}", "b{}"], ["u{}.real", "u{}.img"]],
         "mag-deg": [["mag{}", "phase{}_deg"], ["abs{}", "ph{}"]],
         "mag-rad": [["amp{}", "arg{}[rad]"], ["mag{}", "angle{}"]],
+        "power-deg": [["power{}_lin", "phase{}_deg"], ["pwr{}", "phase{}"]],
         "db-deg": [["S{}_dB", "S{}_deg"], ["gain{}", "phase{}"]],
     }
     labels = draw(st.sampled_from(names[parts]))
@@ -405,3 +426,45 @@ def test_a_layout_on_the_command_line_and_in_a_study(cli, tmp_path):
     block = 'files = "H.csv"\nheader_row = 3\ncolumns = ["a", 3]\norientation = "antennas-users"\ntarget = 1\ndelta = 9'
     (tmp_path / "study.toml").write_text(f'[[instances]]\n{block}\n[[methods]]\nname = "auto"\n')
     assert_same(load_study(tmp_path / "study.toml").jobs[0].instance.problem.channel, H)
+
+
+def test_one_unit_throughout_is_kept_and_told(tmp_path, caplog):
+    with caplog.at_level("INFO", "phasebeam.files"):
+        assert_same(read(tmp_path, "re1 [mV],im1 [mV],re2 [mV],im2 [mV]\n" + rows(H, "re-im")), H)
+    assert "did not convert from mV" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "parts", "message"),
+    [
+        ("power,phase_deg", "mag-deg", "parts='power-deg'"),
+        ("mag,phase [mrad]", "mag-rad", "unit mrad"),
+        ("size,phase", "re-im", "disagree"),
+    ],
+)
+def test_parts_do_not_override_the_header(header, parts, message, tmp_path):
+    with pytest.raises(pb.InputError, match=message):
+        read(tmp_path, f"{header}\n{rows(H[:, :1], 'mag-rad')}", parts=parts)
+
+
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [
+        ("mag(I1) [A],mag(I2) [A],ang(I1),ang(I2)", [0, 2, 1, 3]),
+        ("mag_a,mag_b,phase_1,phase_2", [0, 2, 1, 3]),
+        ("size1,size2,phase2,phase1", [0, 2, 3, 1]),
+        ("phase1,size1,phase2,size2", [1, 0, 3, 2]),
+        ("amp1,amp2,w1,w2", [0, 2, 1, 3]),
+        ("a1,a2,b1,b2", [0, 2, 1, 3]),
+    ],
+)
+def test_following_the_advice_pairs_each_magnitude_with_its_phase(header, order, tmp_path):
+    pairs = np.stack([abs(H), np.angle(H, deg=True) % 360], axis=-1).reshape(8, 4)
+    text = header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in pairs[:, order])
+    with pytest.raises(pb.InputError, match="'mag-deg'"):
+        read(tmp_path, text)
+    try:
+        channel = read(tmp_path, text, parts="mag-deg")
+    except pb.InputError as refusal:
+        channel = read(tmp_path, text, parts="mag-deg", columns=re.search(r"--columns ([\d,]+)", str(refusal))[1])
+    assert_same(channel, H)
