@@ -96,13 +96,28 @@ def not_numbers(name: str) -> Named:
         yield name, refused((), f"{name} in the file holds no numbers. Save it as numbers, or pass it as an argument.")
 
 
+def _with_element_axes(stored: Stored, element_shape: tuple[int, ...]) -> Stored:
+    """An array whose elements are small arrays themselves, with their axes after its own."""
+    own_axes = len(stored.shape)
+
+    def read(index: tuple) -> np.ndarray:
+        values = stored.read(index[:own_axes])
+        kept_axes = (slice(None),) * (values.ndim - len(element_shape))
+        return values[kept_axes + index[own_axes:]]
+
+    return Stored(stored.shape + element_shape, read)
+
+
 def numeric_fields(name: str, dtype: np.dtype, stored: Stored) -> Named:
     """The array if it holds numbers, or each numeric field of a compound type as name.field."""
 
     def field_of(field: str) -> Stored:
         return Stored(stored.shape, lambda index: stored.read(index)[field])
 
-    if dtype.kind in "biufc":
+    if dtype.subdtype:
+        base, element_shape = dtype.subdtype
+        yield from numeric_fields(name, base, _with_element_axes(stored, element_shape))
+    elif dtype.kind in "biufc":
         yield name, stored
     elif not dtype.names:
         yield from not_numbers(name)

@@ -262,3 +262,15 @@ def test_the_size_of_hdf5_and_of_a_workbook_is_refused_before_reading(tmp_path, 
     for path in (tmp_path / "a.h5", workbook(tmp_path / "a.xlsx", H=[[1.5]])):
         with pytest.raises(pb.InputError, match="limit"):
             channel(path)
+
+
+def test_elements_that_are_arrays_add_their_axes(tmp_path):
+    pairs = np.stack([H.real, H.imag], axis=-1)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("H", H.shape, np.dtype(("f8", (2,))))[...] = pairs
+    assert np.array_equal(channel(tmp_path / "a.h5", parts="re-im", index="::-1,1:"), H[::-1, 1:])
+    assert np.array_equal(channel(tmp_path / "a.h5", index=":,:,1"), H.imag)
+    records = np.zeros(len(H), [("h", complex, (3,))])
+    records["h"] = H
+    np.save(tmp_path / "a.npy", records)
+    assert np.array_equal(channel(tmp_path / "a.npy"), H)
