@@ -13,6 +13,8 @@ _TERM = re.compile(
     re.ASCII,
 )
 _PAIR = re.compile(rf"\(\s*([+-]?{_DIGITS})\s*,\s*([+-]?{_DIGITS})\s*\)", re.ASCII)
+# A program that prints a, " + j" and b leaves the sign of b after the j.
+_SIGN_AFTER_UNIT = re.compile(rf"([+-]?{_DIGITS}) *\+ *{_UNIT} *(?:\* *)?([+-]{_DIGITS})", re.ASCII)
 _POLAR = re.compile(rf"({_DIGITS}) ?∠ ?([+-]?{_DIGITS}) ?°", re.ASCII)
 _NOT_FINITE = re.compile(r"(?<![a-z])(nan|inf(inity)?)[ij]?(?![a-z])", re.IGNORECASE)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
@@ -55,6 +57,8 @@ def _value(text: str) -> complex | None:
     if text[-1:] == "°" and (polar := _POLAR.fullmatch(text)):
         size, degrees = (float(part.translate(_TO_PYTHON)) for part in polar.groups())
         return cmath.rect(size, math.radians(degrees)) if math.isfinite(degrees) else None
+    if pair := _SIGN_AFTER_UNIT.fullmatch(text):
+        return complex(float(pair[1].translate(_TO_PYTHON)), float(pair[2].translate(_TO_PYTHON)))
     parts: dict[bool, float] = {}
     position = 0
     while position < len(text):

@@ -31,6 +31,7 @@ MARKERS = {
     r"\Aversion https://\S*git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` in its repository.",
     r"\A/annex/objects/": "is a git-annex pointer, not the data. Run `git annex get` on it.",
     r"\A\s*<(!doctype html|html)": "is a web page, not the data. Download the raw file.",
+    r"\A\s*<(\?xml|[a-z!][\s\S]*(</|/>))": "is XML, which is not read. Save its numbers as CSV or JSON.",
     rf"^[ \t]*#(?=.*\b(ri|ma|db|r)\b)([ \t]*{_OPTION}\b){{2,5}}[ \t]*(!.*)?$|^\[number of ports\]": TOUCHSTONE,
     r"^[#/ ]*(cst farfield source|file type: *far ?field)|^[ -]*radiation patterns[ -]*$": FAR_FIELD,
     r"^frequencies \d+ *\nfrequency \d": FAR_FIELD,

@@ -40,6 +40,9 @@ class Doubts(NamedTuple):
         columns = [column for column in range(self.shape[1]) if column not in self.columns]
         if not rows or not columns or len(self.rows) > MOST_ROWS_LEFT_OUT:
             return ""
+        if len(rows) == 1 and self.blocks:
+            # Rows whose labels repeat at once are entries of one matrix, and the first alone is no channel.
+            return ""
         down, across = _ranges(rows, self.shape[0]), _ranges(columns, self.shape[1])
         if "," in down or len(across) > 200:
             # A bad row in the middle is a typing error or a heading, and the rows around it need not belong together.

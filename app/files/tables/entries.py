@@ -25,6 +25,8 @@ def key_columns(grid: Grid, labels: Sequence[str], free: Sequence[int], pairs: i
             return []
         repeats = len(set(zip(*map(grid.cells, keys), strict=True))) < len(grid.rows)
         return keys + further * repeats
+    if keys := _antenna_and_another(grid, labels, free, pairs):
+        return keys
     # Without such names, the first two columns must run through a grid, or nearly so.
     if list(free[:2]) != [0, 1] or len(free) + 2 * pairs not in (3, 4) or len(grid.rows) < 4:
         return []
@@ -36,6 +38,23 @@ def key_columns(grid: Grid, labels: Sequence[str], free: Sequence[int], pairs: i
     sides, distinct = np.ptp(places.real, axis=0) + 1, len(np.unique(places.real, axis=0))
     from_the_start = places.real.min(axis=0).max() <= 1 and sides.min() > 1
     return [0, 1] if from_the_start and distinct >= 0.75 * max(sides.prod(), len(places)) else []
+
+
+def _antenna_and_another(grid: Grid, labels: Sequence[str], free: Sequence[int], pairs: int) -> list[int]:
+    """The keys of a table that gives each antenna's entry for every angle, subcarrier or the like."""
+    antennas = [column for column in free if axis_named(labels[column]) == "antenna"]
+    others = [column for column in free if column not in antennas and (pairs or is_coordinate(labels[column]))]
+    others = [column for column in others if len(set(grid.cells(column))) > 1 and not grid.values[:, column].imag.any()]
+    if len(antennas) != 1 or pairs > 1 or (not pairs and len(free) != 3):
+        return []
+    grids = [column for column in others if _run_through_a_grid(grid.cells(antennas[0]), grid.cells(column))]
+    return sorted([*antennas, *grids]) if len(grids) == 1 else []
+
+
+def _run_through_a_grid(first: list[str], second: list[str]) -> bool:
+    """Whether two columns list nearly every combination of their values. Gaps and repeats are refused later."""
+    sides = len(set(first)), len(set(second))
+    return min(sides) > 1 and len(set(zip(first, second, strict=True))) >= 0.75 * max(math.prod(sides), len(first))
 
 
 def _numbers(grid: Grid, column: int) -> np.ndarray | None:
@@ -58,14 +77,17 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
     names = [labels[column][:40] or f"column {grid.numbers[column]} =" for column in keys]
     ticks, places = [], []
     for axis, column in enumerate(keys):
-        numbers = _numbers(grid, column) if axis < 2 else grid.values[:, column].real
+        # Antennas and users are counted. An angle or a frequency takes any values, in rising order.
+        is_measured = is_coordinate(labels[column]) and not axis_named(labels[column]) and antennas is not None
+        is_counted = axis < 2 and not is_measured
+        numbers = _numbers(grid, column) if is_counted else grid.values[:, column].real
         if numbers is None or not np.isfinite(numbers).all():
             raise InputError(
                 f"{grid.name}: column {grid.numbers[column]} needs a whole number in every row. Correct it."
             )
         found, place = np.unique(numbers, return_inverse=True)
         counted = np.arange(len(found)) + min(found[0], 1)
-        if axis < 2 and (found != counted).any():
+        if is_counted and (found != counted).any():
             absent = counted[(found != counted).argmax()]
             raise InputError(f"{grid.name}: every entry of {names[axis]} {absent} is missing. Count from 0 or 1.")
         ticks.append(found)

@@ -16,6 +16,7 @@ from phasebeam.model.problem import MAX_ANTENNAS, MAX_ENTRIES, MAX_USERS
 
 SAMPLE_LINES = 20
 MOST_ENTRY_COLUMNS = 6
+MOST_PREAMBLE_ROWS = 200
 
 
 class Row(NamedTuple):
@@ -60,7 +61,8 @@ class Grid:
         if self.layout.header_row is not None:
             comments = [row for row in comments if row.line > body[0].line]
         self.rows = [row for row in body if not _heads_a_part(row)] or body
-        asides = sorted([*above, *comments, *(row for row in body if _heads_a_part(row))])
+        skipped = self.preamble if self.layout.header_row is None else []
+        asides = sorted([*skipped, *above, *comments, *(row for row in body if _heads_a_part(row))])
         before = [row for row in asides if row.line < self.rows[0].line]
         self.titles = [*self.preamble, *above]
         self.remarks = [" ".join(row.cells).strip() for row in before]
@@ -173,8 +175,12 @@ def _sections(
 ) -> tuple[list[Row], list[Row], list[Row]]:
     """The rows that are skipped, those of titles and labels, and those of numbers."""
     if header_row is None:
-        start = _first_data_row(rows, name)
-        return [], rows[:start], rows[start:]
+        start, skipped = _first_data_row(rows, name), _preamble_length(rows)
+        if skipped <= start:
+            # All that stands above the numbers was known as a title or a header.
+            return [], rows[:start], rows[start:]
+        start = skipped + _first_data_row(rows[skipped:], name)
+        return rows[:skipped], rows[skipped:start], rows[start:]
     if header_row == 0:
         return [], [], rows
     header = [row for row in (*rows, *comments) if row.line == header_row]
@@ -185,6 +191,34 @@ def _sections(
     if not below or not header or header[0].line != header_row:
         raise InputError(f"{name}: row {header_row} is no header with numbers below it. Count header_row from 1.")
     return [row for row in rows if row.line < header_row], header, below
+
+
+def _preamble_length(rows: list[Row]) -> int:
+    """How many rows of an instrument's settings stand above the header.
+
+    The header is the first row of words that is as wide as the table. Rows above it are skipped only if none could
+    belong to that table, and no two of them could be a table of their own.
+    """
+    width = _filled_width(rows[-1].cells)
+    length, width_of_numbers_above = 0, None
+    for place, (_, cells) in enumerate(rows[:MOST_PREAMBLE_ROWS]):
+        filled = _filled_width(cells)
+        # "I" and "I1" are numbers too, but not beside "Q".
+        numbers = sum(resembles_number(cell) and not re.fullmatch(r"[ijIJ]\d*", cell) for cell in cells if cell)
+        if not numbers and filled == width > 1:
+            return length
+        is_data = numbers > 0 and (numbers == filled or numbers == filled - 1 > 1)
+        if (numbers and filled == width) or (is_data and filled == width_of_numbers_above):
+            return 0
+        width_of_numbers_above = filled if is_data else None
+        if numbers:
+            length = place + 1
+    return 0
+
+
+def _filled_width(cells: list[str]) -> int:
+    """How many cells a row has, up to the last that is not empty."""
+    return max((column for column, cell in enumerate(cells, 1) if cell), default=0)
 
 
 def _first_data_row(rows: list[Row], name: str) -> int:

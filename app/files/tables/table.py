@@ -139,10 +139,20 @@ class _Reading:
                 self._drop(column, "holds no numbers")
 
     def _drop_row_labels(self) -> list[str] | None:
-        """Take out a first column of words, or of numbers that the header names as those of the rows."""
-        if not self.free or len(self.free) + len(self.pairs) < 2 or any(min(p[:2]) < self.free[0] for p in self.pairs):
+        """Take out the column that labels the rows: the first, or the last if the header calls it antenna or user."""
+        if not self.free or len(self.free) + len(self.pairs) < 2:
             return None
-        column = self.free[0]
+        first, last = self.free[0], self.free[-1]
+        if all(first < min(pair[:2]) for pair in self.pairs) and (labels := self._drop_if_labels(first)):
+            return labels
+        name = self.last_labels[last]
+        is_named = len(name) > 1 and names.axis_named(name) and names.ROW_NUMBER.fullmatch(name.lower())
+        if is_named and all(last > max(pair[:2]) for pair in self.pairs):
+            return self._drop_if_labels(last)
+        return None
+
+    def _drop_if_labels(self, column: int) -> list[str] | None:
+        """Take out a column of words, or of numbers that the header names as those of the rows."""
         cells, label = self.grid.cells(column), self.last_labels[column]
         named = self.grid.header and names.ROW_NUMBER.fullmatch(label.lower())
         counts = self.pairs and suspects.counts_up(self.values[:, column]) and not names.is_coordinate(label)
