@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phasebeam.files.numbers import is_number, non_finite, parse_complex
-from phasebeam.files.stored import NO_LIMIT, SETTING_NAMES, Stored
+from phasebeam.files.stored import NO_LIMIT, SETTING_NAMES, Stored, refused
 from phasebeam.files.targets import evm_ratio
 from phasebeam.model.errors import InputError
 
@@ -81,6 +81,13 @@ def _check_is_plain(name: str, arrays: dict[str, Stored]) -> None:
             raise InputError(arrays[name].refusal)
     elif any(key.startswith(tuple(name + mark for mark in "{.([/")) for key in arrays):
         raise InputError(f"{name} is a cell or a struct. Save it as plain numbers, or pass it as an argument.")
+
+
+def settings_in_tables(arrays: dict[str, Stored], path: object) -> dict[str, Stored]:
+    """A refusal for each setting that only a table's cell names. An argument of that name replaces it."""
+    named = {name for stored in arrays.values() for name in stored.settings} - arrays.keys()
+    why = "in a table, from which only the channel is read. Pass its value as an argument, or delete it there."
+    return {name: refused((), f"{path} has {name} {why}") for name in named}
 
 
 def settings_elsewhere(arrays: dict[str, Stored], prefix: str) -> list[str]:

@@ -131,6 +131,7 @@ def _joined(real: Stored, imaginary: Stored, names: str) -> Stored:
         vet=vet if real.vet or imaginary.vet else None,
         with_parts=with_parts,
         with_layout=with_layout,
+        settings=real.settings + imaginary.settings,
         orientations=real.orientations,
     )
     return whole

@@ -13,7 +13,7 @@ from phasebeam.files.arrays import open_arrays
 from phasebeam.files.atomic import PathLike, check_writable, replacing, write_text
 from phasebeam.files.channels import CHANNEL_NAMES, Channel, channel_name, matrix_index, read_channel
 from phasebeam.files.formats.json_arrays import to_pairs
-from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar, settings_elsewhere
+from phasebeam.files.limits import ERROR_NAMES, error_limit, one_each, scalar, settings_elsewhere, settings_in_tables
 from phasebeam.files.parts import PARTS, laid_out, paired
 from phasebeam.files.stored import NO_LIMIT, ORIENTATIONS, Stored
 from phasebeam.files.subsets import numbering_fields, numbering_of
@@ -101,6 +101,7 @@ def load(
                 f"orientation='{ORIENTATIONS[not channel.transposed]}'."
             )
         wanted = np.broadcast_to(wanted, len(channel.users))
+        arrays.update(settings_in_tables(arrays, path))
         limits = error_limit(arrays, max_error, delta, evm, wanted) | {
             "user_min": one_each("user_min", user_min, arrays, *of_users),
             "user_max": one_each("user_max", user_max, arrays, *of_users),

@@ -98,11 +98,12 @@ class Grid:
         self.rows = [Row(row.line, list(cells)) for row, *cells in zip(self.rows, *columns, strict=True)]
         self.header = [[labels[place] for place in places] for labels in self.header]
         self.numbers = [place + 1 for place in places]
-        self.values, self.wordy = self.values[:, places], self.wordy[:, places]
+        self.values = self.values[:, places]
+        self.wordy = self.wordy[:, places]
 
     def _parse_rows(self) -> None:
-        self.values = np.full((len(self.rows), len(self.numbers)), np.nan, complex)
-        self.wordy = np.zeros(self.values.shape, bool)
+        self.values: np.ndarray = np.full((len(self.rows), len(self.numbers)), np.nan, complex)
+        self.wordy: np.ndarray = np.zeros(self.values.shape, bool)
         for place, row in enumerate(self.rows):
             self._parse(place, row.cells[: len(self.numbers)])
 

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasebeam.files.numbers import is_number
+from phasebeam.files.stored import SETTING_NAMES
 from phasebeam.files.tables.grid import Grid
-from phasebeam.files.tables.names import is_coordinate, names_a_part, pattern, speaks_of_pairs, words
+from phasebeam.files.tables.names import find_pairs, is_coordinate, names_a_part, pattern, speaks_of_pairs, words
 
 SUMMARY = re.compile(r"(?i)(grand )?(total|sum|mean|average|avg|std|min|max|rms|s|target|noise)\W*")
 
@@ -91,6 +92,8 @@ def columns_by_name(labels: Sequence[str], values: np.ndarray, columns: Sequence
             doubts[column] = "is named as a coordinate, as in a sweep or a far-field pattern"
         elif names_a_part(label):
             doubts[column] = "is named as one part of a complex number, but has no partner"
+        elif is_setting(label):
+            doubts[column] = "is named as a setting, which is not read from a table"
         elif len(usual) == 1 and patterns[pattern(label)] == 1 and not chosen:
             doubts[column] = "is named unlike the others"
     return doubts
@@ -119,11 +122,12 @@ def size_lines(grid: Grid) -> dict[int, str]:
 
 
 def summary_rows(grid: Grid, labels: Sequence[str]) -> dict[int, str]:
-    """A last row named Total, or the like, below rows that are numbered."""
+    """Rows named as a setting, and a last row named Total, or the like, below rows that are numbered."""
     last = len(labels) - 1
+    places = [place for place, label in enumerate(labels) if is_setting(label)]
     if SUMMARY.fullmatch(labels[last]) and (len(labels[last]) > 1 or len(labels[0]) > 1):
-        return {last: f"row {grid.rows[last].line} is named {labels[last]!r}, unlike an antenna or a user"}
-    return {}
+        places.append(last)
+    return {at: f"row {grid.rows[at].line} is named {labels[at]!r}, unlike an antenna or a user" for at in places}
 
 
 def block_starts(grid: Grid, labels: Sequence[str] | None) -> list[int]:
@@ -145,3 +149,20 @@ def block_starts(grid: Grid, labels: Sequence[str] | None) -> list[int]:
 
     equal = len(set(np.diff([0, *starts, count]))) == 1
     return starts if equal else [start for start in starts if names_a_matrix(headings[start])]
+
+
+def is_setting(label: str) -> bool:
+    """Whether a row or column of this name holds a limit or the like. A user may well be called delta."""
+    return label in SETTING_NAMES and label != "delta"
+
+
+def settings_named(grid: Grid) -> tuple[str, ...]:
+    """The settings that a table names above its numbers or in a row's label, as in "phase_bits,2"."""
+    texts = []
+    for cells in [*(row.cells for row in grid.titles), *grid.header]:
+        # Beside a phase, "modulus" is the channel's own magnitude.
+        paired = {column for pair in find_pairs(cells) for column in pair[:2]}
+        texts += [cell for column, cell in enumerate(cells) if column not in paired]
+    texts += [grid.rows[row].cells[column] for row, column in np.argwhere(grid.wordy)]
+    named = {re.split("[=:]", text)[0].strip() for text in texts}
+    return tuple(name for name in SETTING_NAMES if name in named)

@@ -26,7 +26,11 @@ def table_array(name: str, rows: list[Row], comments: Sequence[Row] = (), layout
         stored = _read(grid, None)
     except InputError as error:
         stored = refused(grid.values.shape, str(error))
-    return stored._replace(with_parts=partial(_read, grid), with_layout=partial(table_array, name, rows, comments))
+    return stored._replace(
+        with_parts=partial(_read, grid),
+        with_layout=partial(table_array, name, rows, comments),
+        settings=suspects.settings_named(grid),
+    )
 
 
 def _read(grid: Grid, parts: str | None) -> Stored:

@@ -14,6 +14,7 @@ import phasebeam as pb
 H = np.array([[0.3, -1.2], [1.7, 0.4], [-0.6, 0.9], [0.25, 2.1]])
 ANY = {"orientation": "antennas-users", "target": 1}
 NAMES = ["max_error", "delta", "modulus", "phase_bits", "user_min", "user_max", "fixed_phases"]
+TABLE = "".join(f"{a},{b}\n" for a, b in H)
 RANGE = [("base", "f8"), ("limit", "f8"), ("increment", "f8")]
 
 
@@ -61,6 +62,8 @@ WRITERS = {
     "hdf5, the channel's attribute": lambda path, name: hdf5_attribute(path, name, "H"),
     "literal, after text": lambda path, name: path.write_text(f"H = {H.tolist()}\nnote = 'a'; {name} = 2;"),
     "literal, one entry": lambda path, name: path.write_text(f"H = {H.tolist()}\n{name}(1) = 2;"),
+    "table, above the header": lambda path, name: path.write_text(f"{name} = 2\nu1,u2\n{TABLE}"),
+    "sheet of settings": lambda path, name: workbook(path, "settings", [name, 2]),
     "sheet of text": lambda path, name: workbook(path, name, ["two"]),
 }
 
@@ -90,6 +93,22 @@ def test_octaves_ranges_are_read(ends, phases, tmp_path):
     octave_text(tmp_path / "a.txt", "fixed_phases", "range", "# base, limit, increment\n{} {} {}".format(*ends))
     for name in ("a.h5", "a.txt"):
         assert pb.load(tmp_path / name, **ANY, max_error=1).fixed_phases == pytest.approx(phases)
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("h,fixed_phases\n0.5,0.25\n1.5,22.5\n", {"columns": "h"}),
+        ("a,0.5\nb,1.5\nfixed_phases,22.5\n", {"index": ":2"}),
+        ("antenna,user,re,im,fixed_phases\n0,0,0.5,0,0\n1,0,1.5,0,90\n", {}),
+    ],
+)
+def test_a_row_or_column_of_settings_is_neither_dropped_nor_taken_as_channel(text, remedy, tmp_path):
+    (tmp_path / "H.csv").write_text(text)
+    for arguments in ({}, remedy):
+        with pytest.raises(pb.InputError, match="fixed_phases"):
+            pb.load(tmp_path / "H.csv", **ANY, max_error=1, **arguments)
+    assert pb.load(tmp_path / "H.csv", **ANY, max_error=1, fixed_phases=0, **remedy).channel.tolist() == [[0.5], [1.5]]
 
 
 def test_a_setting_in_another_struct_is_named(tmp_path, caplog):

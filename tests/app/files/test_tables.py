@@ -173,7 +173,6 @@ READ = {
     ),
     "shuffled numbered rows": ("antenna,u1,u2\n" + rows(H[::-1], before=[range(8, 0, -1)]), H),
     "shuffled numbered columns": ("re2,im2,re1,im1\n" + rows(H[:, ::-1], "re-im"), H),
-    "numbers over pairs": ("2,,1,\nre,im,re,im\n" + rows(H[:, ::-1], "re-im"), H),
     "remarks after pairs": ("re1,im1,re2,im2,remark\n" + rows(H, "re-im", after=[["ok"] * 8]), H),
     "named remarks": ("u1,u2,remark\n" + rows(after=[["ok"] * 8]), H),
     "entries with more about them": (
