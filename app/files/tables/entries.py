@@ -67,10 +67,10 @@ def _numbers(grid: Grid, column: int) -> np.ndarray | None:
     return values.real.astype(int) if whole.all() else None
 
 
-def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np.ndarray) -> Stored:
+def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], values: np.ndarray, entries: np.ndarray) -> Stored:
     """The array with one axis for each key column, in which every entry must be given once.
 
-    `entries` is (rows, values). Several values make a last axis.
+    `values` is the grid's, with their signs. `entries` is (rows, values for each); several make a last axis.
     """
     antennas = antenna_place(labels[keys[0]], labels[keys[1]])
     keys = [keys[1], keys[0], *keys[2:]] if antennas == 1 else keys
@@ -80,7 +80,7 @@ def gathered(grid: Grid, labels: Sequence[str], keys: Sequence[int], entries: np
         # Antennas and users are counted. An angle or a frequency takes any values, in rising order.
         is_measured = is_coordinate(labels[column]) and not axis_named(labels[column]) and antennas is not None
         is_counted = axis < 2 and not is_measured
-        numbers = _numbers(grid, column) if is_counted else grid.values[:, column].real
+        numbers = _numbers(grid, column) if is_counted else values[:, column].real
         if numbers is None or not np.isfinite(numbers).all():
             raise InputError(
                 f"{grid.name}: column {grid.numbers[column]} needs a whole number in every row. Correct it."

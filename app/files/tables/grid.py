@@ -72,7 +72,10 @@ class Grid:
         while width > 1 and not any(labels[width - 1 : width]) and not any(self.cells(width - 1)):
             width -= 1
         self.numbers = list(range(1, width + 1))
-        self._parse_rows()
+        self.values = np.full((len(self.rows), width), np.nan, complex)
+        self.wordy = np.zeros(self.values.shape, bool)
+        for place, row in enumerate(self.rows):
+            self._parse(place, row.cells[:width])
         self.header = self._header(above, before)
         if self.layout.columns:
             self._keep_chosen_columns()
@@ -100,12 +103,6 @@ class Grid:
         self.numbers = [place + 1 for place in places]
         self.values = self.values[:, places]
         self.wordy = self.wordy[:, places]
-
-    def _parse_rows(self) -> None:
-        self.values: np.ndarray = np.full((len(self.rows), len(self.numbers)), np.nan, complex)
-        self.wordy: np.ndarray = np.zeros(self.values.shape, bool)
-        for place, row in enumerate(self.rows):
-            self._parse(place, row.cells[: len(self.numbers)])
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]

@@ -38,11 +38,17 @@ def _read(grid: Grid, parts: str | None) -> Stored:
         return _Reading(grid, parts).array()
 
 
+def _count_of_axes(labels: list[str]) -> int:
+    """How many labels say antenna, user or the like. A single letter may be a unit."""
+    return sum(len(label) > 1 and bool(names.axis_named(label)) for label in labels)
+
+
 class _Reading:
     """One reading of a grid, for one value of `parts`.
 
     Attributes:
         labels: each column's name and unit.
+        column_names: the row of the header that speaks of antennas and users, or else its last.
         free: the columns that are neither paired nor dropped.
         doubtful_columns, doubtful_rows: why each may be no part of the channel.
     """
@@ -52,7 +58,7 @@ class _Reading:
         width = grid.values.shape[1]
         header = grid.header or [[""] * width]
         self.labels = [" ".join(filter(None, cells)) for cells in zip(*header, strict=True)]
-        self.last_labels = header[-1]
+        self.column_names = max(reversed(header), key=_count_of_axes)
         # What you say of the layout is not doubted for the look of the numbers.
         self.trusts_rows = self.plain or grid.layout.header_row is not None
         self.trusts_columns = grid.layout.columns is not None
@@ -94,7 +100,7 @@ class _Reading:
 
     def _keys(self) -> list[int]:
         """The columns that place each entry, if there is one row per entry."""
-        labels = self.last_labels
+        labels = self.column_names
         # pandas writes its own count of the rows before an antenna's and a user's number.
         counted = labels[0].lower() in ("", "index", "unnamed: 0", "row names") and len(self.free) > 2
         if counted and suspects.counts_up(self.values[:, 0]) and all(map(names.axis_named, labels[1:3])):
@@ -121,7 +127,7 @@ class _Reading:
                 f"{grid.name} has one row per entry, but does not say how its values make a complex number. "
                 f"Pass {ANY_PARTS}; or parts='plain' to join nothing."
             )
-        stored = gathered(grid, self.last_labels, keys, self._joined_columns()[0])
+        stored = gathered(grid, self.column_names, keys, self.values, self._joined_columns()[0])
         return stored._replace(notes=(*stored.notes, *self.notes))
 
     def _drop(self, column: int, why: str) -> None:
@@ -136,7 +142,7 @@ class _Reading:
             self._drop(column, "is empty")
         first = min(self.free[:1] + [pair.first for pair in self.pairs])
         for column in [column for column in self.free if column > first and column in self.text and self.grid.header]:
-            cells, label = self.grid.cells(column), self.last_labels[column]
+            cells, label = self.grid.cells(column), self.column_names[column]
             named = label and not (names.axis_named(label) or re.search(r"\d", label))
             words = named and not any(map(resembles_number, cells))
             if words if any(cells) else not label:
@@ -149,7 +155,7 @@ class _Reading:
         first, last = self.free[0], self.free[-1]
         if all(first < min(pair[:2]) for pair in self.pairs) and (labels := self._drop_if_labels(first)):
             return labels
-        name = self.last_labels[last]
+        name = self.column_names[last]
         is_named = len(name) > 1 and names.axis_named(name) and names.ROW_NUMBER.fullmatch(name.lower())
         if is_named and all(last > max(pair[:2]) for pair in self.pairs):
             return self._drop_if_labels(last)
@@ -157,7 +163,7 @@ class _Reading:
 
     def _drop_if_labels(self, column: int) -> list[str] | None:
         """Take out a column of words, or of numbers that the header names as those of the rows."""
-        cells, label = self.grid.cells(column), self.last_labels[column]
+        cells, label = self.grid.cells(column), self.column_names[column]
         named = self.grid.header and names.ROW_NUMBER.fullmatch(label.lower())
         counts = self.pairs and suspects.counts_up(self.values[:, column]) and not names.is_coordinate(label)
         wordy = (named or len(cells) > 1) and all(cell and not resembles_number(cell) for cell in cells)

@@ -158,6 +158,11 @@ READ = {
     "entries as whole numbers": (entries("antenna,subcarrier,I,Q", matrix=(9 * H).round()), (9 * H).round()),
     "entries by angle": (re.sub(r"(?m)^(\d),0,", r"\1,-22.5,", entries("element,theta,re,im")), H),
     "entries by frequency, first": (re.sub(r"(?m)^(\d),", r"2.\1e9,", entries("freq,tx,h", None, swap=True)), H),
+    "entries with units": (entries("antenna,user,re,im\n-,-,V,V"), H),
+    "entries by angles in parentheses": (
+        re.sub(r"(?m)^(\d),0,", r"\1,(20),", entries("tx,theta,h", None, matrix=abs(H.real))),
+        abs(H.real),
+    ),
     "names in the last column": ("re1,im1,re2,im2,antenna\n" + rows(H, "re-im", after=["ABCDEFGH"]), H),
     "numbers in the last column": ("u1,u2,element\n" + rows(H[::-1], after=[range(8, 0, -1)]), H),
     "settings above the header": ("Run,Mode,Feed\n3,Rx,V\nA,B\n-4,2.5\nre1,im1,re2,im2\n" + rows(H, "re-im"), H),
