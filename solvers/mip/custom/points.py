@@ -10,6 +10,7 @@ from pyomo.gdp import Disjunct
 
 from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, Row, size_of
 from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.variable_units import Unit
 from phasebeam.solvers.mip.model import MasterModel
 from phasebeam.solvers.run import Run
 
@@ -25,7 +26,7 @@ class CustomPoints:
     """
 
     def __init__(
-        self, run: Run, model: MasterModel, rows: list[Row], objective: Objective, units: dict[str, float]
+        self, run: Run, model: MasterModel, rows: list[Row], objective: Objective, units: dict[str, Unit]
     ) -> None:
         self._run, self._model, self._rows, self._objective, self._units = run, model, rows, objective, units
         m = model.pyomo
@@ -70,7 +71,9 @@ class CustomPoints:
         values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
             self.best_values = values
-            self._run.user_values = {v.name: value * self._units.get(v.name, 1) for v, value in values.items()}
+            self._run.user_values = {
+                var.name: self._units.get(var.name, Unit()).own_value(value) for var, value in values.items()
+            }
         return values
 
     def broken_constraints_on_binaries(self, solver_values: Any) -> list[list[Any]]:

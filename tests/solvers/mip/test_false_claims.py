@@ -92,9 +92,9 @@ def test_a_constant_that_cancels_does_not_widen_the_gap(solver):
     model.row = pyo.Constraint(expr=model.t >= 1e10 + sum(c * b for c, b in zip(costs, model.b.values(), strict=True)))
     model.objective.set_value(model.t - 1e10)
     result = pb.solve_model(model, solver=solver)
-    assert result.lower_bound <= least
     # A gap relative to 1e10 would pass every selection as optimal, and the next best costs 1 more.
-    assert result.objective == pytest.approx(least, abs=1e-4)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, abs=1e-4))
+    assert model.t.value - 1e10 == pytest.approx(least, abs=1e-4)
     assert sum(itertools.compress(costs, result.x)) == least
 
 
