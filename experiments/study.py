@@ -30,27 +30,35 @@ STUDY_KEYS = ("title", "seeds", "workers", "baseline", "defaults", "instances", 
 GRID_KEYS = ("set", "antennas", "users", "error", "draws", "seed", "gain", "multicast", "phase_bits")
 METHOD_KEYS = ("name", "sets", "baseline", "start", "extra", "drift")
 DEFAULT_SET = "instances"
+# These fields of a problem only label plots and output, and no solver reads them.
+LABEL_FIELDS = ("positions", "directions", "antenna_numbers", "user_numbers", "array_size")
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """One problem of a study, with its name and the set that it is reported in."""
+
     set: str
     name: str
     problem: pb.Problem
 
     @cached_property
     def digest(self) -> str:
-        p = self.problem
-        facts = repr((p.channel.shape, p.max_error, p.modulus, p.phase_bits)).encode()
-        # Only when set, so that the keys of problems without them stay as they were.
-        for name in ("user_min", "user_max", "fixed_phases"):
-            if getattr(p, name) is not None:
-                facts += repr((name, getattr(p, name).tolist())).encode()
-        return hashlib.sha256(facts + p.channel.tobytes() + p.target.tobytes()).hexdigest()
+        """Changes with every field of the problem that could change a run, also with one that is added later."""
+        fields = {name: value for name, value in vars(self.problem).items() if name not in LABEL_FIELDS}
+        channel, target = fields.pop("channel"), fields.pop("target")
+        facts = repr((channel.shape, fields.pop("max_error"), fields.pop("modulus"), fields.pop("phase_bits")))
+        # Any other field counts only when it is set, so that the keys of saved studies stay as they are.
+        for name, value in fields.items():
+            if value is not None:
+                facts += repr((name, np.asarray(value).tolist()))
+        return hashlib.sha256(facts.encode() + channel.tobytes() + target.tobytes()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
+    """One way to solve the instances: its options, its start, and the method that it is compared with."""
+
     name: str
     options: pb.Options
     start: StartKind | None
@@ -88,6 +96,8 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A study file, checked and expanded into its jobs."""
+
     title: str
     methods: list[Method]
     jobs: list[Job]

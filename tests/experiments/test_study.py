@@ -13,7 +13,7 @@ import phasebeam as pb
 from phasebeam.experiments import cluster as dask_side
 from phasebeam.experiments import load_histories, load_rows, load_run, run_study
 from phasebeam.experiments.store import Store
-from phasebeam.experiments.study import SHIPPED, load_study
+from phasebeam.experiments.study import LABEL_FIELDS, SHIPPED, Instance, load_study
 from phasebeam.experiments.worker import run_job
 from phasebeam.solvers import registry
 
@@ -281,3 +281,18 @@ def test_a_study_keeps_out_of_a_folder_with_the_users_own_table(tmp_path):
     (tmp_path / "table.tex").write_text("mine")
     with pytest.raises(pb.InputError, match="would be lost"):
         run_study(written(tmp_path, GRID + SEARCH), tmp_path)
+
+
+def test_an_instances_digest_changes_with_any_field_but_its_labels():
+    def digest(problem):
+        return Instance("set", "name", problem).digest
+
+    problem = pb.Problem([[1], [2]], 1, 0.5)
+    changes = {"channel": [[1], [3]], "target": 2, "max_error": 1, "modulus": 2, "phase_bits": 1}
+    changes |= {"user_min": 0.1, "user_max": 1, "fixed_phases": 0}
+    assert changes.keys() == vars(problem).keys() - set(LABEL_FIELDS)
+    assert len({digest(problem), *(digest(problem.replace(**{name: value})) for name, value in changes.items())}) == 9
+    assert digest(problem.replace(antenna_numbers=[4, 7])) == digest(problem)
+    with_a_later_field = problem.replace()
+    vars(with_a_later_field)["costs"] = [1, 2]
+    assert digest(with_a_later_field) != digest(problem)
