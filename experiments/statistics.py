@@ -10,6 +10,8 @@ RESAMPLES = 5000
 
 
 class Means(NamedTuple):
+    """The three means of some times or node counts that the paper reports."""
+
     geometric: float
     shifted: float
     arithmetic: float

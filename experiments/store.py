@@ -22,6 +22,8 @@ MOST_JSON_ENTRIES = 10_000
 
 
 class Store:
+    """A study's output folder: its manifest, and one file for each finished run."""
+
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self._manifest = self.folder / "study.json"

@@ -58,7 +58,7 @@ class LocalSearch:
                 size, moves = self._next_attempt(floor, below, iterations)
                 found = self._size != size and self._resize(size, budget)
                 if not found:
-                    found, made = self._walk(moves, budget)
+                    found, made = self._make_moves(moves, budget)
                     iterations -= made
             if found:
                 below = self._size
@@ -67,7 +67,9 @@ class LocalSearch:
     def repair(self, x: np.ndarray, budget: Budget) -> np.ndarray | None:
         """A solution near the infeasible point x: a few swaps at its size, then more antennas."""
         self.go_to(x)
-        found = self._size > 0 and (self._resize(self._size, budget) or self._walk(MOVES_PER_UNPROVEN_SIZE, budget)[0])
+        found = self._size > 0 and (
+            self._resize(self._size, budget) or self._make_moves(MOVES_PER_UNPROVEN_SIZE, budget)[0]
+        )
         return self._point() if found or self._resize(len(self._live), budget) else None
 
     def go_to(self, x: np.ndarray) -> None:
@@ -121,7 +123,7 @@ class LocalSearch:
         operations = (abs(size - self._size) + 1) * self.operations_per_move(len(self._pool))
         return budget.run(lambda stop: tabu.resize(self._pooled, self._state, size, stop), operations)[0]
 
-    def _walk(self, moves: int, budget: Budget) -> tuple[bool, int]:
+    def _make_moves(self, moves: int, budget: Budget) -> tuple[bool, int]:
         size = self._size
         if self._pool_size(size) < len(self._live) and (
             len(self._pool) == len(self._live) or self._moves_in_pool >= MOVES_PER_POOL
@@ -132,7 +134,7 @@ class LocalSearch:
         # The pool changes after the same move, however the moves were split between calls.
         moves = min(moves, MOVES_PER_POOL - self._moves_in_pool % MOVES_PER_POOL)
         found, made = budget.run(
-            lambda stop: tabu.walk(self._pooled, self._state, self._trials, moves, stop),
+            lambda stop: tabu.make_moves(self._pooled, self._state, self._trials, moves, stop),
             moves * self.operations_per_move(size),
         )[0]
         self._moves_in_pool += made

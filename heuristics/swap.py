@@ -23,7 +23,7 @@ from phasebeam.kernels.primitives import (
 from phasebeam.model.scaling import ACCEPT, Scaled
 
 
-class Walk(NamedTuple):
+class Restart(NamedTuple):
     """One thread's state. The first M entries of `order` are the active antennas, with phases `x`."""
 
     order: np.ndarray
@@ -48,7 +48,7 @@ def swap(
         tickets = np.zeros(1, np.int64)
 
         def work(stop: np.ndarray) -> tuple[float, int, np.ndarray]:
-            walk = Walk(
+            state = Restart(
                 np.empty(antennas, np.int64),
                 np.empty(size, complex),
                 np.empty((size, users), complex),
@@ -56,7 +56,7 @@ def swap(
                 apart(1, np.uint64),
                 np.zeros(antennas, complex),
             )
-            return *_restarts(scaled, power, walk, max_iter, max_count, stream, tickets, stop), walk.best
+            return *_restarts(scaled, power, state, max_iter, max_count, stream, tickets, stop), state.best
 
         # Ties go to the earliest restart, whichever thread ran it.
         outcomes = budget.run(work, max_iter * (20.0 * users * max_count + antennas), threads)
@@ -75,7 +75,7 @@ def swap(
 def _restarts(
     scaled: Scaled,
     power: np.ndarray,
-    walk: Walk,
+    state: Restart,
     max_iter: int,
     max_count: int,
     stream: int,
@@ -89,27 +89,27 @@ def _restarts(
         if restart >= max_iter:
             break
         # The stream depends on the restart and not on the thread.
-        walk.rng[0] = stream + np.uint64(restart) * np.uint64(0xD1342543DE82EF95)
-        _start_at_random(scaled, walk)
-        _improve(scaled, power, walk, max_count, stop)
-        error2 = set_residual(walk.rows, scaled.target, walk.x, walk.residual)
+        state.rng[0] = stream + np.uint64(restart) * np.uint64(0xD1342543DE82EF95)
+        _start_at_random(scaled, state)
+        _improve(scaled, power, state, max_count, stop)
+        error2 = set_residual(state.rows, scaled.target, state.x, state.residual)
         if error2 < least:
             least, winner = error2, restart
-            for place in range(len(walk.order)):
-                walk.best[walk.order[place]] = walk.x[place] if place < len(walk.x) else 0j
+            for place in range(len(state.order)):
+                state.best[state.order[place]] = state.x[place] if place < len(state.x) else 0j
     return least, winner
 
 
 @kernel
-def _start_at_random(scaled: Scaled, walk: Walk) -> None:
-    order = walk.order
+def _start_at_random(scaled: Scaled, state: Restart) -> None:
+    order = state.order
     for n in range(len(order)):
         order[n] = n
-    for place in range(len(walk.x)):
-        other = place + random_below(walk.rng, len(order) - place)
+    for place in range(len(state.x)):
+        other = place + random_below(state.rng, len(order) - place)
         order[place], order[other] = order[other], order[place]
-        walk.x[place] = random_phase(walk.rng, scaled.steps)
-        copy(scaled.channel[order[place]], walk.rows[place], len(scaled.target))
+        state.x[place] = random_phase(state.rng, scaled.steps)
+        copy(scaled.channel[order[place]], state.rows[place], len(scaled.target))
 
 
 @inlined
@@ -126,17 +126,17 @@ def _least_squares(
 
 
 @kernel
-def _improve(scaled: Scaled, power: np.ndarray, walk: Walk, max_count: int, stop: np.ndarray) -> None:
+def _improve(scaled: Scaled, power: np.ndarray, state: Restart, max_count: int, stop: np.ndarray) -> None:
     """The inner loop: offer a random active antenna u a new phase, or its place to an inactive v."""
-    H, order, x, residual = scaled.channel, walk.order, walk.x, walk.residual
+    H, order, x, residual = scaled.channel, state.order, state.x, state.residual
     size, idle = len(x), len(order) - len(x)
-    set_residual(walk.rows, scaled.target, x, residual)
+    set_residual(state.rows, scaled.target, x, residual)
     for _ in range(max_count):
         if stopped(stop):
             return
-        place = random_below(walk.rng, size)
+        place = random_below(state.rng, size)
         # With every antenna active there is no v, and u is compared with itself.
-        other = size + random_below(walk.rng, idle) if idle else place
+        other = size + random_below(state.rng, idle) if idle else place
         u, v = order[place], order[other]
         # The pulls are h^H r for the paper's r, the residual without antenna u.
         overlap = inner(H[u], H[v])
@@ -154,4 +154,4 @@ def _improve(scaled: Scaled, power: np.ndarray, walk: Walk, max_count: int, stop
             x[place] = phase
             if not keep:
                 order[place], order[other] = v, u
-                copy(H[v], walk.rows[place], len(residual))
+                copy(H[v], state.rows[place], len(residual))

@@ -102,7 +102,7 @@ def _switch_off(state: State, place: int, tenure: int) -> None:
 
 
 @kernel
-def _settle_phases(scaled: Scaled, state: State, rounds: int, stop: np.ndarray) -> float:
+def _refine_phases(scaled: Scaled, state: State, rounds: int, stop: np.ndarray) -> float:
     """Refine the phases and factorise the metric there. Returns the squared error."""
     rows, goal = state.rows[: state.counts[SIZE]], scaled.limit**2
     error = refine(rows, scaled.target, state.x, scaled.steps, goal, rounds, state.space, stop)
@@ -211,7 +211,7 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
     """Greedily add or drop antennas towards `size`. Returns True as soon as a new point is feasible."""
     # Nothing that was tabu at the old size is tabu at the new one.
     state.counts[MOVES] += 1000
-    feasible = _settle_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
+    feasible = _refine_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
     while state.counts[SIZE] > size and not stopped(stop):
         least, leaving = math.inf, 0
         for place in range(state.counts[SIZE]):
@@ -219,7 +219,7 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
             if score < least:
                 least, leaving = score, place
         _switch_off(state, leaving, 0)
-        feasible = _settle_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
+        feasible = _refine_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
     while state.counts[SIZE] < size and not feasible and _whiten_antennas(state, stop):
         # With many users, whitening costs far more than choosing, so it serves several choices.
         for _ in range(min(1 + len(scaled.target) // USERS_PER_EXTRA_CHOICE, size - state.counts[SIZE])):
@@ -227,10 +227,10 @@ def resize(scaled: Scaled, state: State, size: int, stop: np.ndarray) -> bool:
             _list_entering(state, -1, scaled.steps, state.scores[:1])
             antenna, phase = state.swaps[0, 1], state.phases[0]
             if state.scores[0] == math.inf:
-                return _settle_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
+                return _refine_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
             _switch_on(scaled, state, antenna, phase)
             subtract(state.space.residual, scaled.channel[antenna], phase)
-        feasible = _settle_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
+        feasible = _refine_phases(scaled, state, REFINE_ROUNDS, stop) <= scaled.limit**2
     return feasible
 
 
@@ -284,15 +284,15 @@ def _swap_best(scaled: Scaled, state: State, trials: Trials, stop: np.ndarray) -
 
 
 @kernel
-def walk(scaled: Scaled, state: State, trials: Trials, moves: int, stop: np.ndarray) -> tuple[bool, int]:
+def make_moves(scaled: Scaled, state: State, trials: Trials, moves: int, stop: np.ndarray) -> tuple[bool, int]:
     """Swap antennas until the point is feasible. Returns whether it is, and the moves made."""
-    if moves and state.counts[MOVES] == 0 and _settle_phases(scaled, state, 0, stop) <= scaled.limit**2:
+    if moves and state.counts[MOVES] == 0 and _refine_phases(scaled, state, 0, stop) <= scaled.limit**2:
         return True, 0
     for move in range(moves):
         if not _whiten_antennas(state, stop):
             return False, move
         state.counts[MOVES] += 1
         rounds = REFINE_ROUNDS if _swap_best(scaled, state, trials, stop) else 0
-        if _settle_phases(scaled, state, rounds, stop) <= scaled.limit**2:
+        if _refine_phases(scaled, state, rounds, stop) <= scaled.limit**2:
             return True, move + 1
     return False, moves

@@ -26,6 +26,8 @@ Lanes = Any
 
 
 class _LanesType(types.Type):
+    """Numba's name for a SIMD vector of single-precision numbers."""
+
     def __init__(self) -> None:
         super().__init__(name=f"Lanes{WIDTH}")
 
@@ -35,6 +37,8 @@ _LANES = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Tells Numba to hold that type as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes_type: Any) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
 

@@ -1,4 +1,4 @@
-"""The one test of whether a vector solves a problem. It uses NumPy and the user's own data only."""
+"""The one test of whether a vector solves a problem. It uses NumPy and the problem's unscaled data only."""
 
 import math
 

@@ -111,7 +111,7 @@ def raised_by_plugin(error: BaseException) -> bool:
 
 
 class _BadReference(Exception):
-    pass
+    """A reference names nothing. That is bad input, unlike an exception from the code that it does name."""
 
 
 def _call(function: Callable[..., Any], argument: Any, extras: dict[str, Any]) -> Any:

@@ -48,6 +48,8 @@ def get_backend(name: str) -> Backend:
 
 @dataclass(frozen=True)
 class SolverInfo:
+    """A backend's state on this machine, as `list_solvers` reports it."""
+
     name: str
     installed: bool
     licensed: bool

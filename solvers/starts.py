@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from phasebeam.heuristics.interface import DEFAULT_ITERATIONS
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem, finite_array
@@ -41,9 +40,10 @@ def prepare_start(run: Run, given: Any, brief: bool) -> None:
             fate = Fate.REJECTED
     elif given == "swap":
         run.start = run_swap(run, run.budget.part(effort.START_SHARE))
+    elif brief:
+        run.start = run_local_search(run, run.budget, BRIEF_START_ITERATIONS)
     else:
-        iterations = BRIEF_START_ITERATIONS if brief else DEFAULT_ITERATIONS
-        run.start = run_local_search(run, run.budget.part(1.0 if brief else effort.START_SHARE), iterations)
+        run.start = run_local_search(run, run.budget.part(effort.START_SHARE))
     count = None
     if run.start is not None:
         count, fate, evidence = int(np.count_nonzero(run.start)), Fate.UNUSED, "no solver reported on it"

@@ -46,8 +46,9 @@ def course(tmp_path, monkeypatch):
 @by_lesson
 def test_a_lesson_runs_and_its_numbers_hold(path, answered, course):
     notebook, (imports, answers) = nbformat.read(path, as_version=4), solutions(path.name[0])
-    for number, cell in exercises(notebook).items() if answered else ():
-        cell.source = imports + answers[number]
+    if answered:
+        for number, cell in exercises(notebook).items():
+            cell.source = imports + answers[number]
     nbclient.execute(notebook, cwd=".", timeout=900)
     assert verdicts(notebook) == [(number, "right" if answered else "not answered yet") for number in answers]
 

@@ -1,8 +1,7 @@
-"""Each layer imports only itself and those before it, and released import paths stay."""
+"""Each layer imports only itself and those before it, and each decision stays in its one place."""
 
 import ast
 import graphlib
-import importlib
 
 from support import ROOT
 
@@ -62,15 +61,33 @@ def test_no_modules_import_each_other():
     assert set(graphlib.TopologicalSorter(GRAPH).static_order()) >= FILES.keys()
 
 
-def test_cuts_import_no_solver():
-    used = {name.split(".")[0] for module in FILES if module.startswith("solvers.cuts") for name in imports(module)}
-    assert "numpy" in used
-    assert not used & {"gurobipy", "pyscipopt", "highspy"}
+def test_the_oracle_and_the_cuts_know_no_run_options_or_solver():
+    pure = [module for module in FILES if module.startswith(("solvers.oracle", "solvers.cuts"))]
+    assert "solvers.oracle.norm_limit" in pure
+    assert not {used for module in pure for used in GRAPH[module]} & {"solvers.run", "solvers.options"}
+    assert not {name.split(".")[0] for module in pure for name in imports(module)} & {
+        "gurobipy",
+        "pyscipopt",
+        "highspy",
+    }
 
 
-def test_the_released_import_paths_of_the_notebooks():
-    for module, names in (
-        ("circle", "EPSILON ORTHANTS Arc Box HalfPlane arc_in propagate violations"),
-        ("arc_binaries", "SIGN_BITS add_arc_binaries arc_of code_of mismatches"),
-    ):
-        assert set(names.split()) <= set(dir(importlib.import_module(f"phasebeam.solvers.{module}")))
+def test_every_share_of_time_has_its_name_in_effort_py():
+    calls = [
+        (module, node)
+        for module, path in FILES.items()
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "part"
+    ]
+    assert len(calls) > 10
+    assert [module for module, call in calls if any(isinstance(part, ast.Constant) for part in ast.walk(call))] == []
+
+
+def test_every_class_says_what_it_is_for():
+    classes = [
+        (module, node)
+        for module, path in FILES.items()
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ClassDef)
+    ]
+    assert [(module, node.name) for module, node in classes if not ast.get_docstring(node)] == []

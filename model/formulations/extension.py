@@ -1,4 +1,4 @@
-"""What a user changed in a built model, so that shortcuts know whether they still apply."""
+"""What was changed in a built model, so that shortcuts know whether they still apply."""
 
 import dataclasses
 from contextlib import suppress
@@ -27,7 +27,7 @@ class Extension:
         changed: the model no longer states just its problem.
         binds_phases: some change involves the phases, so a support cannot be judged by the problem alone.
         own_rows: names of the formulation's own constraints.
-        own: it was given as the user's own, so by default the solver gets it whole.
+        own: it was given as a custom formulation, so by default the solver gets it whole.
         hand_written: its rows are not known to state the problem, so no cut of ours is known to hold for it.
     """
 
@@ -47,7 +47,7 @@ def is_model(m: Any) -> bool:
 
 
 def inspect_own_model(m: Any, problem: Problem) -> Extension:
-    """The account of a model that the user wrote for `problem`, from nothing or from `build_model`."""
+    """The account of a model that was written for `problem`, from nothing or from `build_model`."""
     for name in "bwz":
         variable: Any = m.component(name) if is_model(m) else None
         if getattr(variable, "ctype", None) is not pyo.Var or set(variable) != set(range(problem.antennas)):

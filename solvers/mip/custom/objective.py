@@ -70,7 +70,7 @@ class Objective:
         return self._as_number(self._offset + sum(c * p for c, p in zip(self._coefficients, products, strict=True)))
 
     def tolerance(self, value: float) -> float:
-        """How far a true bound and a point of this value may cross without refuting each other."""
+        """How far a true bound and a point of this value may cross without contradicting each other."""
         return 0 if self.exact else CLOSED_GAP * max(self._size(value), float(self._smallest))
 
     def true_bound(self, bound: float, best: float) -> float:
