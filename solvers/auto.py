@@ -43,8 +43,10 @@ def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
     """The search's time for a size that it expects to take `seconds`, or None if a MIP solver should take over."""
     if run.problem.switches.all():
         return run.budget if seconds < effort.SWITCHES_SECONDS else None
-    # Up to two antennas for each user the relaxation is weak, so a MIP solver would enumerate too, but far slower.
-    if size > 2 * run.problem.users and not (run.problem.phase_bits and seconds < effort.STEPS_SECONDS):
+    # A MIP solver pays only by ruling out selections. So it needs many of them, and a strong relaxation, which
+    # takes more than two antennas for each user. Otherwise it would put the same questions to the oracle, but slower.
+    has_many_selections = seconds > (effort.STEPS_SECONDS if run.problem.phase_bits else effort.COSTLY_SECONDS)
+    if size > 2 * run.problem.users and has_many_selections:
         return _a_moment(run)
     return None if seconds > effort.HOPELESS_OVERRUN * run.budget.remaining else run.budget
 

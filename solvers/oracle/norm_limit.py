@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from phasebeam.solvers.oracle.phases import solve_phases
 FACTOR_PRECISION = 1e-4
 
 
+class _Method(NamedTuple):
+    """Whether a subproblem is searched by meeting in the middle or by enumeration, and how long that should take."""
+
+    meets: bool
+    seconds: float
+
+
 class NormOracle:
     """The `Oracle` for  ||target - channel.T @ x|| <= limit.  Its methods are described there."""
 
@@ -40,7 +48,7 @@ class NormOracle:
     def search(
         self, part: Subproblem, budget: Budget, max_nodes: int, threads: int = 1, on_progress: OnProgress | None = None
     ) -> Answer:
-        if self._meeting_is_quicker(part):
+        if self._may_meet(part) and self._quicker_method(part).meets:
             return self._meet_in_the_middle(part, budget, threads, on_progress)
         return self.enumerate(part, budget, max_nodes, threads, on_progress)
 
@@ -85,8 +93,7 @@ class NormOracle:
         return self._among_all(answer, antennas)
 
     def estimate_seconds(self, part: Subproblem, threads: int = 1) -> float:
-        seconds = self._meeting_seconds(part) if self._meeting_is_quicker(part) else self._enumeration_seconds(part)
-        return seconds / threads
+        return self._quicker_method(part).seconds / threads
 
     def refine(self, x: np.ndarray, budget: Budget, with_margin: bool = False) -> np.ndarray:
         return polish(self.scaled, x, 0.0 if with_margin else self.scaled.limit, budget)
@@ -121,20 +128,19 @@ class NormOracle:
     def heuristic(self, seed: int) -> Heuristic:
         return TabuForCount(self.scaled, self.relaxation, seed)
 
-    def _meeting_is_quicker(self, part: Subproblem) -> bool:
-        meeting = self._meeting_seconds(part)
-        return meeting < math.inf and meeting < effort.STEPS_UNDERESTIMATE * self._enumeration_seconds(part)
+    def _may_meet(self, part: Subproblem) -> bool:
+        return self.scaled.steps > 0 and not len(part.on)
 
-    def _meeting_seconds(self, part: Subproblem) -> float:
-        """Infinite where meeting in the middle does not apply."""
-        if len(part.on) or not self.scaled.steps:
-            return math.inf
-        return estimate_meeting(self._restricted_to(part)[1], part.size, self._table_bytes)
-
-    def _enumeration_seconds(self, part: Subproblem) -> float:
-        """Antennas that must be on are counted as if they were free, so with any of those this is too high."""
+    def _quicker_method(self, part: Subproblem) -> _Method:
+        """Antennas that must be on are counted as if they were free, so with any of those the estimate is too high."""
         antennas, scaled, reach = self._restricted_to(part)
-        return estimate_seconds(scaled, reach, part.size) if 0 < part.size <= len(antennas) else 0.0
+        if not 0 < part.size <= len(antennas):
+            return _Method(False, 0.0)
+        enumerating = estimate_seconds(scaled, reach, part.size)
+        meeting = estimate_meeting(scaled, part.size, self._table_bytes) if self._may_meet(part) else math.inf
+        if meeting < effort.STEPS_UNDERESTIMATE * enumerating:
+            return _Method(True, meeting)
+        return _Method(False, enumerating)
 
     def _meet_in_the_middle(
         self, part: Subproblem, budget: Budget, threads: int, on_progress: OnProgress | None

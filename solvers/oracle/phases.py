@@ -166,8 +166,9 @@ def _loosest_antenna(space: PhaseSpace) -> int:
     for n in range(len(space.rows)):
         width = space.tree.half_width[n]
         if width > NARROWEST:
-            # The first term is the paper's violation. The second makes every arc shrink in the end, even on the circle.
-            slack = max(1 - abs2(space.x[n]), 0.0) + 0.07 * width * width
+            # The first term is the paper's violation. The second makes every arc shrink in the end. It is small,
+            # because splitting an antenna that is on its circle already gains little and can double the tree.
+            slack = max(1 - abs2(space.x[n]), 0.0) + 0.005 * width * width
             if slack * slack * space.power[n] > most:
                 loosest, most = n, slack * slack * space.power[n]
     return loosest
