@@ -9,6 +9,7 @@ from pyomo.repn import generate_standard_repn
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import InputError, SolverError
+from phasebeam.model.formulations.build import Origin
 from phasebeam.model.formulations.extension import is_model, the_objective
 from phasebeam.model.formulations.relaxed import relax_model
 from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
@@ -17,6 +18,7 @@ from phasebeam.solvers.mip.custom.splitting import COMFORTABLE
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
+from phasebeam.solvers.mip.trust import scale_fault
 from phasebeam.solvers.mip.turns import taking_turns
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.registry import get_backend
@@ -96,5 +98,8 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
     if unsafe := unsafe_options(name, native):
         bound, status = -math.inf, Status.UNKNOWN
         notes.append(f"The bound was dropped, since {', '.join(unsafe)} could make it false.")
+    if isinstance(getattr(model, "origin", None), Origin) and (why := scale_fault(model.origin.problem)):
+        bound, status = -math.inf, Status.UNKNOWN
+        notes.append(f"{why}, so the bound was dropped.")
     notes += outcome.notes
     return Relaxed(bound * unit + terms.constant, status, solver, budget.elapsed, tuple(dropped), tuple(notes))

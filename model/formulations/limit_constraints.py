@@ -47,3 +47,15 @@ def add_fixed_phases(m: pyo.ConcreteModel, degrees: np.ndarray) -> None:
         return m.z[n] == sin[n] * m.b[n]
 
     drop_modulus_rows(m, switches)
+
+
+def drop_unlimited_users(m: pyo.ConcreteModel, problem: Problem) -> None:
+    """Switch off the equations of each user that has no limit at all.
+
+    They restrict nothing, but a solver's presolve would mix them into the other users' equations, at another scale.
+    """
+    if problem.max_error is None:
+        low, high = problem.user_bounds
+        for k in np.flatnonzero((low == 0) & np.isinf(high)).tolist():
+            m.residual_re[k].deactivate()
+            m.residual_im[k].deactivate()

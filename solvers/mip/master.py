@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from phasebeam.model.check import nearest_setting
 from phasebeam.model.formulations.build import build_model, make_algebraic
+from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.custom.cuts import CustomCuts
@@ -71,6 +72,8 @@ class Master:
         else:
             m = build_model(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
         make_algebraic(m)
+        if not self.plan.on_b_alone and not run.cuts:
+            drop_unlimited_users(m, run.problem)
         return self._with_additions(m, adapter)
 
     def _with_additions(self, m: Any, adapter: Adapter) -> MasterModel:

@@ -1,31 +1,39 @@
 """When a solver's proof must not be believed. The solver still runs then, but only its points are kept."""
 
+import math
+
 import numpy as np
 
-from phasebeam.model.scaling import rescale, units
+from phasebeam.model.problem import Problem
 from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.plan import Plan
 from phasebeam.solvers.run import Run
 
-# Past this ratio of a coefficient to the error limit, a solver's tolerances decide feasibility.
+# Past this ratio of a user's signals to its limit, a solver's tolerances decide what is feasible.
 TRUSTED_RANGE = 1e6
 
 
 def withhold_unsafe_proofs(run: Run, plan: Plan) -> None:
     """Take no bound from the solver if the data's scale or a native option could make it false."""
-    if not plan.on_b_alone and (why := _scale_fault(run)):
-        run.distrust_stage(f"{why} for the solver's tolerances; use handling='support'.")
+    if not plan.on_b_alone and (why := scale_fault(run.problem)):
+        run.distrust_stage(f"{why}, so its bound was not taken. Use handling='support'.")
     unsafe = unsafe_options(run.stage, run.options.native.get(run.stage, {}))
     if run.may_prove and unsafe:
         why = f"The option {', '.join(unsafe)} is not known to leave a proof intact, so only the point was kept."
         run.distrust_stage(why, stop=None)
 
 
-def _scale_fault(run: Run) -> str | None:
-    scaled = rescale(run.problem)
-    if abs(scaled.channel).max() > TRUSTED_RANGE * max(min(scaled.limit, 1), 1e-3):
-        return "The channel is too strong"
-    limits = np.concatenate([limits / units(run.problem) for limits in run.problem.user_bounds])
-    if ((limits > 0) & (limits < 1 / TRUSTED_RANGE)).any():
-        return "A user's limit is too small"
-    return None
+def scale_fault(problem: Problem) -> str | None:
+    """Why a whole formulation of this problem is beyond a solver's tolerances, or None if it is not.
+
+    A modulus that is wrong by the tolerance moves a user's signal by that share of its channel. So what counts is
+    each user's own ratio of signal to limit, and no rescaling can change that.
+    """
+    low, high = problem.user_bounds
+    tightest = np.minimum(np.minimum(high, problem.max_error or math.inf), np.where(low > 0, low, math.inf))
+    ratios = np.maximum(problem.modulus * abs(problem.channel).max(axis=0), abs(problem.target)) / tightest
+    k = int(ratios.argmax())
+    if ratios[k] <= TRUSTED_RANGE:
+        return None
+    user = problem.user_labels[k]
+    return f"The signals of user {user} are {ratios[k]:.2g} times its limit, too much for the solver's tolerances"

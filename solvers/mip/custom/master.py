@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.errors import InputError
+from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.solvers.mip.adapter import Adapter
 from phasebeam.solvers.mip.custom.constraints import CustomConstraints, is_binary
 from phasebeam.solvers.mip.custom.linearise import Linearisation
@@ -44,6 +45,8 @@ class CustomMaster(Master):
         run, extension = self.run, self._extension
         is_linearised = adapter.linear_only and not extension.hand_written
         m = algebraic_copy(self._given, extension.hand_written, is_linearised)
+        if not (extension.binds_phases or run.cuts):
+            drop_unlimited_users(m, run.problem)
         # Custom cuts speak of the variables in their own units.
         keeps_units = extension.hand_written or run.cuts
         units = {} if keeps_units else rescale_variables(m, extension.own_rows)

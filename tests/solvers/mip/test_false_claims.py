@@ -20,6 +20,10 @@ pytestmark = pytest.mark.slow
 
 COLD = {"warm_start": "none", "threads": 1}
 TIES = [5, 9, 2, 0, 8]
+# Antennas whose strengths span seven orders of magnitude.
+UNEVEN = np.array(
+    [[5e-3, 5e-4, 6e-4, -3e-3], [4e-4, 4e-4, -2e-4, -3e-4], [-2e-7, 5e-7, 2e-7, 7e-8], [0.1, 0.9, 0.1, 1]]
+)
 
 
 def priced(gains, target, costs):
@@ -289,3 +293,28 @@ def test_a_solver_that_proves_nothing_goes_on_until_it_has_a_point(solver, monke
 def test_tight_limits_and_strong_channels_are_proved_cold(solver, name):
     problem, optimum = case(name)
     assert_proves(solve(problem, solver=solver, **COLD), optimum)
+
+
+@pytest.mark.parametrize("solver", ["scip", "pyomo:scip", "gurobi"])
+@pytest.mark.parametrize(("limit", "is_trusted"), [(3e-11, False), (3e-7, False), (3e-6, True)])
+def test_a_whole_model_is_trusted_by_each_users_ratio_of_signal_to_limit(solver, limit, is_trusted):
+    for steps in np.random.default_rng(0).integers(8, size=(6, 3)):
+        target = np.exp(0.25j * np.pi * steps) @ UNEVEN[:3]
+        problem = pb.Problem(UNEVEN, target, phase_bits=3, user_max=[limit, np.inf, limit, limit])
+        result = solve(problem, solver=solver, handling="plain", warm_start="none")
+        assert result.lower_bound <= 3
+        assert (result.status == "optimal") == is_trusted
+        assert any("signals of user 3" in note for note in result.notes) != is_trusted
+    relaxed = pb.solve_relaxation(pb.build_model(problem), solver=solver)
+    assert (relaxed.status == "optimal") == is_trusted
+
+
+def test_the_equations_of_a_user_without_a_limit_stay_out_of_the_solver(monkeypatch):
+    from phasebeam.solvers.mip import trust
+
+    # Without the guard, SCIP's presolve calls some of these infeasible if it is given those equations.
+    monkeypatch.setattr(trust, "TRUSTED_RANGE", np.inf)
+    for steps in np.random.default_rng(0).integers(8, size=(20, 3)):
+        target = np.exp(0.25j * np.pi * steps) @ UNEVEN[:3]
+        problem = pb.Problem(UNEVEN, target, phase_bits=3, user_max=[9e-11, np.inf, 3e-11, 3e-11])
+        assert solve(problem, solver="scip", handling="plain", warm_start="none").lower_bound <= 3
