@@ -12,8 +12,8 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import relax
-from phasebeam.model.check import ERROR_TOLERANCE, violation
-from phasebeam.model.factor import at_factor, factor_gap
+from phasebeam.model.check import violation
+from phasebeam.model.factor import NOISE, at_factor, factor_gap, factor_noise, typical_factor
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import enclosing, receiver_limits
 from phasebeam.solvers import effort
@@ -35,7 +35,8 @@ class AnnealingForError:
 
     def __init__(self, problem: Problem, fewest: int, at_most: int, seed: int, threads: int) -> None:
         self._problem, self._fewest, self._at_most, self._threads = problem, fewest, at_most, threads
-        self._annealer = Annealer(receiver_limits(problem), seed)
+        # Annealing works in single precision, whose range the data's own unit could exceed.
+        self._annealer = Annealer(receiver_limits(at_factor(problem, typical_factor(problem))), seed)
         self._count: int | None = None
         self._to_beat, self._moves_per_second = math.inf, float(FIRST_MOVES)
 
@@ -94,7 +95,7 @@ class TabuForError:
         scaled = enclosing(at_factor(self._problem, to_beat))
         while x is not None and not budget.spent:
             error = float(np.linalg.norm(scaled.target - x @ scaled.channel))
-            if error < factor_gap(self._problem, 0) / incumbent.objective * scaled.limit:
+            if error < NOISE * np.linalg.norm(scaled.target):
                 return
             aim = scaled._replace(limit=error * (1 - TABU_GAIN))
             search = LocalSearch(aim, relax(aim, budget), self._seed)
@@ -120,17 +121,19 @@ def with_best_phases(problem: Problem, x: np.ndarray, to_beat: float, budget: Bu
     if problem.phase_bits or not (x != 0)[~problem.switches].any():
         return x
     if factor_at(problem, x) == math.inf:
-        x = fitted(receiver_limits(problem).widened(math.inf), x, budget)
+        x = fitted(receiver_limits(at_factor(problem, typical_factor(problem))).widened(math.inf), x, budget)
     low, high = 0.0, factor_at(problem, x)
     if not 0 < high < math.inf:
         return x
     unit, limits = high, receiver_limits(at_factor(problem, high))
-    while high - low > PHASE_PRECISION * factor_gap(problem, high) and low < to_beat and not budget.spent:
+    noise = factor_noise(problem, x * problem.modulus)
+    while high - low > PHASE_PRECISION * factor_gap(high, noise) and low < to_beat and not budget.spent:
         middle = (low + high) / 2
         turned = fitted(limits.widened(middle / unit), x, budget)
         factor = factor_at(problem, turned)
+        # Gauss-Newton closes in on a limit from outside, so coming most of the way counts as meeting it.
+        if factor > (middle + high) / 2:
+            low = middle
         if factor < high:
             x, high = turned, factor
-        if factor > middle * (1 + ERROR_TOLERANCE):
-            low = middle
     return x

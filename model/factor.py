@@ -6,8 +6,10 @@ import numpy as np
 
 from phasebeam.model.problem import Problem
 
-# A factor is optimal within this share of its bound, or within this distance near 0.
-FACTOR_GAP, LEAST_FACTOR_GAP = 1e-3, 1e-6
+# A factor is optimal within this share of its bound.
+FACTOR_GAP = 1e-3
+# An error below this share of the signals that add up to it is 0, but for rounding.
+NOISE = 1e-12
 
 
 def has_upper_limits(problem: Problem) -> bool:
@@ -29,6 +31,18 @@ def factor_of_errors(problem: Problem, errors: np.ndarray) -> float:
     return max(whole, float((errors / problem.user_bounds[1]).max()))
 
 
-def factor_gap(problem: Problem, factor: float) -> float:
+def factor_noise(problem: Problem, x: np.ndarray) -> float:
+    """How much of the factor of the (antennas,) point x may be rounding. It has the data's unit, as the factor has."""
+    on = np.flatnonzero(x)
+    return NOISE * factor_of_errors(problem, abs(problem.target) + abs(x[on]) @ abs(problem.channel[on]))
+
+
+def factor_gap(factor: float, noise: float) -> float:
     """How far above a bound of `factor` a point may lie, and still be called optimal."""
-    return max(FACTOR_GAP * factor, LEAST_FACTOR_GAP)
+    return max(FACTOR_GAP * factor, noise)
+
+
+def typical_factor(problem: Problem) -> float:
+    """A factor of the data's own size, at which the upper limits are like the target and a single antenna."""
+    typical_signals = abs(problem.target) + problem.modulus * abs(problem.channel).mean(axis=0)
+    return factor_of_errors(problem, np.maximum(typical_signals, problem.user_bounds[0])) or 1.0

@@ -74,6 +74,7 @@ class Result:
         notes: anything unusual that the run met.
         extended: the model was changed or custom cuts were added, so objective and bound are about that model.
         antennas: from `least_error`, the most that may be on. Objective and bound are then about the `factor`.
+        factor_noise: how much of that factor may be rounding. A bound this close to it makes it optimal.
     """
 
     problem: Problem = field(repr=False)
@@ -93,12 +94,13 @@ class Result:
     notes: tuple[str, ...] = ()
     extended: bool = False
     antennas: int | None = None
+    factor_noise: float = 0.0
 
     @property
     def status(self) -> Status:
         if self.objective is None:
             return Status.INFEASIBLE if self.lower_bound == math.inf else Status.UNKNOWN
-        gap = 0 if self.antennas is None else factor_gap(self.problem, self.lower_bound)
+        gap = 0 if self.antennas is None else factor_gap(self.lower_bound, self.factor_noise)
         return Status.OPTIMAL if self.lower_bound + gap >= self.objective else Status.FEASIBLE
 
     @property

@@ -88,3 +88,10 @@ def test_a_study_of_format_2_resumes_and_its_report_opens(tmp_path):
     assert load_run(out, set="limits", method="optimal").start.fate == "accepted"
     write_report(out)
     assert "Saved in format 2" in (out / "report.html").read_text()
+
+
+def test_a_least_error_that_was_optimal_only_by_an_absolute_gap_opens_as_feasible():
+    wrong = pb.load_result(FORMAT_2 / "least-error-in-small-units.json")
+    assert (wrong.status, wrong.count, "Solve it again" in wrong.notes[-1]) == ("feasible", 0, True)
+    right = pb.load_result(FORMAT_2 / "least-error-near-zero.json")
+    assert (right.status, right.notes) == ("optimal", ())

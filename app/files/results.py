@@ -20,16 +20,21 @@ from phasebeam.files.text import parse_json, read_bytes, read_text
 from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, check_version
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
+from phasebeam.model.factor import FACTOR_GAP, NOISE, factor_noise, typical_factor
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
 from phasebeam.solvers.options import NAMED_STARTS
 from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
 
 RESULT_SUFFIXES = (*PROBLEM_SUFFIXES, ".csv")
+# Version 0.1 saved no factor_noise, and allowed this much whatever the unit of the data.
+RELEASED_NOISE = 1e-6
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
-    budget = {} if result.antennas is None else {"antennas": result.antennas, "factor": result.factor}
+    budget: dict[str, Any] = {}
+    if result.antennas is not None:
+        budget = {"antennas": result.antennas, "factor": result.factor, "factor_noise": result.factor_noise}
     return {
         "format_version": max(format_version(result.problem), LIMITS_VERSION if budget else FORMAT_VERSION),
         **budget,
@@ -115,7 +120,7 @@ def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, lis
         problem = load(path)
     with damage_reported(path):
         result = _matched(_result(record, problem), record)
-        return result, _faults(result, record)
+        return _corrected(result, record), _faults(result, record)
 
 
 def _result(record: dict[str, Any], problem: Problem) -> Result:
@@ -134,8 +139,20 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
         notes=tuple(record["notes"]),
         extended=record["extended"],
         antennas=record.get("antennas"),
+        factor_noise=record.get("factor_noise", RELEASED_NOISE if "antennas" in record else 0.0),
         **{name: record[name] for name in same},
     )
+
+
+def _corrected(result: Result, record: dict[str, Any]) -> Result:
+    """A least error from version 0.1 loses its `optimal` if that rests on a gap which is large beside its data."""
+    if result.antennas is None or "factor_noise" in record or result.x is None:
+        return result
+    strict = dataclasses.replace(result, factor_noise=factor_noise(result.problem, result.x))
+    if strict.status == result.status or FACTOR_GAP * typical_factor(result.problem) > RELEASED_NOISE:
+        return result
+    note = "This was saved as optimal by a gap of 1e-6, which says nothing for data so small. Solve it again."
+    return dataclasses.replace(strict, notes=(*result.notes, note))
 
 
 def _matched(result: Result, record: dict[str, Any]) -> Result:
@@ -177,19 +194,26 @@ def _faults(result: Result, record: dict[str, Any]) -> list[str]:
         faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
     if result.objective is not None and result.lower_bound > result.objective:
         faults.append("its lower bound exceeds its own solution")
-    if result.error is not None and abs(result.error - record["error"]) > 1e-6 * (
-        result.problem.max_error or result.error
-    ):
+    if result.x is not None and not _is_its_error(result, result.x, record["error"]):
         faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
     return faults
 
 
+def _is_its_error(result: Result, x: np.ndarray, stated: float) -> bool:
+    """Another machine may round otherwise, by a share of the signals that add up to the error."""
+    problem = result.problem
+    signals = math.hypot(*(abs(problem.target) + abs(x) @ abs(problem.channel)))
+    return math.isclose(stated, problem.error(x), rel_tol=1e-6, abs_tol=NOISE * signals)
+
+
 def _budget_faults(result: Result, antennas: int, stated: float) -> list[str]:
-    if result.count is None or result.factor is None:
+    if result.x is None or result.count is None or result.factor is None:
         return []
-    faults = [f"x has {result.count} antennas, but at most {antennas} may be on"] * (result.count > antennas)
+    faults = []
+    if result.count > antennas:
+        faults.append(f"x has {result.count} antennas, but at most {antennas} may be on")
     for factor in {stated, result.objective or 0.0}:
-        if not math.isclose(factor, result.factor, rel_tol=1e-6, abs_tol=1e-9):
+        if not math.isclose(factor, result.factor, rel_tol=1e-6, abs_tol=factor_noise(result.problem, result.x)):
             faults.append(f"it states a factor of {factor:.6g}, but x has {result.factor:.6g}")
     return faults
 

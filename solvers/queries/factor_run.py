@@ -7,7 +7,7 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import violation
-from phasebeam.model.factor import factor_gap
+from phasebeam.model.factor import factor_gap, factor_noise
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result
@@ -27,8 +27,13 @@ class FactorRun(Run):
         self.antennas = antennas
 
     @property
+    def noise(self) -> float:
+        """How much of the incumbent's factor may be rounding."""
+        return 0.0 if self.x is None else factor_noise(self.problem, self.x * self.problem.modulus)
+
+    @property
     def closed(self) -> bool:
-        return self.lower_bound + factor_gap(self.problem, self.lower_bound) >= self.objective
+        return self.lower_bound + factor_gap(self.lower_bound, self.noise) >= self.objective
 
     def is_solution(self, x: np.ndarray) -> bool:
         keeps_user_min = violation(self.problem, x * self.problem.modulus, math.inf) is None
@@ -36,10 +41,10 @@ class FactorRun(Run):
 
     def offer(self, x: np.ndarray, objective: float | None = None, tolerance: float = 0.0) -> bool:
         factor = self.problem.factor(x * self.problem.modulus)
-        return super().offer(x, factor, CROSSING * factor)
+        return super().offer(x, factor, CROSSING * factor + factor_noise(self.problem, x * self.problem.modulus))
 
     def prove(self, bound: float) -> None:
         self._raise_bound(bound)
 
     def result(self, versions: dict[str, str]) -> Result:
-        return dataclasses.replace(super().result(versions), antennas=self.antennas)
+        return dataclasses.replace(super().result(versions), antennas=self.antennas, factor_noise=self.noise)

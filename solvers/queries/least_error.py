@@ -165,7 +165,7 @@ class LeastError:
         """
         run, stride = self._run, 0.0
         while run.x is not None and not self._is_over(budget):
-            just_below = run.objective - 0.9 * factor_gap(run.problem, run.objective)
+            just_below = run.objective - 0.9 * factor_gap(run.objective, run.noise)
             halfway = (run.objective + run.lower_bound) / 2
             factor = min(just_below, max(run.objective * (1 - stride), halfway))
             decision = self._ask(factor, budget.part(effort.SIDE_QUESTION_SHARE) if stride else budget)

@@ -110,3 +110,24 @@ def test_the_curve_on_the_command_line(cli, tmp_path):
     curve = np.genfromtxt(tmp_path / "c.csv", delimiter=",", names=True)
     assert (curve["at_most"].tolist(), (np.diff(curve["factor"]) < 0).all()) == ([1, 2, 3], True)
     assert cli("least-error", "p.npz", "--at-most", "3:1")[0] == 2
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e-7, 1e7, 1e30])
+@pytest.mark.parametrize("limits", [{"max_error": 1}, {"user_max": [1, 2, 3]}], ids=["norm", "per receiver"])
+def test_the_least_error_does_not_depend_on_the_unit(limits, unit, tmp_path):
+    drawn = pb.generate(12, 3, seed=1)
+    plain, scaled = (pb.Problem(drawn.channel * u, drawn.target * u, **limits) for u in (1, unit))
+    for antennas in (3, 9):
+        expected, result = (pb.least_error(problem, antennas=antennas) for problem in (plain, scaled))
+        assert (expected.status, result.status) == ("optimal", "optimal")
+        assert result.factor / unit == pytest.approx(expected.factor, rel=2e-3, abs=1e-10)
+        pb.save_result(result, tmp_path / "result.json")
+        assert pb.load_result(tmp_path / "result.json").status == "optimal"
+    # Nine antennas can meet three users exactly.
+    assert result.factor / unit < 1e-10
+
+
+@pytest.mark.parametrize("gains", [[1, 1], [1, 1, 1, 1], [3, 1, 2]])
+def test_an_error_of_zero_that_needs_every_antenna_in_line_is_proved(gains):
+    result = pb.least_error(pb.Problem(np.array(gains)[:, None] * np.exp(1j), sum(gains), 1), antennas=len(gains))
+    assert (result.status, result.error) == ("optimal", pytest.approx(0, abs=1e-10))
