@@ -156,4 +156,6 @@ def _variables(part: Any) -> list[Any]:
         return []
     if part.ctype is pyo.SOSConstraint:
         return list(part.get_variables())
-    return list(identify_variables(part.expr))
+    variables = list(identify_variables(part.expr))
+    binaries = [var.get_associated_binary() for var in variables if var.ctype is pyo.BooleanVar]
+    return variables + [binary for binary in binaries if binary is not None]

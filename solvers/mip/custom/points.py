@@ -71,10 +71,17 @@ class CustomPoints:
         values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
             self.best_values = values
-            self._run.user_values = {
-                var.name: self._units.get(var.name, Unit()).own_value(value) for var, value in values.items()
-            }
+            self._run.user_values = self._by_name(values)
         return values
+
+    def _by_name(self, values: Any) -> dict[str, Any]:
+        """The values as the given model has them: in its own units, and with those of its Boolean variables."""
+        named = {var.name: self._units.get(var.name, Unit()).own_value(value) for var, value in values.items()}
+        for boolean in self._model.pyomo.component_data_objects(pyo.BooleanVar):
+            binary = boolean.get_associated_binary()
+            if binary is not None and binary in values:
+                named[boolean.name] = bool(round(values[binary]))
+        return named
 
     def broken_constraints_on_binaries(self, solver_values: Any) -> list[list[Any]]:
         """The variables of each constraint that only binaries decide, and that the solver's values miss."""

@@ -173,3 +173,36 @@ def test_a_disjunction_without_bounds_is_refused():
     model.either = Disjunction(expr=[[model.t <= 0], [model.b[0] == 0]])
     with pytest.raises(pb.InputError, match="bounds"):
         pb.solve_model(model)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+@pytest.mark.parametrize("formulation", ["l0", "real"])
+def test_logical_constraints_hold_and_their_booleans_are_loaded(solver, formulation):
+    require(solver)
+    model = pb.build_model(pb.Problem([[2.0], [1.0], [1.0], [0.5]], 2.0, 0.1), formulation)
+    if formulation == "l0":
+        is_on = [model.on[n].indicator_var for n in model.antennas]
+    else:
+        model.is_on = pyo.BooleanVar(model.antennas)
+        is_on = list(model.is_on.values())
+        for boolean, b in zip(is_on, model.b.values(), strict=True):
+            boolean.associate_binary_var(b)
+    model.spare = pyo.BooleanVar()
+    model.rules = pyo.LogicalConstraintList()
+    model.rules.add(is_on[0].implies(model.spare))
+    model.rules.add(model.spare.equivalent_to(is_on[3]))
+    model.rules.add(pyo.atmost(1, is_on[1], is_on[2]))
+    model.rules.add(is_on[3].implies(is_on[1]))
+    # Antenna 0 alone would do, and so would 1 with 2. The rules leave 0, 1 and 3.
+    result = pb.solve_model(model, solver=solver)
+    assert (result.status, np.flatnonzero(result.x).tolist()) == ("optimal", [0, 1, 3])
+    assert ([boolean.value for boolean in is_on], model.spare.value) == ([True, True, False, True], True)
+
+
+def test_a_logical_constraint_on_a_phase_step_binds_the_phases():
+    model = pb.build_model(pb.Problem([[1], [0.5], [0.5]], 1, 0.1, phase_bits=1))
+    model.forwards = pyo.BooleanVar()
+    model.forwards.associate_binary_var(model.y[0, 0])
+    model.rule = pyo.LogicalConstraint(expr=~model.forwards)
+    result = pb.solve_model(model, solver="scip")
+    assert (result.status, result.count, result.options["handling"]) == ("optimal", 2, "combined")
