@@ -15,10 +15,10 @@ from phasebeam.model.errors import SolverError
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.master import Master
-from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.mip.through_pyomo import free_highs_threads
+from phasebeam.solvers.native import set_options
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 

@@ -16,10 +16,10 @@ from phasebeam.solvers.any_pyomo import CURRENT_INTERFACE, KNOWN_GLOBAL
 from phasebeam.solvers.mip.custom.objective import BOUND_DOUBT
 from phasebeam.solvers.mip.custom.splitting import COMFORTABLE
 from phasebeam.solvers.mip.model import used_variables
-from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
 from phasebeam.solvers.mip.trust import scale_fault
 from phasebeam.solvers.mip.turns import taking_turns
+from phasebeam.solvers.native import unsafe_options
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.result import Status

@@ -11,7 +11,7 @@ LAYERS = [
     "heuristics",
     "solvers.cuts",
     "solvers.oracle",
-    "solvers.options solvers.plugins solvers.fitting solvers.run solvers.result solvers.backend",
+    "solvers.native solvers.partial solvers.options solvers.plugins solvers.fitting solvers.run solvers.result solvers.backend",
     "solvers.warm_up",
     "solvers.mip",
     "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic",

@@ -16,9 +16,9 @@ from phasebeam.solvers.gurobi.licence import FREE_QUADRATIC_VARIABLES, describe_
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.model import used_variables
-from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import solve_mip
+from phasebeam.solvers.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import Run
 from phasebeam.solvers.warm_up import load_for_mip_solvers

@@ -15,8 +15,8 @@ from phasebeam.model.formulations.selection import selection_model
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.custom.cuts import CustomCuts
 from phasebeam.solvers.mip.model import MasterModel, declared_variables, used_variables
-from phasebeam.solvers.mip.native import loosens_gap
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.native import loosens_gap
 from phasebeam.solvers.options import COMBINED_SWITCHES
 from phasebeam.solvers.oracle.cache import OracleCache, selection_of
 from phasebeam.solvers.oracle.size_bounds import SizeBounds

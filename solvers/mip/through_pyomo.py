@@ -16,7 +16,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import PhasebeamError, SolverError
-from phasebeam.solvers.mip.native import GUROBI_PRESOLVE_FAULT
+from phasebeam.solvers.native import GUROBI_PRESOLVE_FAULT
 from phasebeam.solvers.result import Stop
 
 START_SETTINGS = ("warmstart_discrete_vars", "warmstart")

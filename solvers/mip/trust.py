@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from phasebeam.model.problem import Problem
-from phasebeam.solvers.mip.native import unsafe_options
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.native import unsafe_options
 from phasebeam.solvers.run import Run
 
 # Past this ratio of a user's signals to its limit, a solver's tolerances decide what is feasible.

@@ -11,9 +11,9 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.master import Master
-from phasebeam.solvers.mip.native import set_options
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
 from phasebeam.solvers.mip.solve import solve_mip
+from phasebeam.solvers.native import set_options
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
