@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.mip.custom.cuts import Node
     from phasebeam.solvers.options import Options
+    from phasebeam.solvers.partial import Partial
     from phasebeam.solvers.registry import list_solvers, register_backend
     from phasebeam.solvers.relaxing import Relaxed
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
@@ -54,6 +55,7 @@ _EXPORTS = {
     "plots": "plot_design plot_error_curve plot_result plot_tradeoff",
     "solvers.mip.custom.cuts": "Node",
     "solvers.options": "Options",
+    "solvers.partial": "Partial",
     "solvers.backend": "Backend",
     "solvers.registry": "list_solvers register_backend",
     "solvers.result": "Event Fate Result Start Status Stop",

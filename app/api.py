@@ -10,7 +10,7 @@ from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.solvers import pipeline
-from phasebeam.solvers.options import NAMED_STARTS, Options
+from phasebeam.solvers.options import NAMED_STARTS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.result import Result
@@ -56,6 +56,11 @@ def solve_model(
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use Problem or load.")
     extension = inspect_model(model) if problem is None else inspect_own_model(model, problem)
     merged, notes = _with_formulation_of(model, extension.hand_written, merged_options(options, changes))
+    if merged.warm_start is None and any(b.value is not None and not b.fixed for b in model.b.values()):
+        notes.append(
+            "The values in the model's variables were not used as a start. "
+            "Pass the earlier result, a vector or a Partial as warm_start."
+        )
     extended = Extended(model, extension)
     run = _run(problem or model.origin.problem, merged, extended, progress)
     run.notes += notes
@@ -132,6 +137,11 @@ def _run(problem: Problem, options: Options, extended: Extended | None, progress
 
 
 def read_start(options: Options, problem: Problem) -> Any:
-    start = options.warm_start
-    is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_plugin(start)
-    return load_start(start, problem) if is_file else start
+    """options.warm_start, with each file replaced by what it holds."""
+
+    def read(start: Any) -> Any:
+        is_file = isinstance(start, str | os.PathLike) and start not in NAMED_STARTS and not is_plugin(start)
+        return load_start(start, problem) if is_file else start
+
+    starts = [read(start) for start in listed_starts(options.warm_start)]
+    return starts if len(starts) > 1 else starts[0]

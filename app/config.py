@@ -6,8 +6,8 @@ from typing import Any
 
 from phasebeam.files.atomic import PathLike
 from phasebeam.files.text import read_toml
-from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.solvers.options import DEFAULTS, NAMED_STARTS, Options
+from phasebeam.model.errors import InputError
+from phasebeam.solvers.options import DEFAULTS, NAMED_STARTS, Options, unknown_option
 from phasebeam.solvers.plugins import reference, references
 from phasebeam.solvers.registry import check_solver_name
 
@@ -31,16 +31,25 @@ def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options
             check_solver_name(key)
             native[key] = value
         elif name not in DEFAULTS:
-            raise unknown_name("option", name, DEFAULTS)
+            raise unknown_option(name)
         elif name in values:
             raise InputError(f"{name} is given twice. Remove one.")
         else:
             values[name] = value
-    start = values.get("warm_start")
-    if isinstance(start, str) and start not in NAMED_STARTS and Path(start).suffix and not reference(start):
-        values["warm_start"] = str(Path(folder) / start)
+    if isinstance(start := values.get("warm_start"), list):
+        values["warm_start"] = [_relative_to(folder, entry) for entry in start]
+    elif "warm_start" in values and not reference(start):
+        values["warm_start"] = _relative_to(folder, start)
     options = Options().replace(**values).replace(native=native)
     files: dict[str, Any] = {
         name: f"{Path(folder) / at.path}:{at.function}" for name, at in references(options).items() if at.path
     }
     return dataclasses.replace(options, **files, inherited=tuple(values))
+
+
+def _relative_to(folder: PathLike, start: Any) -> Any:
+    """A start with its file, if it names one, found from the config's folder."""
+    if found := reference(start):
+        return f"{Path(folder) / found.path}:{found.function}" if found.path else start
+    is_file = isinstance(start, str) and start not in NAMED_STARTS and Path(start).suffix
+    return str(Path(folder) / start) if is_file else start

@@ -19,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from phasebeam.kernels.caching import KernelCache
-from phasebeam.kernels.clock import CLOCK
+from phasebeam.kernels.clock import CLOCK, CPU_CLOCK
 from phasebeam.model.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -83,7 +83,7 @@ class _Entry(_Kernel):
         return types.Dispatcher(self.part)
 
     def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
-        with CLOCK.stopped():
+        with CLOCK.stopped(), CPU_CLOCK.stopped():
             return super()._compile_for_args(*arguments, **keywords)
 
 

@@ -11,9 +11,10 @@ from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.solve import solve_mip
+from phasebeam.solvers.mip.starts import only_the_best, within_bounds
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
 from phasebeam.solvers.result import Fate
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.run import GivenStart, Run
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 CURRENT_INTERFACE = {"xpress": "xpress_direct", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
@@ -23,11 +24,14 @@ KNOWN_LINEAR = ("highs", "appsi_highs", "glpk", "cbc", "appsi_cbc")
 AMPL_PROGRAMS = ("bonmin", "couenne")
 
 
+def pyomo_solver_names() -> list[str]:
+    return sorted(name for name in {*SolverFactory, *pyo.SolverFactory, *AMPL_PROGRAMS} if not name.startswith("_"))
+
+
 def pyomo_backend(name: str) -> Backend:
     """The backend for the solver that Pyomo calls `name`."""
-    known = sorted(n for n in {*SolverFactory, *pyo.SolverFactory, *AMPL_PROGRAMS} if not n.startswith("_"))
-    if name not in known:
-        raise unknown_name("Pyomo solver", name, known)
+    if name not in pyomo_solver_names():
+        raise unknown_name("Pyomo solver", name, pyomo_solver_names())
     linear = name in KNOWN_LINEAR
     handlings = ("support", "plain") if linear else ("plain", "support")
 
@@ -53,26 +57,29 @@ class PyomoModel:
     def __init__(self, name: str, master: Master) -> None:
         self._name, self.master = name, master
         self._variables = used_variables(master.model.pyomo)
-        self._start = pyo.ComponentMap()
+        self._start: GivenStart | None = None
+        self._has_start = False
 
     def set_start(self) -> None:
-        self._start = self.master.start_within_bounds()
+        self._start = only_the_best(self.master.mip_starts, "Pyomo")
+        values = self.master.values_at(self._start.point) if self._start else pyo.ComponentMap()
+        if self._start and within_bounds(self._start, values):
+            # Pyomo passes on the integer variables of a start, and needs them all.
+            self._has_start = all(var in values for var in self._variables if var.is_integer())
         for var in self._variables:
-            var.set_value(self._start.get(var), skip_validation=True)
+            var.set_value(values.get(var) if self._has_start else None, skip_validation=True)
 
     def attach_callback(self) -> None:
         """Pyomo's `solve` has no callback, so all cuts are added between the rounds."""
 
     def optimise(self) -> Report:
         name, master, run = self._name, self.master, self.master.run
-        # Pyomo passes on the integer variables of a start, and needs them all.
-        has_start = bool(self._start) and all(var in self._start for var in self._variables if var.is_integer())
-        request = Request(master.native, run.budget, run.threads, master.gap, run.options.verbose, has_start)
+        request = Request(master.native, run.budget, run.threads, master.gap, run.options.verbose, self._has_start)
         outcome = solve_with_pyomo(name, CURRENT_INTERFACE.get(name, name), master.model.pyomo, request)
         run.notes += outcome.notes
         if self._start:
             passed = "Pyomo passed on its integer variables, and gives no verdict"
-            run.report_start(Fate.UNUSED, passed if outcome.took_start else f"Pyomo cannot give {name} this start")
+            self._start.record(Fate.UNUSED, passed if outcome.took_start else f"Pyomo cannot give {name} this start")
         report = Report(bound=outcome.bound, maybe_unbounded=outcome.unbounded, stopped_by=outcome.stopped_by)
         report.finished = outcome.finished or outcome.unbounded
         if outcome.found and all(var.value is not None for var in self._variables):

@@ -10,7 +10,7 @@ from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.plugins import raised_by_plugin
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.search import Search, take_start
+from phasebeam.solvers.search import Search, take_starts
 from phasebeam.solvers.warm_up import load_search
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
@@ -29,10 +29,8 @@ def _solve(run: Run) -> None:
             raise SolverError("No installed solver can take this model. " + " ".join(refusals))
         return
     run.stage = "search"
-    take_start(run)
+    take_starts(run)
     Search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
-    if run.x is not None:
-        run.start = run.x
     has_time_to_import = "pyomo.environ" in sys.modules or run.budget.remaining >= effort.IMPORT_SECONDS
     if not has_time_to_import or _try_mip_solvers(run) is not None:
         run.stage = "search"

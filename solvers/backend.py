@@ -24,7 +24,8 @@ class Backend:
         brief_start: it goes back to the heuristic by itself, so its start need be little more than a first point.
         wants_polish: the phases of its final point are improved. Off for a method that is to be seen as published.
         honours_limits: it takes user_min, user_max and fixed_phases into account. If not, they are refused.
-        takes_cuts: it calls a user's `cuts` function at node relaxations.
+        takes_cuts: it calls a custom `cuts` function at node relaxations.
+        start_ways: the values of the option `start_as` that it offers.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Backend:
     wants_polish: bool = True
     honours_limits: bool = False
     takes_cuts: bool = False
+    start_ways: tuple[str, ...] = ("start",)
 
     @property
     def installed(self) -> bool:

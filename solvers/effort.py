@@ -25,6 +25,8 @@ ENDLESS = 2**50
 NODE_LIMITS = (10**4, 10**6, 10**9)
 # A selection that was given as a start is worth more nodes than one among many.
 START_NODES = 10**6
+# Completing a start that decides little would be the whole search, so after this it is left to the solver.
+COMPLETION_SECONDS = 2.0
 
 # --- The search over sizes ---
 

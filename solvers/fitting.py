@@ -4,7 +4,7 @@ from typing import Any
 
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, Options
+from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
@@ -26,13 +26,15 @@ UNUSED_BECAUSE = {
     "iterations": "it belongs to the local search, which did not run",
     "table_megabytes": "the search met no size with phase steps that called for a table",
     "repair_start": "there was no given start to repair",
+    "start_as": "no solver was given a start",
+    "trust_solver": "no bound was in doubt that trust could have saved",
 }
 
 
 def fit(backend: Backend, options: Options, has_limits: bool = False) -> tuple[Options, list[str]]:
     """The options without those that the solver lacks, and a note on each. Only inherited ones may go."""
     notes = []
-    if has_limits and isinstance(options.warm_start, str) and options.warm_start == "swap":
+    if has_limits and any(isinstance(start, str) and start == "swap" for start in listed_starts(options.warm_start)):
         if "warm_start" not in options.inherited:
             raise InputError(f"warm_start='swap' {IGNORES_LIMITS}. Leave it out.")
         notes.append(_note("warm_start", "swap", f"it {IGNORES_LIMITS}"))

@@ -17,13 +17,45 @@ from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import solve_mip
+from phasebeam.solvers.mip.starts import only_the_best, within_bounds
 from phasebeam.solvers.mip.through_pyomo import free_highs_threads
 from phasebeam.solvers.native import set_options
 from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.run import GivenStart
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9
-START_VERDICTS = ("Assessing feasibility of MIP solution", "MIP start solution is")
+
+
+class StartLog:
+    """Reads a start's fate from HiGHS's log. HiGHS assesses a start that has every value, and completes any other."""
+
+    def __init__(self, start: GivenStart) -> None:
+        self._start = start
+        self._was_assessed = self._is_completing = self._has_verdict = False
+        start.record(Fate.UNUSED, "HiGHS was given it, and its log holds no verdict")
+
+    def read(self, line: str) -> None:
+        line = " ".join(line.removeprefix("WARNING:").split())
+        if self._has_verdict:
+            return
+        if line.startswith("Assessing feasibility of MIP solution"):
+            # HiGHS assesses its own solutions in the same words, so only the first assessment is about the start.
+            if line.endswith(": feasible") and not (self._was_assessed or self._is_completing):
+                self._record(True, line)
+            self._was_assessed = True
+        elif line.startswith("MIP start solution is"):
+            self._record("infeasible" not in line, line)
+        elif "cannot yield feasible solution" in line:
+            self._record(False, line)
+        elif line.startswith("Attempting to find feasible solution"):
+            self._is_completing = True
+        elif self._is_completing and line.startswith(("Solution status", "Model status")):
+            self._record(line.endswith((" feasible", "Optimal")), f"completing it ended with {line!r}")
+
+    def _record(self, is_accepted: bool, evidence: str) -> None:
+        self._has_verdict = True
+        self._start.record(Fate.ACCEPTED if is_accepted else Fate.REJECTED, f"HiGHS: {evidence}")
 
 
 class HighsModel:
@@ -33,16 +65,21 @@ class HighsModel:
         self._translation = translate("highs", master.model.pyomo)
         self.master, self.native, self.columns = master, self._translation.native, self._translation.columns
         self._error: BaseException | None = None
+        self._start_log: StartLog | None = None
+        self._root_bound: float | None = None
         if self.native.getHessianNumNz():
             raise SolverError("HiGHS cannot take a quadratic objective with binaries; try solver='scip'.")
         master.take_size(self.native.getNumCol(), 0)
         self._set_options()
 
     def set_start(self) -> None:
-        values = self.master.start_within_bounds()
-        start = {self.columns[var]: value for var, value in values.items() if var in self.columns}
-        if start:
-            self.native.setSolution(len(start), np.array(list(start), np.int32), np.array(list(start.values()), float))
+        start = only_the_best(self.master.mip_starts, "HiGHS")
+        if start and within_bounds(start, values := self.master.values_at(start.point)):
+            given = {self.columns[var]: value for var, value in values.items() if var in self.columns}
+            self.native.setSolution(len(given), np.array(list(given), np.int32), np.array(list(given.values()), float))
+            self._start_log = StartLog(start)
+        if self.master.cutoff is not None:
+            self.native.setOptionValue("objective_bound", self.master.cutoff)
 
     def attach_callback(self) -> None:
         self.native.cbLogging.subscribe(self._guarded(self._on_message))
@@ -67,8 +104,7 @@ class HighsModel:
             report.bound = info.mip_dual_bound
         if ended == status.kTimeLimit:
             report.stopped_by = Stop.TIME_LIMIT
-        if report.finished:
-            self.master.run.report_start(Fate.REJECTED, "HiGHS ended without taking the start")
+        report.root_bound = report.bound if info.mip_node_count <= 1 else self._root_bound
         return report
 
     def _guarded(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -84,14 +120,16 @@ class HighsModel:
 
     def _on_message(self, event: Any) -> None:
         self.master.run.log(event.message)
-        if event.message.lstrip().startswith(START_VERDICTS):
-            fate = Fate.REJECTED if "infeasible" in event.message else Fate.ACCEPTED
-            self.master.run.report_start(fate, f"HiGHS: {event.message.strip()}")
+        if self._start_log:
+            for line in event.message.splitlines():
+                self._start_log.read(line)
 
     def _on_point(self, event: Any) -> None:
         self.master.take_point(self._values(event.data_out.mip_solution))
 
     def _on_poll(self, event: Any) -> None:
+        if event.data_out.mip_node_count == 0:
+            self._root_bound = event.data_out.mip_dual_bound
         event.interrupt(self._error is not None or self.master.should_stop)
 
     def _values(self, numbers: Any) -> pyo.ComponentMap:
@@ -134,4 +172,5 @@ HIGHS = Backend(
     licence=lambda: "MIT; no size limit",
     prepare=load_for_mip_solvers,
     honours_limits=True,
+    start_ways=("start", "cutoff"),
 )

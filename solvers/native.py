@@ -6,6 +6,7 @@ seeds and effort. With any other the solver still runs, but only its points are 
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,37 @@ SAFE_RANGES: dict[str, dict[str, tuple[float, float]]] = {
 # Gurobi 14's presolve can fail so when it has a cutoff, such as a start gives. A run without presolve gets past it.
 GUROBI_PRESOLVE_FAULT = "Problem adding SOS constraints"
 GUROBI_FILE = Path("gurobi.env")
+
+
+def table_names(solver: str) -> list[str]:
+    """The tables that apply to a solver, with the one that wins last. pyomo:gurobi also gets that of gurobi."""
+    families = [name for name in ("gurobi", "scip", "highs") if solver.startswith("pyomo:") and name in solver]
+    return [*families, solver]
+
+
+def tables_for(solver: str, tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Mapping[str, Any]]:
+    return {name: tables[name] for name in table_names(solver) if tables.get(name)}
+
+
+def options_for(solver: str, tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {name: value for table in tables_for(solver, tables).values() for name, value in table.items()}
+
+
+def solver_of_option(name: str) -> str | None:
+    """The solver whose own option this is, as far as the installed ones can tell."""
+    if "/" in name:
+        return "scip"
+    with suppress(ImportError):
+        import gurobipy
+
+        if name.lower() in (known.lower() for known in dir(gurobipy.GRB.Param)):
+            return "gurobi"
+    with suppress(ImportError):
+        import highspy
+
+        if hasattr(highspy.HighsOptions, name):
+            return "highs"
+    return None
 
 
 def unsafe_options(solver: str, options: Mapping[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ import numpy as np
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
+from phasebeam.solvers.native import solver_of_option
+from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.plugins import HOW_TO_NAME, PLUGIN_OPTIONS, is_plugin, label
 
 FORMULATIONS = ("l0", "binary", "real")
@@ -20,6 +23,7 @@ CUT_SWITCHES = ("modulus_cuts", "support_cuts", "chord_cuts")
 COMBINED_SWITCHES = (*CUT_SWITCHES, "orthant_branching")
 HEURISTICS = ("swap", "local-search")
 NAMED_STARTS = ("none", *HEURISTICS)
+START_WAYS = ("start", "hint", "cutoff")
 MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
 MAX_THREADS = 1024
 
@@ -58,6 +62,12 @@ class Options:
     chord_cuts: bool | None = _option(None, bool, "combined: force these cuts on or off")
     table_megabytes: int = _option(1000, int, "search with phase_bits: the most memory for its table")
     orthant_branching: bool | None = _option(None, bool, "combined: let the phase subproblem branch; on by default")
+    start_as: str = _option(
+        "start", str, "what the solver gets of the start: start, hint, or cutoff for its value alone"
+    )
+    trust_solver: bool = _option(
+        False, bool, "take the bound of a solver, or under options, that phasebeam has not tested"
+    )
     inherited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -69,10 +79,17 @@ class Options:
             known = value is None or (isinstance(value, str) and value in valid)
             if not known and not (name in PLUGIN_OPTIONS and is_plugin(value)):
                 raise unknown_name(name, value, [*valid, "file.py:function"] if name in PLUGIN_OPTIONS else valid)
+        if not isinstance(self.start_as, str) or self.start_as not in START_WAYS:
+            raise unknown_name("start_as", self.start_as, START_WAYS)
+        if any(isinstance(start, bool | np.bool_) for start in listed_starts(self.warm_start)):
+            raise InputError(
+                "warm_start names the start, and is no switch as it is in Pyomo. Give 'local-search' for the usual "
+                "heuristic, 'none' for no start, or the start itself: a vector, a selection or an earlier result."
+            )
         if self.cuts is not None and not is_plugin(self.cuts):
             raise InputError(f"cuts cannot be {self.cuts!r}. {HOW_TO_NAME}")
         switches = [name for name in COMBINED_SWITCHES if checked[name] is not None]
-        for name in ("repair_start", "search_bound", "linear_inequalities", "verbose", *switches):
+        for name in ("repair_start", "search_bound", "linear_inequalities", "verbose", "trust_solver", *switches):
             if not isinstance(checked[name], bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {checked[name]!r}.")
             checked[name] = bool(checked[name])
@@ -93,7 +110,7 @@ class Options:
         """A copy with some options changed. Native tables are merged."""
         for name in changes:
             if name not in vars(self):
-                raise unknown_name("option", name, DEFAULTS)
+                raise unknown_option(name)
         tables = _native_tables(changes.pop("native", {}))
         merged = {name: {**self.native.get(name, {}), **table} for name, table in tables.items()}
         swapped = changes.get("solver", self.solver) != self.solver
@@ -107,11 +124,38 @@ class Options:
         return values | {name: start_label(values[name]) for name in PLUGIN_OPTIONS}
 
 
+def listed_starts(warm_start: Any) -> list[Any]:
+    """The starts that the option names. A list is several starts, unless it is a row or column of numbers."""
+    if not isinstance(warm_start, list | tuple):
+        return [warm_start]
+    are_numbers = [isinstance(entry, numbers.Number | np.bool_) for entry in warm_start]
+    are_single = [isinstance(entry, list | tuple | np.ndarray) and np.size(entry) == 1 for entry in warm_start]
+    return [warm_start] if any(are_numbers) or all(are_single) else list(warm_start)
+
+
 def start_label(start: Any) -> str | None:
-    """A start's name, path or function, or else what kind of object it is."""
-    if start is None or isinstance(start, str | os.PathLike) or callable(start):
-        return None if start is None else label(start)
+    """A start's name, path or function, or else what kind of object it is. Several are joined by commas."""
+    if start is None:
+        return None
+    if isinstance(start, str | os.PathLike) or callable(start):
+        return label(start)
+    if (starts := listed_starts(start))[0] is not start:
+        return ", ".join(start_label(each) or "none" for each in starts)
+    if isinstance(start, Partial):
+        return "partial"
     return "result" if hasattr(start, "x") else "vector"
+
+
+def unknown_option(name: str) -> InputError:
+    """The error for a name that is no option of ours. If it is a solver's, this says where it belongs."""
+    solver = solver_of_option(name)
+    is_ours_misspelt = name.lower() in {ours.replace("_", "") for ours in DEFAULTS}
+    if solver is None or is_ours_misspelt:
+        return unknown_name("option", name, DEFAULTS)
+    return InputError(
+        f"Unknown option {name!r}. It is one of {solver}'s own, so put it under [{solver}] in a config, "
+        f"or pass native={{{solver!r}: {{{name!r}: ...}}}}."
+    )
 
 
 def _native_tables(tables: Any) -> dict[str, dict[str, Any]]:

@@ -15,11 +15,11 @@ from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
-from phasebeam.solvers.options import Options
-from phasebeam.solvers.plugins import PLUGIN_OPTIONS, Plugin, is_plugin
+from phasebeam.solvers.options import Options, listed_starts, start_label
+from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.registry import check_solver_name, get_backend
 from phasebeam.solvers.run import Extended, Progress, Run
-from phasebeam.solvers.starts import custom_heuristic, prepare_start
+from phasebeam.solvers.starts import custom_heuristic, load_starts, offer_starts, prepare_starts
 
 PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "highspy", "xpress")
 # Two threads that import Pyomo at once can each meet a half-loaded module.
@@ -42,15 +42,20 @@ def execute(
             warm_up.load_receiver_limits()
         if not backend.loads_on_demand:
             prepare(backend, options)
-    plugins = {name: Plugin(name, value) for name in PLUGIN_OPTIONS if is_plugin(value := getattr(options, name))}
-    start = plugins.get("warm_start", options.warm_start if start is None else start)
+    plugins = {
+        name: Plugin(name, value) for name in ("formulation", "cuts") if is_plugin(value := getattr(options, name))
+    }
+    if is_plugin(options.solver):
+        # A file that cannot be imported should fail here, and not after the start has been made.
+        Plugin("solver", options.solver)
+    starts = load_starts(options.warm_start, start)
     budget = budget or Budget(options.time_limit)
     with budget.catching_ctrl_c():
         if "formulation" in plugins:
             extended = _custom_model(plugins["formulation"], problem)
         run = Run(problem, options, extended, progress, budget, at_most)
         run.notes, run.cuts = notes, plugins.get("cuts")
-        prepare_start(run, start, backend.brief_start and not run.needs_model)
+        prepare_starts(run, starts, backend)
         if options.search_bound:
             raise_cheap_bound(run)
         run.may_prove = backend.proves
@@ -58,6 +63,8 @@ def execute(
         is_answered = run.closed and (options.search_bound or at_most < math.inf)
         if not is_answered:
             backend.solve(run)
+        # A hint or a cutoff has been kept from the incumbent until now.
+        offer_starts(run)
         if backend.wants_polish:
             _polish(run)
     return run
@@ -89,10 +96,10 @@ def resolve(
 def prepare(backend: Backend, options: Options) -> None:
     """Load kernels and libraries."""
     backend.prepare()
-    start = options.warm_start if isinstance(options.warm_start, str) else "vector"
-    if start == "swap":
+    starts = {start_label(start) for start in listed_starts(options.warm_start)}
+    if "swap" in starts:
         warm_up.load_swap()
-    if backend.wants_polish or start not in ("none", "swap"):
+    if backend.wants_polish or starts - {"none", "swap"}:
         warm_up.load_local_search()
     if options.search_bound:
         warm_up.load_search()

@@ -32,8 +32,12 @@ def backend_names() -> list[str]:
 
 
 def check_solver_name(name: str) -> None:
-    if name not in backend_names() and not name.startswith("pyomo:"):
-        raise unknown_name("solver", name, [*backend_names(), "pyomo:NAME"])
+    if name in backend_names() or name.startswith("pyomo:"):
+        return
+    known_to_pyomo = importlib.import_module("phasebeam.solvers.any_pyomo").pyomo_solver_names()
+    if name.lower() in known_to_pyomo and name.lower() not in _BUILT_IN:
+        raise InputError(f"Unknown solver {name!r}. Pyomo knows it, so call it 'pyomo:{name.lower()}'.")
+    raise unknown_name("solver", name, [*backend_names(), "pyomo:NAME"])
 
 
 def get_backend(name: str) -> Backend:

@@ -19,7 +19,7 @@ from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.through_pyomo import Request, solve_with_pyomo
 from phasebeam.solvers.mip.trust import scale_fault
 from phasebeam.solvers.mip.turns import taking_turns
-from phasebeam.solvers.native import unsafe_options
+from phasebeam.solvers.native import options_for, table_names, unsafe_options
 from phasebeam.solvers.options import DEFAULTS, Options
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.result import Status
@@ -67,8 +67,12 @@ def _solve(model: Any, solver: Any, options: Options, notes: list[str]) -> Relax
     if CURRENT_INTERFACE.get(name, name) not in KNOWN_GLOBAL:
         raise InputError(f"solver={solver!r} gives no bound on a Pyomo model. Choose gurobi or scip.")
     get_backend(solver).require()
-    budget, native = Budget(options.time_limit), options.native.get(solver, {})
-    notes += [f"The options for {other} were set aside: it did not run." for other in options.native if other != solver]
+    budget, native = Budget(options.time_limit), options_for(solver, options.native)
+    notes += [
+        f"The options for {other} were set aside: it did not run."
+        for other in options.native
+        if other not in table_names(solver)
+    ]
     with taking_turns(budget):
         m = model.clone()
         dropped = relax_model(m)

@@ -38,17 +38,26 @@ class Fate(StrEnum):
     REJECTED = "rejected"
     ACCEPTED = "accepted"
     UNUSED = "unused"
+    HINTED = "hinted"
+    CUTOFF = "cutoff"
 
 
 @dataclass(frozen=True)
 class Start:
-    """Where the start came from, its count, the time it took, and the evidence for its fate."""
+    """Where a start came from, its count, the time it took, and the evidence for its fate.
+
+    Attributes:
+        repaired: it was no solution as it was given, and `repair_start` made it one.
+        selection: the places in x of the antennas that it has on, after any repair. A partial start has none.
+    """
 
     source: str = "none"
     fate: Fate = Fate.NONE
     count: int | None = None
     seconds: float = 0.0
     evidence: str = ""
+    repaired: bool = False
+    selection: tuple[int, ...] | None = None
 
 
 class Event(NamedTuple):
@@ -75,6 +84,11 @@ class Result:
         extended: the model was changed or custom cuts were added, so objective and bound are about that model.
         antennas: from `least_error`, the most that may be on. Objective and bound are then about the `factor`.
         factor_noise: how much of that factor may be rounding. A bound this close to it makes it optimal.
+        starts: each start, in the order given. `start` is the best of them.
+        root_bound: what a MIP solver had proved when it left its root node.
+        cpu_seconds: the processor time of the whole process during the solve.
+        work: Gurobi's work units, which are about seconds and do not depend on the machine's load.
+        nodes_known: False if the solver does not say how many nodes it took. `nodes` is then 0.
     """
 
     problem: Problem = field(repr=False)
@@ -95,6 +109,11 @@ class Result:
     extended: bool = False
     antennas: int | None = None
     factor_noise: float = 0.0
+    starts: tuple[Start, ...] = ()
+    root_bound: float | None = None
+    cpu_seconds: float | None = None
+    work: float | None = None
+    nodes_known: bool = True
 
     @property
     def status(self) -> Status:

@@ -14,6 +14,7 @@ import numpy as np
 from phasebeam.heuristics.interface import Heuristic, Incumbent
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.kernels.budget import Budget, available_cores
+from phasebeam.kernels.clock import CPU_CLOCK
 from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.check import violation
 from phasebeam.model.problem import Problem
@@ -36,12 +37,45 @@ class Extended(NamedTuple):
     extension: Any
 
 
+@dataclasses.dataclass(eq=False)
+class GivenStart:
+    """One start on its way to the solver.
+
+    Attributes:
+        point: unit phases, a boolean selection, a `Partial`, or None if nothing came of it.
+        stage: what gets the credit if it becomes the incumbent.
+        is_withheld: the solver cannot take it in the way that was asked for, and so must not see it.
+    """
+
+    point: Any
+    report: Start
+    stage: str = "start"
+    is_withheld: bool = False
+
+    @property
+    def is_selection(self) -> bool:
+        return isinstance(self.point, np.ndarray) and self.point.dtype == bool
+
+    @property
+    def has_phases(self) -> bool:
+        return isinstance(self.point, np.ndarray) and self.point.dtype != bool
+
+    def rank(self) -> tuple[bool, bool, float]:
+        """Lower is better: solutions come first, then selections, then partial starts, each by their count."""
+        return self.point is None, not self.has_phases, math.inf if self.report.count is None else self.report.count
+
+    def record(self, fate: Fate, evidence: str) -> None:
+        """Record a verdict. The first one stands, except that a solver may still accept what it had rejected."""
+        is_second_try = (self.report.fate, fate) == (Fate.REJECTED, Fate.ACCEPTED) and self.point is not None
+        if self.report.fate == Fate.UNUSED or is_second_try:
+            self.report = dataclasses.replace(self.report, fate=fate, evidence=evidence)
+
+
 class Run:
     """The state of one solve, which is what a backend receives.
 
     A backend updates the incumbent through `offer` and the dual bound through `prove`, and stops when `budget` is
-    spent. Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `start` is one such point, a boolean
-    mask if only the selection is known, or None.
+    spent. Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `starts` has all the starts.
 
     With `at_most`, the only question is whether a solution with no more antennas exists, and the first ends the run.
     """
@@ -63,13 +97,15 @@ class Run:
         self.stage = label(options.solver)
         self.cuts: Plugin | None = None
         self.used: dict[str, Any] = {}
-        self.start: np.ndarray | None = None
-        self.start_report = Start()
+        self.starts: list[GivenStart] = []
+        self._best_start = GivenStart(None, Start())
         self.x: np.ndarray | None = None
         self.objective = at_most + 1
         self.lower_bound: float = -math.inf if self.extended else 0
         self.user_values: dict[str, float] = {}
-        self.nodes = 0
+        self.nodes, self.nodes_known = 0, True
+        self.root_bound: float | None = None
+        self.work: float | None = None
         self.counters: Counter[str] = Counter()
         self.notes: list[str] = []
         self.stopped_by: Stop | None = None
@@ -78,6 +114,7 @@ class Run:
         self.proved_by: str | None = None
         self._history: list[Event] = []
         self._progress = progress
+        self._cpu_began = CPU_CLOCK.now()
 
     @cached_property
     def oracle(self) -> Oracle:
@@ -105,6 +142,33 @@ class Run:
     def local_search(self) -> LocalSearch:
         """A tabu search on `scaled`, apart from the one that `heuristic` may have."""
         return LocalSearch(self.scaled, self.relaxation, self.options.seed)
+
+    @property
+    def start(self) -> np.ndarray | None:
+        """The best start: unit phases, a boolean mask if only the selection is known, or None."""
+        best = self._best_start
+        return best.point if isinstance(best.point, np.ndarray) and not best.is_withheld else None
+
+    @start.setter
+    def start(self, point: np.ndarray | None) -> None:
+        self._best_start.point = point
+
+    @property
+    def start_report(self) -> Start:
+        return self._best_start.report
+
+    @start_report.setter
+    def start_report(self, report: Start) -> None:
+        self._best_start.report = report
+
+    def take_starts(self, starts: list[GivenStart]) -> None:
+        self.starts, self._best_start = starts, min(starts, key=GivenStart.rank, default=self._best_start)
+
+    def scratch_copy(self) -> "Run":
+        """A run with the same problem, clock and record of options and notes, but with an incumbent of its own."""
+        scratch = Run(self.problem, self.options, self.given, None, self.budget, self.at_most)
+        scratch.oracle, scratch.used, scratch.notes = self.oracle, self.used, self.notes
+        return scratch
 
     @property
     def incumbent(self) -> Incumbent:
@@ -167,9 +231,9 @@ class Run:
             self._record()
 
     def report_start(self, fate: Fate, evidence: str) -> None:
-        """Record the solver's verdict on the start, unless one has been given."""
+        """Record the solver's verdict on `start`, unless one has been given."""
         if self.start_report.fate == Fate.UNUSED:
-            self.start_report = dataclasses.replace(self.start_report, fate=fate, evidence=evidence)
+            self._best_start.record(fate, evidence)
 
     def log(self, text: str) -> None:
         if self.options.verbose:
@@ -184,6 +248,7 @@ class Run:
         if self.lower_bound > self.objective:
             self._withdraw_contradicted_bounds()
         options, set_aside = as_used(self.options, self.used)
+        accepted = [start for start in self.starts if start.report.fate == Fate.ACCEPTED]
         return Result(
             problem=self.problem,
             x=None if self.x is None else self.x * self.problem.modulus,
@@ -194,7 +259,12 @@ class Run:
             nodes=self.nodes,
             found_by=self.found_by,
             proved_by=self.proved_by,
-            start=self.start_report,
+            start=min(accepted, key=GivenStart.rank, default=self._best_start).report,
+            starts=tuple(start.report for start in self.starts),
+            root_bound=None if self.root_bound is None else min(self.root_bound, self.lower_bound),
+            cpu_seconds=CPU_CLOCK.now() - self._cpu_began,
+            work=self.work,
+            nodes_known=self.nodes_known,
             counters={name: int(count) for name, count in sorted(self.counters.items())},
             history=tuple(self._history),
             options=options,

@@ -12,10 +12,11 @@ from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
+from phasebeam.solvers.completion import complete
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Subproblem
 from phasebeam.solvers.result import Fate, Stop
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.run import GivenStart, Run
 from phasebeam.solvers.warm_up import load_search
 
 # From a size and its estimated seconds: the budget for that size, or None to stop before it.
@@ -138,21 +139,25 @@ class Search:
         self._heuristic_seconds += budget.elapsed
 
 
-def take_start(run: Run) -> None:
-    """Use the start as the first incumbent, finding its phases if it is only a selection."""
-    if run.start is None:
-        return
-    if run.start.dtype == bool:
-        answer = run.oracle.check(np.flatnonzero(run.start), run.budget.part(effort.START_SHARE), effort.START_NODES)
-        if answer.x is None:
-            run.report_start(Fate.REJECTED, "no phases were found for this selection")
-            return
-        run.offer(answer.x)
-    run.report_start(Fate.ACCEPTED, "checked, and used as the upper bound")
+def take_starts(run: Run) -> None:
+    """Use the best start as the first incumbent. The oracle completes any that has no phases yet."""
+    usable = [start for start in run.starts if start.point is not None and not start.is_withheld]
+    for start in usable:
+        complete(run, start)
+        if start.has_phases:
+            run.offer(start.point)
+        else:
+            start.record(Fate.UNUSED, "the oracle could not complete it in its time")
+    best = min((start for start in usable if start.has_phases), key=GivenStart.rank, default=None)
+    for start in usable:
+        if start is best:
+            start.record(Fate.ACCEPTED, "checked, and used as the upper bound")
+        elif start.has_phases:
+            start.record(Fate.UNUSED, "another start was at least as good")
 
 
 def _solve(run: Run) -> None:
-    take_start(run)
+    take_starts(run)
     Search(run).raise_bound()
 
 

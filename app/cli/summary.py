@@ -8,7 +8,7 @@ from phasebeam.files.settings import phases_in_degrees
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import CUT_SWITCHES
-from phasebeam.solvers.result import Fate, Result, Status
+from phasebeam.solvers.result import Fate, Result, Start, Status
 
 MOST_USERS_SHOWN = 32
 
@@ -94,21 +94,29 @@ def _cuts(result: Result) -> str:
     return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items())
 
 
+def _start(start: Start) -> str:
+    count = "" if start.count is None else f", {start.count} antennas"
+    return f"{start.source}{count}: {start.fate.replace('_', ' ')} ({start.evidence})"
+
+
 def _branchings(result: Result) -> str:
     kinds = [name for name in ("orthant_branchings", "arc_branchings") if result.counters.get(name)]
     return ", ".join(f"{result.counters[name]:,} {name.replace('_', ' ')}" for name in kinds)
 
 
 def summary(result: Result) -> str:
-    problem, start = result.problem, result.start
+    problem = result.problem
+    nodes = (
+        f"{result.nodes:,} {'node' if result.nodes == 1 else 'nodes'}"
+        if result.nodes_known
+        else "an unknown number of nodes"
+    )
     stages = [f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who]
     facts = {
-        "ended": f"{result.stopped_by.replace('_', ' ')} after {result.seconds:.3g} s and {result.nodes:,} nodes",
+        "ended": f"{result.stopped_by.replace('_', ' ')} after {result.seconds:.3g} s and {nodes}",
         "solver": ", ".join(filter(None, [result.options["solver"], result.options["handling"], *stages])),
         "model": _model(result),
-        "start": start.fate != Fate.NONE
-        and f"{start.source}{'' if start.count is None else f', {start.count} antennas'}: "
-        f"{start.fate.replace('_', ' ')} ({start.evidence})",
+        "start": "\n          ".join(_start(start) for start in result.starts if start.fate != Fate.NONE),
         "cuts": _cuts(result),
         "phases": _branchings(result),
         "actions": ", ".join(

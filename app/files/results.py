@@ -17,7 +17,7 @@ from phasebeam.files.settings import holds_settings, phases_in_degrees, read_set
 from phasebeam.files.subsets import implied_numbers, in_problem_order, narrowed, numbering_fields, stated_numbers
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
-from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, check_version
+from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, START_WAYS_VERSION, check_version
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.factor import FACTOR_GAP, NOISE, factor_noise, typical_factor
@@ -26,6 +26,8 @@ from phasebeam.solvers.options import NAMED_STARTS
 from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
 
 RESULT_SUFFIXES = (*PROBLEM_SUFFIXES, ".csv")
+# Version 0.1 takes only these under "start", so the others stand under "starts" alone.
+FIRST_START_FIELDS = ("source", "fate", "count", "seconds", "evidence")
 # Version 0.1 saved no factor_noise, and allowed this much whatever the unit of the data.
 RELEASED_NOISE = 1e-6
 
@@ -36,7 +38,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     if result.antennas is not None:
         budget = {"antennas": result.antennas, "factor": result.factor, "factor_noise": result.factor_noise}
     return {
-        "format_version": max(format_version(result.problem), LIMITS_VERSION if budget else FORMAT_VERSION),
+        "format_version": _version_for(result),
         **budget,
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
@@ -48,7 +50,12 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "nodes": result.nodes,
         "found_by": result.found_by,
         "proved_by": result.proved_by,
-        "start": dataclasses.asdict(result.start) | {"fate": str(result.start.fate)},
+        "start": {name: value for name, value in _plain_start(result.start).items() if name in FIRST_START_FIELDS},
+        "starts": [_plain_start(start) for start in result.starts],
+        "root_bound": None if result.root_bound is None else _finite(result.root_bound),
+        "cpu_seconds": result.cpu_seconds,
+        "work": result.work,
+        "nodes_known": result.nodes_known,
         "counters": result.counters,
         "notes": list(result.notes),
         "extended": result.extended,
@@ -58,6 +65,31 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
     }
+
+
+def _version_for(result: Result) -> int:
+    """The oldest format that can hold this result."""
+    if result.start.fate in (Fate.HINTED, Fate.CUTOFF):
+        return START_WAYS_VERSION
+    return max(format_version(result.problem), FORMAT_VERSION if result.antennas is None else LIMITS_VERSION)
+
+
+def _plain_start(start: Start) -> dict[str, Any]:
+    selection = None if start.selection is None else list(start.selection)
+    return dataclasses.asdict(start) | {"fate": str(start.fate), "selection": selection}
+
+
+def _starts(record: dict[str, Any]) -> tuple[Start, tuple[Start, ...]]:
+    """The best start, and all of them. Version 0.1 knew only one."""
+
+    def start_from(plain: dict[str, Any]) -> Start:
+        selection = None if plain.get("selection") is None else tuple(plain["selection"])
+        return dataclasses.replace(Start(**plain), fate=Fate(plain["fate"]), selection=selection)
+
+    best = record["start"]
+    every = record.get("starts", [] if best["fate"] == Fate.NONE else [best])
+    in_full = next((start for start in every if best.items() <= start.items()), best)
+    return start_from(in_full), tuple(map(start_from, every))
 
 
 def _finite(value: float) -> float | None:
@@ -127,14 +159,19 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
     def bound(value: float | None, last: bool) -> float:
         return value if value is not None else math.inf if last and record["status"] == Status.INFEASIBLE else -math.inf
 
-    events = record["history"]
+    events, (start, starts) = record["history"], _starts(record)
     same = ("objective", "seconds", "nodes", "found_by", "proved_by", "counters", "options", "versions")
     return Result(
         problem=problem,
         x=None if record["x"] is None else np.array([complex(re, im) for re, im in record["x"]]),
         lower_bound=bound(record["lower_bound"], True),
         stopped_by=Stop(record["stopped_by"]),
-        start=Start(**record["start"] | {"fate": Fate(record["start"]["fate"])}),
+        start=start,
+        starts=starts,
+        root_bound=record.get("root_bound"),
+        cpu_seconds=record.get("cpu_seconds"),
+        work=record.get("work"),
+        nodes_known=record.get("nodes_known", not str(record["options"].get("solver")).startswith("pyomo:")),
         history=tuple(Event(**e | {"lower_bound": bound(e["lower_bound"], e is events[-1])}) for e in events),
         notes=tuple(record["notes"]),
         extended=record["extended"],

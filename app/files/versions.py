@@ -9,6 +9,8 @@ FORMAT_VERSION = 1
 LIMITS_VERSION = 2
 # A release that would number the antennas or users of a subset anew refuses this version.
 NUMBERS_VERSION = 3
+# So does one that knows no start as a hint or a cutoff.
+START_WAYS_VERSION = 3
 NEWEST_VERSION = NUMBERS_VERSION
 
 

@@ -18,9 +18,10 @@ from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.model import used_variables
 from phasebeam.solvers.mip.pyomo_private import translate
 from phasebeam.solvers.mip.solve import solve_mip
+from phasebeam.solvers.mip.starts import only_the_best
 from phasebeam.solvers.native import GUROBI_PRESOLVE_FAULT, set_options
 from phasebeam.solvers.result import Fate, Stop
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.run import GivenStart, Run
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 STRICT_TOLERANCE = 1e-9
@@ -48,15 +49,23 @@ class GurobiModel:
 
     def set_start(self) -> None:
         """Pyomo's own warm start would pass on the binaries only, and leave the phases for Gurobi to find."""
-        for var, value in self.master.values_at(self.master.start_point).items():
-            if var in self.columns:
-                self.columns[var].Start = value
+        self._starts = self.master.mip_starts
+        self.native.NumStart = len(self._starts)
+        self.native.update()
+        for number, start in enumerate(self._starts):
+            self.native.Params.StartNumber = number
+            self._set("Start", start)
+        if hint := only_the_best(self.master.hints, "Gurobi"):
+            self._set("VarHintVal", hint)
+            hint.record(Fate.HINTED, "Gurobi was given its values as VarHintVal")
+        if self.master.cutoff is not None:
+            self.native.Params.Cutoff = min(self.master.cutoff, self.native.Params.Cutoff)
 
     def attach_callback(self) -> None:
         from phasebeam.solvers.gurobi.callback import Callback, SelectionCallback
 
         kind = SelectionCallback if self.master.plan.on_b_alone else Callback
-        self.callback = kind(self.master, self.native, self.columns)
+        self.callback = kind(self.master, self.native, self.columns, self._starts)
 
     def optimise(self) -> Report:
         import gurobipy as gp
@@ -73,16 +82,23 @@ class GurobiModel:
             raise self.callback.error
         return self._report()
 
+    def _set(self, attribute: str, start: GivenStart) -> None:
+        for var, value in self.master.values_at(start.point).items():
+            if var in self.columns:
+                self.columns[var].setAttr(attribute, value)
+
     def _report(self) -> Report:
         from gurobipy import GRB
 
         native, status = self.native, self.native.Status
-        report = Report(nodes=int(native.NodeCount), maybe_unbounded=status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD))
-        report.finished = report.maybe_unbounded or status in (GRB.OPTIMAL, GRB.INFEASIBLE)
+        report = Report(
+            nodes=int(native.NodeCount), work=native.Work, maybe_unbounded=status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD)
+        )
+        report.finished = report.maybe_unbounded or status in (GRB.OPTIMAL, GRB.INFEASIBLE, GRB.CUTOFF)
         if native.SolCount:
             numbers = native.getAttr("X", list(self.columns.values()))
             report.values = pyo.ComponentMap(zip(self.columns, numbers, strict=True))
-        if status == GRB.INFEASIBLE:
+        if status in (GRB.INFEASIBLE, GRB.CUTOFF):
             report.bound = math.inf
         elif status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
             report.bound = getattr(native, "ObjBound", -math.inf)
@@ -90,8 +106,7 @@ class GurobiModel:
             report.stopped_by = Stop.TIME_LIMIT
         elif status == GRB.INTERRUPTED and not self.callback.terminated:
             report.stopped_by = Stop.INTERRUPTED
-        if report.finished:
-            self.master.run.report_start(Fate.REJECTED, "Gurobi ended without taking the start")
+        report.root_bound = report.bound if native.NodeCount <= 1 else self.callback.root_bound
         return report
 
     def _set_parameters(self) -> None:
@@ -110,7 +125,7 @@ class GurobiModel:
         if run.extended:
             # Gurobi can then tell an infeasible model from an unbounded one.
             ours["DualReductions"] = 0
-        elif master.plan.support_cuts and run.x is not None:
+        elif master.plan.support_cuts and (run.x is not None or master.cutoff is not None):
             # The oracle's cuts close the gap and find better points sooner than Gurobi's own means do.
             ours |= {"Cuts": 0, "Heuristics": 0}
         if master.strict:
@@ -157,4 +172,5 @@ GUROBI = Backend(
     prepare=load_for_mip_solvers,
     honours_limits=True,
     takes_cuts=True,
+    start_ways=("start", "hint", "cutoff"),
 )

@@ -1,4 +1,4 @@
-"""The plumbing of Gurobi's callback: events, exceptions, Ctrl-C, the log, and the start's fate."""
+"""The plumbing of Gurobi's callback: events, exceptions, Ctrl-C and the log."""
 
 import signal
 import threading
@@ -14,13 +14,13 @@ from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.modulus import Point
 from phasebeam.solvers.cuts.selection import Selection
+from phasebeam.solvers.gurobi.start_log import read_start_line
 from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.result import Fate
+from phasebeam.solvers.run import GivenStart
 
 Where = GRB.Callback
-START_TAKEN = ("Loaded user MIP start", "User MIP start produced solution")
-START_REFUSED = ("User MIP start did not produce", "User MIP start violates")
 
 
 class EventHandler:
@@ -32,10 +32,11 @@ class EventHandler:
         wheres: the events that Gurobi should call it for.
         error: an exception that it caught, which must be raised once Gurobi has stopped.
         terminated: whether it has asked Gurobi to stop.
+        root_bound: the last bound that Gurobi reported from its root node.
     """
 
-    def __init__(self, master: Master, native: gp.Model, columns: Any) -> None:
-        self.master, self.native, self.columns = master, native, columns
+    def __init__(self, master: Master, native: gp.Model, columns: Any, starts: list[GivenStart]) -> None:
+        self.master, self.native, self.columns, self._starts = master, native, columns, starts
         self.plan, self.bounds, self.counters = master.plan, master.bounds, master.run.counters
         model = master.model
         self.b, self.w, self.z = (self._columns_of(part) for part in (model.b, model.w, model.z))
@@ -44,6 +45,7 @@ class EventHandler:
         self.wheres = [Where.POLLING, Where.MESSAGE, Where.MIP, Where.MIPSOL]
         self.error: BaseException | None = None
         self.terminated = False
+        self.root_bound: float | None = None
         self._bound = -GRB.INFINITY
         self._reclaim_ctrl_c = threading.current_thread() is threading.main_thread()
         if master.adds_cuts:
@@ -108,11 +110,11 @@ class EventHandler:
             model.terminate()
 
     def _should_stop(self, where: int) -> bool:
-        """A run can be closed before Gurobi has given its verdict on the start, which comes before its first node."""
+        """A run can be closed before Gurobi has given its verdicts on the starts, which comes before its first node."""
         run = self.master.run
         if where not in (Where.POLLING, Where.MIP, Where.MIPNODE) or not self.master.should_stop:
             return False
-        awaits_verdict = where == Where.POLLING and run.start_report.fate == Fate.UNUSED
+        awaits_verdict = where == Where.POLLING and any(start.report.fate == Fate.UNUSED for start in self._starts)
         return run.budget.spent or not awaits_verdict
 
     def _dispatch(self, where: int) -> None:
@@ -124,11 +126,11 @@ class EventHandler:
         if where == Where.MESSAGE:
             self._on_message(self.native.cbGet(Where.MSG_STRING))
         elif where == Where.MIP:
-            self._on_bound(self.native.cbGet(Where.MIP_OBJBND))
+            self._on_bound(self.native.cbGet(Where.MIP_OBJBND), self.native.cbGet(Where.MIP_NODCNT) == 0)
         elif where == Where.MIPSOL:
             self._on_candidate()
         elif where == Where.MIPNODE and self.native.cbGet(Where.MIPNODE_STATUS) == GRB.OPTIMAL:
-            self._on_bound(self.native.cbGet(Where.MIPNODE_OBJBND))
+            self._on_bound(self.native.cbGet(Where.MIPNODE_OBJBND), self.at_root())
             if not self.master.should_stop:
                 self._add_custom_cuts()
                 self.on_node()
@@ -136,11 +138,11 @@ class EventHandler:
 
     def _on_message(self, line: str) -> None:
         self.master.run.log(line)
-        if line.startswith(START_TAKEN + START_REFUSED):
-            fate = Fate.ACCEPTED if line.startswith(START_TAKEN) else Fate.REJECTED
-            self.master.run.report_start(fate, f"Gurobi: {line.strip()}")
+        read_start_line(line, self._starts)
 
-    def _on_bound(self, bound: float) -> None:
+    def _on_bound(self, bound: float, at_root: bool) -> None:
+        if at_root:
+            self.root_bound = bound
         if bound > self._bound:
             self._bound = bound
             self.master.take_bound(bound)

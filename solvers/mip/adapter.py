@@ -22,13 +22,17 @@ class Report:
     Attributes:
         values: maps each Pyomo variable to its value at the solver's best point, if there is one.
         bound: the dual bound. It is infinite if the solver found the model infeasible.
+        root_bound: that bound when it left its root node.
+        nodes, work: None if the solver does not say.
         finished: the solver ended by itself, and at no limit.
         maybe_unbounded: it found the model unbounded, or could not tell that from infeasible.
     """
 
     values: Any = None
     bound: float = -math.inf
-    nodes: int = 0
+    root_bound: float | None = None
+    nodes: int | None = None
+    work: float | None = None
     finished: bool = False
     maybe_unbounded: bool = False
     stopped_by: Stop | None = None
@@ -38,7 +42,7 @@ class LoadedModel(Protocol):
     """The master problem inside a solver, with its parameters set."""
 
     def set_start(self) -> None:
-        """Give the solver the master's `start_point`, if there is one."""
+        """Give the solver the master's `mip_starts`, `hints` or `cutoff`, as far as it has those."""
 
     def attach_callback(self) -> None:
         """Arrange for the cuts to be added, and for points and bounds to reach the master while the solver runs."""

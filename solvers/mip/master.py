@@ -12,21 +12,27 @@ from phasebeam.model.check import nearest_setting
 from phasebeam.model.formulations.build import build_model, make_algebraic
 from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.model.formulations.selection import selection_model
+from phasebeam.solvers.completion import complete
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.custom.cuts import CustomCuts
 from phasebeam.solvers.mip.model import MasterModel, declared_variables, used_variables
 from phasebeam.solvers.mip.plan import Plan
-from phasebeam.solvers.native import loosens_gap
+from phasebeam.solvers.mip.starts import mip_starts, starts_given_as
+from phasebeam.solvers.mip.trust import note_untaken_claim
+from phasebeam.solvers.native import loosens_gap, options_for, tables_for
 from phasebeam.solvers.options import COMBINED_SWITCHES
-from phasebeam.solvers.oracle.cache import OracleCache, selection_of
+from phasebeam.solvers.oracle.cache import OracleCache
 from phasebeam.solvers.oracle.size_bounds import SizeBounds
+from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.result import Fate, Stop
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.run import GivenStart, Run
 
 # Solvers write this for infinity.
 SOLVER_INFINITY = 1e20
 # A solver's bound on the count may be too high by this much, or by this share of it.
 COUNT_DOUBT, BOUND_DOUBT = 1e-4, 1e-6
+# A cutoff lies this far above the whole number that it lets through, which is well clear of the tolerances.
+CUTOFF_MARGIN = 0.01
 
 
 class Master:
@@ -37,12 +43,13 @@ class Master:
     Attributes:
         bounds: the source of the Benders cuts.
         native: the solver's own options, as they were given.
+        cutoff: the solver may prune all whose objective is above this, in its own units.
         strict: the solver's default tolerances have let a false point through, so it must use tighter ones.
     """
 
     def __init__(self, run: Run, plan: Plan, adapter: Adapter) -> None:
         self.run, self.plan, self.strict = run, plan, False
-        self.native: Mapping[str, Any] = run.options.native.get(run.stage, {})
+        self.native: Mapping[str, Any] = options_for(run.stage, run.options.native)
         self.model = self._build(adapter)
         # Under the other handlings the oracle only repairs points, and its work would blur their counters.
         counters: Counter[str] = run.counters if plan.uses_oracle else Counter()
@@ -54,11 +61,13 @@ class Master:
         self._passed: list[Any] = []
         self._failed: list[Any] = []
         self._bound_in_model = 0.0
+        self._last_report = Report()
+        self.cutoff: float | None = None
         if plan.uses_oracle:
             self.model.add_dual_cut(run.oracle.dual_cut())
         if run.at_most < math.inf:
             self.model.add(pyo.quicksum(self.model.b) <= run.at_most)
-        self._take_start()
+        self._take_starts()
         self._record_options()
 
     # --- Build ---
@@ -102,37 +111,62 @@ class Master:
     # --- Start ---
 
     @property
-    def start_point(self) -> np.ndarray | None:
-        """The start until a solver has seen it, then the incumbent: unit phases, or a boolean selection."""
+    def mip_starts(self) -> list[GivenStart]:
+        return mip_starts(self.run, is_first_round=self._rounds == 1)
+
+    @property
+    def hints(self) -> list[GivenStart]:
+        return starts_given_as(self.run, "hint")
+
+    def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
+        """The values of the model's variables at a point, a selection or a partial start, as far as they are known."""
+        return self.model.values_at(x)
+
+    def _take_starts(self) -> None:
         run = self.run
-        is_unseen = run.start is not None and run.start_report.fate == Fate.UNUSED and self._rounds <= 1
-        return run.start if run.x is None or is_unseen else run.x
+        for start in starts_given_as(run, run.options.start_as):
+            # The oracle finds phases sooner than the solver would, but it knows nothing of custom constraints.
+            if self.plan.uses_oracle and (start.is_selection or not run.extended):
+                complete(run, start)
+        for start in starts_given_as(run, "start"):
+            if start.has_phases:
+                self.cache.remember(start.point)
+                with run.in_stage(start.stage):
+                    self._offer(start.point)
+        if run.x is not None:
+            self.cache.remember(run.x)
+            self._offer(run.x)
 
-    def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
-        """The values of the model's variables at a point, as far as they are known."""
-        return pyo.ComponentMap() if x is None else self.model.values_at(x)
+    def _choose_cutoff(self) -> float | None:
+        """The least cutoff that any start gives. Only a start that is a solution has a value to give."""
+        cutoffs = {
+            start: self._cutoff_for(start.point) for start in starts_given_as(self.run, "cutoff") if start.has_phases
+        }
+        least = min((cutoff for cutoff in cutoffs.values() if cutoff is not None), default=None)
+        for start in starts_given_as(self.run, "cutoff"):
+            if cutoffs.get(start) is None:
+                start.record(Fate.UNUSED, "it is not known to be a solution of the model, so it has no value")
+                self.run.notes.append(
+                    f"The start {start.report.source} gave no cutoff, since it is not a whole solution."
+                )
+            elif cutoffs[start] == least:
+                start.record(Fate.CUTOFF, f"{self.run.stage} was told to look only for better solutions")
+            else:
+                start.record(Fate.UNUSED, "another start gave a lower cutoff")
+        return least
 
-    def start_within_bounds(self) -> pyo.ComponentMap:
-        """The start's values, or none if a variable's bounds rule it out. HiGHS would complain of that on stdout."""
-        values = self.values_at(self.start_point)
-        for var, value in values.items():
-            if (var.has_lb() and value < var.lb - 1e-6) or (var.has_ub() and value > var.ub + 1e-6):
-                self.run.report_start(Fate.REJECTED, f"it lies outside the bounds of {var.name}")
-                return pyo.ComponentMap()
-        return values
+    def _cutoff_for(self, x: np.ndarray) -> float | None:
+        """This prunes just what the solution x would prune as the incumbent: all but one antenna fewer, or less."""
+        count = int(np.count_nonzero(x))
+        self.bounds.narrow_to(self.run.lower_bound, count)
+        return count - 1 + CUTOFF_MARGIN
 
-    def _take_start(self) -> None:
-        run = self.run
-        if self.plan.support_cuts and run.start is not None and run.start.dtype == bool:
-            # The oracle finds the phases of a selection sooner than the solver would.
-            completed = self.cache.solution(selection_of(run.start))
-            if completed is not None:
-                run.start = completed
-        for x in (run.start, run.x):
-            if x is not None and x.dtype != bool:
-                self.cache.remember(x)
-                with run.in_stage(run.start_report.source):
-                    self._offer(x)
+    def _offer_held_back_starts(self) -> None:
+        """A hint or a cutoff must not end the solver's run early, so it becomes the incumbent only after that."""
+        for start in self.run.starts:
+            if start.has_phases and self.run.options.start_as != "start":
+                with self.run.in_stage(start.stage):
+                    self._offer(start.point)
 
     # --- While the solver runs ---
 
@@ -145,6 +179,7 @@ class Master:
         self._passed, self._failed = [], []
         self._share_bounds()
         self._add_dual_bound()
+        self.cutoff = self._choose_cutoff()
         return True
 
     @property
@@ -176,7 +211,7 @@ class Master:
         question_is_answered = run.x is not None and run.at_most < math.inf
         if not run.may_prove or not bound > -SOLVER_INFINITY or question_is_answered:
             return
-        proven = min(self._proven_by(bound), self._ceiling)
+        proven = self._claimed_by(bound)
         if run.x is not None and proven > run.objective + self._tolerance:
             run.distrust_stage(f"{run.stage} ruled out a point that passed the check, so its bound was dropped.")
         else:
@@ -188,17 +223,37 @@ class Master:
     def check(self, report: Report) -> None:
         """Take what holds of the solver's last word."""
         run = self.run
-        run.nodes += report.nodes
+        self._last_report = report
+        run.nodes += report.nodes or 0
+        run.nodes_known = report.nodes is not None
+        if report.work is not None:
+            run.work = (run.work or 0.0) + report.work
         if report.stopped_by == Stop.INTERRUPTED:
             run.budget.interrupt.set()
         run.stopped_by = report.stopped_by or run.stopped_by
         if report.values is not None:
             self.take_point(report.values)
         self.take_oracle_solutions()
+        if self.cutoff is not None and (report.bound >= self.cutoff or report.maybe_unbounded):
+            # The solver found nothing better, so its bound is about to prove the start optimal.
+            self._offer_held_back_starts()
         if report.maybe_unbounded:
             self._take_no_optimum()
         else:
             self.take_bound(report.bound)
+        if (
+            self._rounds == 1
+            and run.may_prove
+            and report.root_bound is not None
+            and report.root_bound > -SOLVER_INFINITY
+        ):
+            run.root_bound = self._claimed_by(report.root_bound)
+
+    def finish(self) -> None:
+        """After the last round: take the starts that were held back, and show a claim that was not believed."""
+        self._offer_held_back_starts()
+        if not self.run.may_prove and self._last_report.bound > -SOLVER_INFINITY:
+            note_untaken_claim(self.run, self._claimed_by(self._last_report.bound))
 
     def needs_another_round(self, report: Report) -> bool:
         """If the gap is still open, tighten the model so that the solver can get further, or else record why not."""
@@ -241,6 +296,12 @@ class Master:
         if self.custom_cuts:
             self.custom_cuts.check_against(self.model.values_at(x))
         return True
+
+    def _claimed_by(self, bound: float) -> float:
+        """What a solver's bound says about the problem. It cannot speak for what a cutoff or a cut has removed."""
+        if self.cutoff is not None:
+            bound = min(bound, self.cutoff)
+        return min(self._proven_by(bound), self._ceiling)
 
     def _proven_by(self, bound: float) -> float:
         """A count is a whole number, so the solver's bound is rounded up, less what its tolerances could hide."""
@@ -310,7 +371,7 @@ class Master:
     def _record_options(self) -> None:
         """Tell the run which options came into play, so that its result records only what really ran."""
         run, plan = self.run, self.plan
-        run.use(handling=plan.handling, native={run.stage: self.native} if self.native else {})
+        run.use(handling=plan.handling, native=tables_for(run.stage, run.options.native))
         if run.cuts:
             run.use("cuts")
         if plan.handling == "combined":

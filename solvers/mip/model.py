@@ -18,6 +18,7 @@ from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.selection import Selection, indicator_if_all_on
 from phasebeam.solvers.oracle.size_bounds import Rejection
+from phasebeam.solvers.partial import Partial
 
 
 class MasterModel:
@@ -50,8 +51,10 @@ class MasterModel:
             add_arc_binaries(pyomo, self.block, arc_bits)
             self.bits = [[self.block.bit[n, level] for level in range(arc_bits)] for n in antennas]
 
-    def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
-        """The values of our variables at a point. A boolean selection gives only those that need no phases."""
+    def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
+        """The values of our variables at a point. A selection or a partial start gives only those that it decides."""
+        if isinstance(x, Partial):
+            return pyo.ComponentMap([*((self.b[n], 1.0) for n in x.on), *((self.b[n], 0.0) for n in x.off)])
         count = np.count_nonzero(x)
         values = pyo.ComponentMap(zip(self.b, (x != 0).astype(float).tolist(), strict=True))
         values.update((indicator, float(count >= k)) for k, indicator in self.at_least.items())

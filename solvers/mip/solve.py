@@ -8,7 +8,7 @@ from phasebeam.solvers.mip.adapter import Adapter, TooLarge
 from phasebeam.solvers.mip.custom.master import CustomMaster
 from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.plan import Plan, make_plan, plan_past_the_licence
-from phasebeam.solvers.mip.trust import withhold_unsafe_proofs
+from phasebeam.solvers.mip.trust import decide_on_trust
 from phasebeam.solvers.mip.turns import taking_turns
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
@@ -29,7 +29,8 @@ def solve_master(run: Run, plan: Plan, adapter: Adapter) -> None:
             report = solver.optimise()
         master.check(report)
         if not master.needs_another_round(report):
-            return
+            break
+    master.finish()
 
 
 def solve_mip(run: Run, adapter: Adapter) -> None:
@@ -52,7 +53,7 @@ def _try_plan(run: Run, plan: Plan, adapter: Adapter) -> None:
         if _seconds_to_build(run, plan) > run.budget.remaining:
             run.stopped_by = Stop.TIME_LIMIT
         elif not run.budget.spent:
-            withhold_unsafe_proofs(run, plan)
+            decide_on_trust(run, plan)
             solve_master(run, plan, adapter)
     except SolverError:
         run.used, run.may_prove, run.stopped_by, run.notes = before

@@ -123,7 +123,6 @@ def _solve_current(solver: Any, interface: str, model: Any, request: Request) ->
 
 
 def _solve_older(solver: Any, model: Any, request: Request) -> Outcome:
-    """These solvers are not known to be global, so no bound is read."""
     # Pyomo's own algorithms, such as mindtpy, take options as arguments and always load their point.
     in_python, native = "time_limit" in getattr(solver, "CONFIG", ()), dict(request.native)
     wishes: dict[str, Any] = native if in_python else {"options": native, "load_solutions": False}
@@ -134,4 +133,16 @@ def _solve_older(solver: Any, model: Any, request: Request) -> Outcome:
     if len(results.solution):
         model.solutions.load_from(results)
     found = in_python or len(results.solution) > 0
-    return Outcome(found, finished=pyo.check_optimal_termination(results), took_start=took_start)
+    outcome = Outcome(found, finished=pyo.check_optimal_termination(results), took_start=took_start)
+    ended, bound = results.solver.termination_condition, results.problem.lower_bound
+    if ended == pyo.TerminationCondition.infeasible:
+        outcome.bound, outcome.finished = math.inf, True
+    elif ended == pyo.TerminationCondition.maxTimeLimit:
+        outcome.stopped_by = Stop.TIME_LIMIT
+    if (outcome.finished or outcome.stopped_by) and outcome.bound < math.inf:
+        if isinstance(bound, int | float) and math.isfinite(bound):
+            outcome.bound = bound
+        elif outcome.finished and found:
+            # Some interfaces give no bound. A solver that says "optimal" claims its point's value as one.
+            outcome.bound = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    return outcome

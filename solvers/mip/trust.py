@@ -6,21 +6,40 @@ import numpy as np
 
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.mip.plan import Plan
-from phasebeam.solvers.native import unsafe_options
+from phasebeam.solvers.native import options_for, unsafe_options
 from phasebeam.solvers.run import Run
 
 # Past this ratio of a user's signals to its limit, a solver's tolerances decide what is feasible.
 TRUSTED_RANGE = 1e6
 
 
-def withhold_unsafe_proofs(run: Run, plan: Plan) -> None:
-    """Take no bound from the solver if the data's scale or a native option could make it false."""
+def decide_on_trust(run: Run, plan: Plan) -> None:
+    """Take no bound from the solver if it is untested, or if the data's scale or a native option could mislead it.
+
+    The option `trust_solver` overrules what is merely untested, and never the scale.
+    """
     if not plan.on_b_alone and (why := scale_fault(run.problem)):
         run.distrust_stage(f"{why}, so its bound was not taken. Use handling='support'.")
-    unsafe = unsafe_options(run.stage, run.options.native.get(run.stage, {}))
-    if run.may_prove and unsafe:
-        why = f"The option {', '.join(unsafe)} is not known to leave a proof intact, so only the point was kept."
+        return
+    if not run.may_prove:
+        doubt = f"{run.stage} is not known to solve these models globally"
+    elif unsafe := unsafe_options(run.stage, options_for(run.stage, run.options.native)):
+        doubt = f"The option {', '.join(unsafe)} is not known to leave a proof intact"
+    else:
+        return
+    if run.options.trust_solver:
+        run.use("trust_solver")
+        run.may_prove = True
+        run.notes.append(f"{doubt}. Since trust_solver is set, the bound is {run.stage}'s own word.")
+    else:
+        why = f"{doubt}, so only the point was kept. If you know better, set trust_solver."
         run.distrust_stage(why, stop=None)
+
+
+def note_untaken_claim(run: Run, bound: float) -> None:
+    if bound > run.lower_bound:
+        claim = "that there is no solution" if bound == math.inf else f"a lower bound of {bound:g}"
+        run.notes.append(f"{run.stage} itself claims {claim}.")
 
 
 def scale_fault(problem: Problem) -> str | None:

@@ -26,14 +26,18 @@ class Decision(NamedTuple):
 
 def decide(problem: Problem, at_most: int, options: Options, budget: Budget, start: Any = None) -> Decision:
     """This is an ordinary solve that ends at its first solution within the count, so any solver can answer it."""
-    run = pipeline.execute(problem, options, start, at_most=at_most, budget=budget.part())
+    # A hint or a cutoff would keep a start that answers the question from ending the solve.
+    run = pipeline.execute(problem, options.replace(start_as="start"), start, at_most=at_most, budget=budget.part())
     return Decision(run.x, run.x is None and run.closed, run)
 
 
 def add_work(whole: Run, part: Run) -> None:
     """Add the account of one solve to that of the query which asked for it."""
     whole.nodes += part.nodes
-    whole.used |= part.used
+    whole.nodes_known &= part.nodes_known
+    if part.work is not None:
+        whole.work = (whole.work or 0.0) + part.work
+    whole.used |= {name: value for name, value in part.used.items() if name != "start_as"}
     whole.notes += part.notes
     for name, count in part.counters.items():
         is_a_size = name.startswith("model_")

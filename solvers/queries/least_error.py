@@ -19,16 +19,17 @@ from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers import effort, pipeline, warm_up
 from phasebeam.solvers.heuristic import improve
-from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
+from phasebeam.solvers.options import Options, start_label
 from phasebeam.solvers.oracle.choice import oracle_for
 from phasebeam.solvers.oracle.interface import Oracle
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
+from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.queries.decide import Decision, add_work, decide, without_start
 from phasebeam.solvers.queries.factor_run import FactorRun
 from phasebeam.solvers.result import Fate, Start, Stop
-from phasebeam.solvers.run import Progress
-from phasebeam.solvers.starts import as_vector, call_heuristic
+from phasebeam.solvers.run import GivenStart, Progress
+from phasebeam.solvers.starts import as_vector, call_heuristic, load_starts
 
 OWN_SOLVERS = ("auto", "search", "local-search")
 
@@ -52,13 +53,13 @@ def least_factor(
     backend, options, notes = pipeline.resolve(options, problem=problem)
     pipeline.prepare(backend, options)
     warm_up.load_receiver_limits()
-    if is_plugin(options.warm_start):
-        start = Plugin("warm_start", options.warm_start)
+    starts = load_starts(options.warm_start, start)
     run = FactorRun(problem, antennas, options, progress, budget)
     run.notes = notes
     with run.budget.catching_ctrl_c():
         query = LeastError(run, backend.proves)
-        query.take_start(options.warm_start if start is None else start)
+        if start is not None or start_label(options.warm_start) != "none":
+            run.take_starts([query.take_start(name, source) for name, source in starts])
         query.close_gap()
     return run
 
@@ -69,7 +70,7 @@ class LeastError:
     def __init__(self, run: FactorRun, proves: bool) -> None:
         problem, options = run.problem, run.options
         self._run, self._proves, self._at_most = run, proves, min(run.antennas, problem.antennas)
-        self._uses_heuristics = options.warm_start != "none" or options.solver == "local-search"
+        self._uses_heuristics = start_label(options.warm_start) != "none" or options.solver == "local-search"
         fewest = fewest_for_single_receivers(receiver_limits(problem).widened(math.inf))
         run.offer(np.zeros(problem.antennas, complex))
         # No error is below its user_min.
@@ -114,27 +115,32 @@ class LeastError:
             self._improve(heuristic, clock, effort.ENDLESS)
             self._descend(clock)
 
-    def take_start(self, given: Any) -> None:
-        run = self._run
-        if isinstance(given, str) and given in NAMED_STARTS:
-            if given != "none":
-                run.start_report = Start(given, Fate.UNUSED, evidence="it runs anew for each question to the solver")
-            return
-        source, began = start_label(run.options.warm_start) or "start", run.budget.elapsed
-        is_function = isinstance(given, Plugin)
-        values = call_heuristic(run, given, effort.START_SHARE) if is_function else getattr(given, "x", given)
-        fate, count, evidence = Fate.NOT_FOUND, None, "there was no point to start from"
-        if values is not None:
-            x = as_vector(run.problem, values)
-            x, count = np.where(x != 0, nearest_setting(run.problem, x), 0), int(np.count_nonzero(x))
-            x = with_best_phases(run.problem, x, run.objective, run.budget)
-            with run.in_stage(source):
-                run.offer(x)
-            if run.is_solution(x):
-                fate, evidence = Fate.ACCEPTED, "checked, and used as the upper bound"
-            else:
-                fate, evidence = Fate.REJECTED, "it has too many antennas or misses user_min"
-        run.start_report = Start(source, fate, count, run.budget.elapsed - began, evidence)
+    def take_start(self, name: str, source: Any) -> GivenStart:
+        """A start needs only to keep user_min, within the count. It gets its best phases, and becomes the incumbent."""
+        run, began = self._run, self._run.budget.elapsed
+        if isinstance(source, str):
+            report = Start(name, Fate.UNUSED, evidence="the query runs heuristics of its own, for each question anew")
+            return GivenStart(None, Start() if source == "none" else report)
+        if isinstance(source, Plugin):
+            source = call_heuristic(run, source, run.budget.part(effort.START_SHARE))
+        values = getattr(source, "x", source)
+        if values is None:
+            return GivenStart(None, Start(name, Fate.NOT_FOUND, evidence="there was no point to start from"))
+        if isinstance(values, Partial):
+            run.notes.append("The partial start was set aside: least_error takes only whole ones.")
+            return GivenStart(None, Start(name, Fate.UNUSED, evidence="least_error does not complete a partial start"))
+        x = as_vector(run.problem, values)
+        x = with_best_phases(run.problem, np.where(x != 0, nearest_setting(run.problem, x), 0), math.inf, run.budget)
+        with run.in_stage(name):
+            is_best = run.offer(x)
+        if is_best:
+            fate, evidence = Fate.ACCEPTED, "checked, and used as the upper bound"
+        elif run.is_solution(x):
+            fate, evidence = Fate.UNUSED, "a setting that was at least as good was known already"
+        else:
+            fate, evidence = Fate.REJECTED, "it has too many antennas or misses user_min"
+        selection = tuple(np.flatnonzero(x).tolist())
+        return GivenStart(x, Start(name, fate, len(selection), run.budget.elapsed - began, evidence, False, selection))
 
     def _is_over(self, budget: Budget) -> bool:
         return self._run.closed or budget.spent

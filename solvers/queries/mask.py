@@ -114,7 +114,7 @@ class MaskRefinement:
         add_work(run, sampled)
         run.counters["rounds"] += 1
         if run.counters["rounds"] == 1:
-            run.start_report = sampled.start_report
+            run.take_starts(sampled.starts)
         if sampled.stopped_by in (Stop.NUMERICS, Stop.SOLVER_LIMIT) and not sampled.closed:
             run.stopped_by = sampled.stopped_by
 

@@ -14,7 +14,7 @@ from phasebeam.solvers.mip.master import Master
 from phasebeam.solvers.mip.pyomo_private import Translation, translate
 from phasebeam.solvers.mip.solve import solve_mip
 from phasebeam.solvers.native import set_options
-from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.result import Stop
 from phasebeam.solvers.warm_up import load_for_mip_solvers
 
 # SCIP tightens its LP tolerance further still, and SoPlex cannot go below 1e-10.
@@ -38,7 +38,6 @@ class ScipModel:
         self.master, self.native, self.columns = master, translation.native, translation.columns
         self._watcher = Watcher(master, translation)
         self._kinds = [constraint.getConshdlrName() for constraint in self.native.getConss()]
-        self._awaits_verdict = False
         master.take_size(len(self.columns), self._kinds.count("nonlinear"))
         if master.run.options.verbose:
             self.native.redirectOutput()
@@ -47,17 +46,11 @@ class ScipModel:
         self._set_parameters()
 
     def set_start(self) -> None:
-        if self.master.start_point is None:
-            return
-        solution, is_complete = self._watcher.solution_at(self.master.start_point)
-        # SCIP cannot check an ordered set before it has transformed the model.
-        self._awaits_verdict = not is_complete or any(kind.startswith("SOS") for kind in self._kinds)
-        if not self._awaits_verdict:
-            # addSol takes anything; only checkSol says whether the start is feasible.
-            feasible = self.native.checkSol(solution, printreason=False, original=True)
-            fate = Fate.ACCEPTED if feasible else Fate.REJECTED
-            self.master.run.report_start(fate, f"SCIP: checkSol returned {feasible}")
-        self.native.addSol(solution)
+        from phasebeam.solvers.scip.starts import ScipStarts
+
+        self._starts = ScipStarts(self._watcher, self.master.mip_starts)
+        if self.master.cutoff is not None:
+            self.native.setObjlimit(self.master.cutoff)
 
     def attach_callback(self) -> None:
         from phasebeam.solvers.scip.cuts import CutHandler, SelectionHandler
@@ -75,7 +68,12 @@ class ScipModel:
         # The native options come last, so that they win over those that the handlers have set.
         set_options("SCIP", self.master.native, native.getParams, native.setParam)
         native.setParam("limits/time", min(self.master.run.budget.remaining, native.getParam("limits/time")))
+        # SCIP cannot check an ordered set before it has transformed the model.
+        if not any(kind.startswith("SOS") for kind in self._kinds):
+            self._starts.check_whole_starts()
         self._watcher.optimise()
+        self._starts.check_whole_starts()
+        self._starts.read_completion()
 
         status = native.getStatus()
         report = Report(nodes=native.getNTotalNodes(), maybe_unbounded=status in ("unbounded", "inforunbd"))
@@ -85,18 +83,8 @@ class ScipModel:
             report.values = self._watcher.best_values()
         if status == "timelimit":
             report.stopped_by = Stop.TIME_LIMIT
-        if self._awaits_verdict:
-            self._report_completion()
+        report.root_bound = report.bound if native.getNTotalNodes() <= 1 else native.getDualboundRoot()
         return report
-
-    def _report_completion(self) -> None:
-        native, start = self.native, self.master.run.start
-        if start is not None:
-            b = [self.columns[var] for var in self.master.model.b]
-            wanted = (start != 0).tolist()
-            kept = any([native.getSolVal(s, column) > 0.5 for column in b] == wanted for s in native.getSols())
-            evidence = f"SCIP: {'one' if kept else 'none'} of its solutions has the start's selection"
-            self.master.run.report_start(Fate.ACCEPTED if kept else Fate.REJECTED, evidence)
 
     def _set_parameters(self) -> None:
         native, master = self.native, self.master
@@ -123,4 +111,5 @@ SCIP = Backend(
     prepare=load_for_mip_solvers,
     honours_limits=True,
     takes_cuts=True,
+    start_ways=("start", "cutoff"),
 )

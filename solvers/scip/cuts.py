@@ -39,6 +39,7 @@ class AddsCuts(Handler):
             # SCIP's own cuts and heuristics see only the constraints so far, and cost more than they save.
             self.native.setSeparating(SCIP_PARAMSETTING.OFF)
             self.native.setHeuristics(SCIP_PARAMSETTING.FAST)
+            self.native.resetParam("heuristics/completesol/freq")
             self.native.setParam("constraints/cuts/sepafreq", 1)
             self.native.setParam("branching/pscost/priority", 100_000)
 

@@ -69,28 +69,30 @@ class Watcher(Eventhdlr):
         best = self.native.getBestSol()
         return pyo.ComponentMap((var, self.native.getSolVal(best, column)) for var, column in self.columns.items())
 
-    def solution_at(self, x: np.ndarray) -> tuple[Any, bool]:
-        """SCIP's solution object for a point or a selection, and whether it gives every variable."""
+    def has_every_value(self, x: Any) -> bool:
+        values = self.master.values_at(x)
+        return all(var in values or var.fixed for var in self.columns)
+
+    def solution_at(self, x: Any) -> Any:
+        """SCIP's solution object for a point. It is a partial one if some variable has no value there."""
         native, values = self.native, self.master.values_at(x)
         values.update((var, var.value) for var in self.columns if var.fixed)
-        complete = all(var in values for var in self.columns)
-        if not complete and native.getStage() != SCIP_STAGE.PROBLEM:
-            return None, False
-        solution = native.createOrigSol() if complete else native.createPartialSol()
+        is_whole = all(var in values for var in self.columns)
+        solution = native.createOrigSol() if is_whole else native.createPartialSol()
         for var, column in self.columns.items():
             if var in values:
                 var.set_value(values[var], skip_validation=True)
                 native.setSolVal(solution, column, values[var])
-        if complete:
+        if is_whole:
             objective = next(self.master.model.pyomo.component_data_objects(pyo.Objective, active=True))
             with suppress(*UNDEFINED):
                 native.setSolVal(solution, self._objective_variable, float(pyo.value(objective, exception=False)))
-        return solution, complete
+        return solution
 
     def try_point(self, x: np.ndarray) -> None:
-        solution, complete = self.solution_at(x)
-        if complete:
-            self.native.trySol(solution, printreason=False)
+        """While it solves, SCIP takes only whole solutions."""
+        if self.has_every_value(x):
+            self.native.trySol(self.solution_at(x), printreason=False)
 
     def eventinit(self) -> None:
         self.native.catchEvent(EVENTS, self)

@@ -20,9 +20,10 @@ from phasebeam.solvers.mip.custom.objective import Objective
 from phasebeam.solvers.mip.custom.points import CustomPoints
 from phasebeam.solvers.mip.custom.prepare import algebraic_copy, drop_phase_constraints, keep_antenna_variables
 from phasebeam.solvers.mip.custom.variable_units import rescale_variables
-from phasebeam.solvers.mip.master import SOLVER_INFINITY, Master
+from phasebeam.solvers.mip.master import CUTOFF_MARGIN, SOLVER_INFINITY, Master
 from phasebeam.solvers.mip.model import MasterModel
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.run import Run
 
 # How many times points that are no better than the incumbent are excluded, to get a bound clear of the tolerances.
@@ -70,10 +71,16 @@ class CustomMaster(Master):
     def dual_cuts_pay(self) -> bool:
         return True
 
-    def values_at(self, x: np.ndarray | None) -> pyo.ComponentMap:
-        if x is None or x.dtype == bool:
+    def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
+        if isinstance(x, Partial) or x.dtype == bool:
             return super().values_at(x)
         return self._points.complete(x, self._points.best_values if x is self.run.x else None)
+
+    def _cutoff_for(self, x: np.ndarray) -> float | None:
+        if self._objective.dropped or self._points.cost_of(x) is None:
+            return None
+        # Where the objective is no whole number, nothing is known about the next better value.
+        return self._objective.value_for_solver() - (0 if self._objective.gap else 1 - CUTOFF_MARGIN)
 
     # --- Check ---
 

@@ -69,6 +69,10 @@ class Objective:
         products = (math.prod(Fraction(var.value) for var in group) for group in factors)
         return self._as_number(self._offset + sum(c * p for c, p in zip(self._coefficients, products, strict=True)))
 
+    def value_for_solver(self) -> float:
+        """The stand-in's value at the values of the model's variables."""
+        return float(pyo.value(self._component))
+
     def tolerance(self, value: float) -> float:
         """How far a true bound and a point of this value may cross without contradicting each other."""
         return 0 if self.exact else CLOSED_GAP * max(self._size(value), float(self._smallest))

@@ -59,14 +59,18 @@ class CustomPoints:
         except UNDEFINED:
             return x
 
-    def offer(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap | None:
-        """Update the incumbent with x if it is better. Returns the values at x if it meets every constraint."""
+    def cost_of(self, x: np.ndarray, solver_values: Any = None) -> float | None:
+        """Load x, and return its objective if it meets every constraint."""
         self._solver_values = solver_values
         try:
-            if not self._is_complete(x) or not self._holds(x):
-                return None
-            cost = self._objective.value()
+            return self._objective.value() if self._is_complete(x) and self._holds(x) else None
         except UNDEFINED:
+            return None
+
+    def offer(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap | None:
+        """Update the incumbent with x if it is better. Returns the values at x if it meets every constraint."""
+        cost = self.cost_of(x, solver_values)
+        if cost is None:
             return None
         values = pyo.ComponentMap((var, var.value) for var in self._variables if var.value is not None)
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
