@@ -125,7 +125,7 @@ class GurobiModel:
         if run.extended:
             # Gurobi can then tell an infeasible model from an unbounded one.
             ours["DualReductions"] = 0
-        elif master.plan.support_cuts and (run.x is not None or master.cutoff is not None):
+        elif master.plan.support_cuts:
             # The oracle's cuts close the gap and find better points sooner than Gurobi's own means do.
             ours |= {"Cuts": 0, "Heuristics": 0}
         if master.strict:
