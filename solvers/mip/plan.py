@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from phasebeam.model.errors import SolverError
 from phasebeam.solvers.mip.adapter import Adapter
+from phasebeam.solvers.mip.trust import scale_fault
 from phasebeam.solvers.options import COMBINED_SWITCHES
 from phasebeam.solvers.run import Run
 
@@ -39,6 +40,9 @@ def make_plan(run: Run, adapter: Adapter) -> Plan:
         raise SolverError(
             f"{run.stage} has no linear form of the limits for each user in a whole model. Use solver='scip'."
         )
+    if handling == "combined" and not _objection(run, "support") and (why := scale_fault(run.problem)):
+        run.notes.append(f"{why}, so support stood in for the whole model.")
+        return Plan("support")
     if handling == "combined":
         return _combined_plan(run)
     return Plan(handling, chord_cuts=handling == "orthant")

@@ -53,7 +53,7 @@ def _try_plan(run: Run, plan: Plan, adapter: Adapter) -> None:
         if _seconds_to_build(run, plan) > run.budget.remaining:
             run.stopped_by = Stop.TIME_LIMIT
         elif not run.budget.spent:
-            decide_on_trust(run, plan)
+            decide_on_trust(run, plan.on_b_alone)
             solve_master(run, plan, adapter)
     except SolverError:
         run.used, run.may_prove, run.stopped_by, run.notes = before

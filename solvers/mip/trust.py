@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from phasebeam.model.problem import Problem
-from phasebeam.solvers.mip.plan import Plan
 from phasebeam.solvers.native import options_for, unsafe_options
 from phasebeam.solvers.run import Run
 
@@ -13,12 +12,12 @@ from phasebeam.solvers.run import Run
 TRUSTED_RANGE = 1e6
 
 
-def decide_on_trust(run: Run, plan: Plan) -> None:
+def decide_on_trust(run: Run, on_b_alone: bool) -> None:
     """Take no bound from the solver if it is untested, or if the data's scale or a native option could mislead it.
 
     The option `trust_solver` overrules what is merely untested, and never the scale.
     """
-    if not plan.on_b_alone and (why := scale_fault(run.problem)):
+    if not on_b_alone and (why := scale_fault(run.problem)):
         run.distrust_stage(f"{why}, so its bound was not taken. Use handling='support'.")
         return
     if not run.may_prove:

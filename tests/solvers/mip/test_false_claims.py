@@ -305,6 +305,9 @@ def test_a_whole_model_is_trusted_by_each_users_ratio_of_signal_to_limit(solver,
         assert result.lower_bound <= 3
         assert (result.status == "optimal") == is_trusted
         assert any("signals of user 3" in note for note in result.notes) != is_trusted
+    if solver != "pyomo:scip":
+        result = solve(problem, solver=solver, formulation="real", warm_start="none")
+        assert (result.status, result.options["handling"]) == ("optimal", "combined" if is_trusted else "support")
     relaxed = pb.solve_relaxation(pb.build_model(problem), solver=solver)
     assert (relaxed.status == "optimal") == is_trusted
 
