@@ -15,7 +15,7 @@ from phasebeam.solvers.gurobi.events import EventHandler
 
 
 class Callback(EventHandler):
-    """The callback for a whole formulation. Its quadratic constraints decide what is feasible, so this only speeds."""
+    """The callback for a whole formulation. The model decides what is feasible, and this speeds up the proof."""
 
     def on_node(self) -> None:
         """A node's relaxation is solved. A Compute Server never gets here, so no answer may depend on it."""
@@ -27,16 +27,18 @@ class Callback(EventHandler):
             for n, t in outside_the_cone(point):
                 self.add_cut("modulus_cuts", cos(t) * w[n] + sin(t) * z[n] <= b[n])
 
-        # Bounds on b. The oracle enumerates the selections that hold a few antennas, the core C, and decides their
-        # phases by orthant branching. If none with fewer than L antennas has phases, then
+        # Support cuts. The oracle enumerates the selections that hold a few antennas, the core C, and decides their
+        # phases by cheap tests and orthant branching. If none with fewer than L antennas has phases, then
         #     sum of b[n] outside C  >=  (L - |C|) * (1 - |C| + sum of b[n] in C).
+        # If L cannot beat the incumbent, no selection with this core is sought any more, and the cut is
+        #     sum of b[n] in C  <=  |C| - 1.
         if self.plan.support_cuts:
             for core, least in self.bounds.violated_at(point.b):
                 self.add_lazy("support_cuts", at_least_if_all_on(core, least, b))
 
-        # Chords, where binaries choose each antenna's orthant. In the first orthant, the circle lies beyond the chord
-        # w + z >= b. Each binary that points elsewhere loosens the chord until the whole circle meets it.
-        # As in the paper, the inside of the circle gets attention only once b is whole.
+        # Chords, only if the plan added binaries that choose each antenna's orthant. In the first orthant, the circle
+        # lies beyond the chord w + z >= b. Each binary that points elsewhere loosens the chord until the whole circle
+        # meets it. As in the paper, the inside of the circle gets attention only once b is whole.
         if bits and point.has_whole_b:
             self.counters["modulus_checks"] += 1
             for n, code in inside_the_circle(point, self.relaxed_bits()):

@@ -17,14 +17,14 @@ from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.custom.cuts import CustomCuts
 from phasebeam.solvers.mip.model import MasterModel, declared_variables, used_variables
 from phasebeam.solvers.mip.plan import Plan
-from phasebeam.solvers.mip.starts import mip_starts, starts_given_as
+from phasebeam.solvers.mip.starts import choose_cutoff, mip_starts, starts_given_as
 from phasebeam.solvers.mip.trust import note_untaken_claim
 from phasebeam.solvers.native import loosens_gap, options_for, tables_for
 from phasebeam.solvers.options import COMBINED_SWITCHES
 from phasebeam.solvers.oracle.cache import OracleCache
 from phasebeam.solvers.oracle.size_bounds import SizeBounds
 from phasebeam.solvers.partial import Partial
-from phasebeam.solvers.result import Fate, Stop
+from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import GivenStart, Run
 
 # Solvers write this for infinity.
@@ -137,24 +137,6 @@ class Master:
             self.cache.remember(run.x)
             self._offer(run.x)
 
-    def _choose_cutoff(self) -> float | None:
-        """The least cutoff that any start gives. Only a start that is a solution has a value to give."""
-        cutoffs = {
-            start: self._cutoff_for(start.point) for start in starts_given_as(self.run, "cutoff") if start.has_phases
-        }
-        least = min((cutoff for cutoff in cutoffs.values() if cutoff is not None), default=None)
-        for start in starts_given_as(self.run, "cutoff"):
-            if cutoffs.get(start) is None:
-                start.record(Fate.UNUSED, "it is not known to be a solution of the model, so it has no value")
-                self.run.notes.append(
-                    f"The start {start.report.source} gave no cutoff, since it is not a whole solution."
-                )
-            elif cutoffs[start] == least:
-                start.record(Fate.CUTOFF, f"{self.run.stage} was told to look only for better solutions")
-            else:
-                start.record(Fate.UNUSED, "another start gave a lower cutoff")
-        return least
-
     def _cutoff_for(self, x: np.ndarray) -> float | None:
         """This prunes just what the solution x would prune as the incumbent: all but one antenna fewer, or less."""
         count = int(np.count_nonzero(x))
@@ -179,7 +161,7 @@ class Master:
         self._passed, self._failed = [], []
         self._share_bounds()
         self._add_dual_bound()
-        self.cutoff = self._choose_cutoff()
+        self.cutoff = choose_cutoff(self.run, self._cutoff_for)
         return True
 
     @property

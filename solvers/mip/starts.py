@@ -1,6 +1,9 @@
 """Which starts a MIP solver gets in each round, and in which way."""
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from phasebeam.solvers.result import Fate, Start
 from phasebeam.solvers.run import GivenStart, Run
@@ -19,6 +22,22 @@ def mip_starts(run: Run, is_first_round: bool) -> list[GivenStart]:
     if is_first_round and unseen:
         return unseen
     return [] if run.x is None else [GivenStart(run.x, Start())]
+
+
+def choose_cutoff(run: Run, cutoff_for: Callable[[np.ndarray], float | None]) -> float | None:
+    """The least cutoff that any start gives. Only a start that is a solution has a value to give."""
+    starts = starts_given_as(run, "cutoff")
+    cutoffs = {start: cutoff_for(start.point) for start in starts if start.has_phases}
+    least = min((cutoff for cutoff in cutoffs.values() if cutoff is not None), default=None)
+    for start in starts:
+        if cutoffs.get(start) is None:
+            start.record(Fate.UNUSED, "it is not known to be a solution of the model, so it has no value")
+            run.notes.append(f"The start {start.report.source} gave no cutoff, since it is not a whole solution.")
+        elif cutoffs[start] == least:
+            start.record(Fate.CUTOFF, f"{run.stage} was told to look only for better solutions")
+        else:
+            start.record(Fate.UNUSED, "another start gave a lower cutoff")
+    return least
 
 
 def only_the_best(starts: list[GivenStart], solver: str) -> GivenStart | None:

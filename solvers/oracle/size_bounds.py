@@ -60,15 +60,15 @@ class SizeBounds:
 
     def violated_at(self, b: np.ndarray) -> list[SizeBound]:
         """Bounds that the fractional (antennas,) point b violates, from the smallest cores that give any."""
-        fullest = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)].tolist()
-        wanted = math.ceil(b.sum() - INTEGRALITY)
-        if self._cutoff < math.inf:
-            wanted = max(wanted, min(int(self._cutoff) - 1, self._users + 1))
-        largest = min(self._affordable_core_size(wanted), wanted - 1, len(fullest))
-        for size in sorted({min(1, largest), largest}):
-            bounds = [self._bound_for(core, wanted) for core in _cores_at(b, fullest, size)]
+        fullest_first = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)].tolist()
+        wanted = self._size_to_rule_out(b)
+        largest = min(self._affordable_core_size(wanted), wanted - 1, len(fullest_first))
+        # Single antennas give the strongest cuts. A larger core has fewer completions, so it can get further.
+        for size in [1, largest] if largest > 1 else [largest]:
+            bounds = [self._bound_for(core, wanted) for core in _cores_at(b, fullest_first, size)]
             if violated := [bound for bound in bounds if bound.violation(b) > WORTHWHILE_VIOLATION]:
                 return violated
+        # If b is whole, the last resort is its own phase subproblem.
         on = b > 0.5
         if (abs(b - on) <= INTEGRALITY).all() and self._cache.is_infeasible(selection_of(on)):
             bound = _not_alone(selection_of(on))
@@ -96,6 +96,14 @@ class SizeBounds:
         """The oracle's dual cut for the (antennas,) point b, if b violates it."""
         cut = self._cache.oracle.dual_cut(b)
         return [cut] if cut.violation(b) > WORTHWHILE_VIOLATION else []
+
+    def _size_to_rule_out(self, b: np.ndarray) -> int:
+        """The size that a core's least size should get past: the point's own, or all that could beat the incumbent."""
+        own_size = math.ceil(b.sum() - INTEGRALITY)
+        if self._cutoff == math.inf:
+            return own_size
+        # Beyond one antenna more than there are users, the screens no longer make that cheap.
+        return max(own_size, min(int(self._cutoff) - 1, self._users + 1))
 
     def _bounds_within(self, selection: Selection) -> list[SizeBound]:
         """New bounds from the smallest cores of a selection whose completions can all be decided."""

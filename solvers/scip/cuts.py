@@ -86,7 +86,7 @@ class AddsCuts(Handler):
 
 
 class CutHandler(AddsCuts):
-    """The handler for a whole formulation. Its quadratic constraints decide what is feasible, so this only speeds."""
+    """The handler for a whole formulation. The model decides what is feasible, and this speeds up the proof."""
 
     def __init__(self, watcher: Watcher) -> None:
         model, custom = watcher.master.model, watcher.master.custom_cuts
