@@ -113,6 +113,7 @@ class Run:
         self.found_by: str | None = None
         self.proved_by: str | None = None
         self._history: list[Event] = []
+        self._proofs: list[tuple[str, float]] = []
         self._progress = progress
         self._cpu_began = CPU_CLOCK.now()
 
@@ -228,6 +229,7 @@ class Run:
         bound = min(bound, self.objective)
         if self.may_prove and bound > self.lower_bound:
             self.lower_bound, self.proved_by = bound, self.stage
+            self._proofs.append((self.stage, bound))
             self._record()
 
     def report_start(self, fate: Fate, evidence: str) -> None:
@@ -275,18 +277,19 @@ class Run:
 
     def distrust_stage(self, why: str, stop: Stop | None = Stop.NUMERICS) -> None:
         """Withdraw every bound of the current stage, and take no more."""
-        trusted = [event for event in self._history if event.stage != self.stage]
-        if trusted:
-            self.lower_bound = trusted[-1].lower_bound
+        self._proofs = [(stage, bound) for stage, bound in self._proofs if stage != self.stage]
+        if self._proofs:
+            self.proved_by, self.lower_bound = self._proofs[-1]
         else:
-            self.lower_bound = -math.inf if self.extended else 0
+            self.proved_by, self.lower_bound = None, -math.inf if self.extended else 0
         self._history = [e._replace(lower_bound=min(e.lower_bound, self.lower_bound)) for e in self._history]
-        self.proved_by = next((e.stage for e in trusted if e.lower_bound == self.lower_bound > 0), None)
         self.may_prove, self.stopped_by = False, stop
         self.notes.append(why)
 
     def _withdraw_contradicted_bounds(self) -> None:
-        self.distrust_stage(f"A checked point lies below the bound of {self.stage}, so that bound was dropped.")
+        while self.proved_by is not None and self.lower_bound > self.objective:
+            with self.in_stage(self.proved_by):
+                self.distrust_stage(f"A checked point lies below the bound of {self.stage}, so that bound was dropped.")
         self.lower_bound = min(self.lower_bound, self.objective)
 
     def _why_stopped(self) -> Stop:

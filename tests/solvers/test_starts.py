@@ -246,3 +246,11 @@ def test_least_error_takes_several_starts_and_sets_a_hint_aside(best):
     result = pb.least_error(PROBLEM, antennas=best.count, warm_start=[best.x, np.ones(8)], start_as="hint")
     assert ([start.fate for start in result.starts], result.status) == (["accepted", "rejected"], "optimal")
     assert "start_as = hint was set aside" in result.notes[-1]
+
+
+@pytest.mark.parametrize("way", ["start", "hint", "cutoff"])
+def test_a_start_contradicts_a_false_bound_however_late_it_becomes_the_incumbent(way, worse):
+    # This cutoff makes Gurobi call the model infeasible.
+    misled = {"native": {"gurobi": {"Cutoff": 0.5}}, "trust_solver": True}
+    result = solve(PROBLEM, solver="gurobi", handling="plain", warm_start=worse, start_as=way, **misled)
+    assert (result.status, result.lower_bound, result.proved_by) == ("feasible", 0, None)
