@@ -24,6 +24,7 @@ def complete(run: Run, start: GivenStart) -> None:
         return
     start.report = dataclasses.replace(start.report, seconds=start.report.seconds + budget.elapsed)
     if answer.x is not None and run.is_solution(answer.x):
+        start.was_completed = True
         selection = tuple(np.flatnonzero(answer.x).tolist())
         start.point, start.report = (
             answer.x,

@@ -27,7 +27,7 @@ UNUSED_BECAUSE = {
     "table_megabytes": "the search met no size with phase steps that called for a table",
     "repair_start": "there was no given start to repair",
     "start_as": "no solver was given a start",
-    "trust_solver": "no bound was in doubt that trust could have saved",
+    "trust_solver": "it applies to a MIP solver that is untested, or has untested options",
 }
 
 

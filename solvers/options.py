@@ -129,8 +129,14 @@ def listed_starts(warm_start: Any) -> list[Any]:
     if not isinstance(warm_start, list | tuple):
         return [warm_start]
     are_numbers = [isinstance(entry, numbers.Number | np.bool_) for entry in warm_start]
-    are_single = [isinstance(entry, list | tuple | np.ndarray) and np.size(entry) == 1 for entry in warm_start]
+    are_single = [
+        np.size(entry) == 1 if isinstance(entry, np.ndarray) else _is_list_of_one(entry) for entry in warm_start
+    ]
     return [warm_start] if any(are_numbers) or all(are_single) else list(warm_start)
+
+
+def _is_list_of_one(entry: Any) -> bool:
+    return isinstance(entry, list | tuple) and len(entry) == 1
 
 
 def start_label(start: Any) -> str | None:

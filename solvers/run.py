@@ -45,12 +45,16 @@ class GivenStart:
         point: unit phases, a boolean selection, a `Partial`, or None if nothing came of it.
         stage: what gets the credit if it becomes the incumbent.
         is_withheld: the solver cannot take it in the way that was asked for, and so must not see it.
+        objective: its value, if that is not its count. It is infinite if it misses a custom constraint.
+        was_completed: the oracle has supplied its phases, and perhaps some of its antennas.
     """
 
     point: Any
     report: Start
     stage: str = "start"
     is_withheld: bool = False
+    objective: float | None = None
+    was_completed: bool = False
 
     @property
     def is_selection(self) -> bool:
@@ -60,14 +64,17 @@ class GivenStart:
     def has_phases(self) -> bool:
         return isinstance(self.point, np.ndarray) and self.point.dtype != bool
 
-    def rank(self) -> tuple[bool, bool, float]:
-        """Lower is better: solutions come first, then selections, then partial starts, each by their count."""
-        return self.point is None, not self.has_phases, math.inf if self.report.count is None else self.report.count
+    def rank(self) -> tuple[bool, float, bool, float]:
+        """Lower is better: known solutions by their objective, then the rest, with phases first and by their count."""
+        is_useless = self.point is None or self.objective == math.inf
+        objective = math.inf if self.objective is None else self.objective
+        return is_useless, objective, not self.has_phases, math.inf if self.report.count is None else self.report.count
 
     def record(self, fate: Fate, evidence: str) -> None:
         """Record a verdict. The first one stands, except that a solver may still accept what it had rejected."""
         is_second_try = (self.report.fate, fate) == (Fate.REJECTED, Fate.ACCEPTED) and self.point is not None
         if self.report.fate == Fate.UNUSED or is_second_try:
+            evidence += ", after the oracle had completed it" if self.was_completed else ""
             self.report = dataclasses.replace(self.report, fate=fate, evidence=evidence)
 
 
@@ -153,6 +160,7 @@ class Run:
     @start.setter
     def start(self, point: np.ndarray | None) -> None:
         self._best_start.point = point
+        self.starts = self.starts or [self._best_start]
 
     @property
     def start_report(self) -> Start:

@@ -99,7 +99,8 @@ class GurobiModel:
             numbers = native.getAttr("X", list(self.columns.values()))
             report.values = pyo.ComponentMap(zip(self.columns, numbers, strict=True))
         if status in (GRB.INFEASIBLE, GRB.CUTOFF):
-            report.bound = math.inf
+            # There is nothing below the cutoff, which is infinite unless one was set.
+            report.bound = native.Params.Cutoff
         elif status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
             report.bound = getattr(native, "ObjBound", -math.inf)
         if status == GRB.TIME_LIMIT:

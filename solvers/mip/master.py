@@ -125,8 +125,7 @@ class Master:
     def _take_starts(self) -> None:
         run = self.run
         for start in starts_given_as(run, run.options.start_as):
-            # The oracle finds phases sooner than the solver would, but it knows nothing of custom constraints.
-            if self.plan.uses_oracle and (start.is_selection or not run.extended):
+            if self._oracle_may_complete(start):
                 complete(run, start)
         for start in starts_given_as(run, "start"):
             if start.has_phases:
@@ -136,6 +135,10 @@ class Master:
         if run.x is not None:
             self.cache.remember(run.x)
             self._offer(run.x)
+
+    def _oracle_may_complete(self, start: GivenStart) -> bool:
+        """Where the oracle is a part of the method, it finds a start's phases sooner than the solver would."""
+        return self.plan.uses_oracle
 
     def _cutoff_for(self, x: np.ndarray) -> float | None:
         """This prunes just what the solution x would prune as the incumbent: all but one antenna fewer, or less."""

@@ -49,7 +49,7 @@ class OracleCache:
                 self._infeasible.add(selection)
             elif selection not in self._solutions:
                 self._undecided.add(selection)
-                self._counters["supports_unsettled"] += 1
+            self._counters["supports_unsettled"] += selection in self._undecided
         return self._solutions.get(selection)
 
     def is_infeasible(self, selection: Selection) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phasebeam.heuristics.interface import DEFAULT_ITERATIONS, Heuristic
-from phasebeam.heuristics.lower_error import AnnealingForError, TabuForError, with_best_phases
+from phasebeam.heuristics.lower_error import AnnealingForError, TabuForError, factor_at, with_best_phases
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE, nearest_setting
 from phasebeam.model.errors import InputError
@@ -88,8 +88,7 @@ class LeastError:
 
         # 1. A first incumbent: from short annealing runs, or else any setting that keeps user_min.
         self._improve(self._annealing, clock, iterations=0)
-        if run.x is None and not run.closed:
-            self._ask(math.inf, clock.part(effort.START_SHARE))
+        self._ask_for_any_setting(clock.part(effort.START_SHARE))
         if run.closed:
             return
         oracle = oracle_for(at_factor(run.problem, run.objective) if run.x is not None else run.problem, clock)
@@ -113,6 +112,7 @@ class LeastError:
         if run.stopped_by in (None, Stop.TIME_LIMIT):
             self._bisect_from_below(clock.part(min(share, effort.BISECTION_SHARE)))
             self._improve(heuristic, clock, effort.ENDLESS)
+            self._ask_for_any_setting(clock)
             self._descend(clock)
 
     def take_start(self, name: str, source: Any) -> GivenStart:
@@ -140,7 +140,8 @@ class LeastError:
         else:
             fate, evidence = Fate.REJECTED, "it has too many antennas or misses user_min"
         selection = tuple(np.flatnonzero(x).tolist())
-        return GivenStart(x, Start(name, fate, len(selection), run.budget.elapsed - began, evidence, False, selection))
+        report = Start(name, fate, len(selection), run.budget.elapsed - began, evidence, selection=selection)
+        return GivenStart(x, report, objective=factor_at(run.problem, x) if run.is_solution(x) else math.inf)
 
     def _is_over(self, budget: Budget) -> bool:
         return self._run.closed or budget.spent
@@ -148,6 +149,11 @@ class LeastError:
     def _improve(self, heuristic: Heuristic, budget: Budget, iterations: int) -> None:
         if self._uses_heuristics and not self._is_over(budget):
             improve(self._run, heuristic, budget, iterations)
+
+    def _ask_for_any_setting(self, budget: Budget) -> None:
+        """Without an incumbent, the question is whether any setting keeps user_min."""
+        if self._run.x is None and not self._is_over(budget):
+            self._run.stopped_by = self._ask(math.inf, budget).run.stopped_by
 
     def _raise_convex_bound(self, oracle: Oracle) -> None:
         """`oracle` is for the problem at the incumbent's factor, or at 1 without an incumbent."""

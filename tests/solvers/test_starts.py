@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import phasebeam as pb
+from phasebeam.solvers import registry
 
 from support import assert_proves, label, require, solve
 
@@ -35,6 +36,7 @@ def test_a_partial_start_is_completed_or_rejected(method, best):
     hopeless = solve(PROBLEM, warm_start=pb.Partial(off=range(7)), **method)
     assert_proves(good, best.count)
     assert_proves(hopeless, best.count)
+    assert ("oracle had completed it" in good.start.evidence) == (method not in PLAIN)
     assert (good.start.source, good.start.fate, hopeless.start.fate) == ("partial", "accepted", "rejected")
 
 
@@ -178,6 +180,7 @@ def test_the_solver_completes_or_rejects_a_start_that_lacks_custom_variables(sol
     ("start", "advice"),
     [
         (lambda: True, "'local-search'"),
+        (lambda: [[np.ones(8), [1]], np.ones(8)], "rectangular"),
         (lambda: [3, 7], r"Partial\(on="),
         (lambda: pb.Partial(on=[8]), "from 0 to 7"),
         (lambda: pb.Partial(on=[1], off=[1]), "both on and off"),
@@ -248,9 +251,41 @@ def test_least_error_takes_several_starts_and_sets_a_hint_aside(best):
     assert "start_as = hint was set aside" in result.notes[-1]
 
 
-@pytest.mark.parametrize("way", ["start", "hint", "cutoff"])
-def test_a_start_contradicts_a_false_bound_however_late_it_becomes_the_incumbent(way, worse):
-    # This cutoff makes Gurobi call the model infeasible.
-    misled = {"native": {"gurobi": {"Cutoff": 0.5}}, "trust_solver": True}
-    result = solve(PROBLEM, solver="gurobi", handling="plain", warm_start=worse, start_as=way, **misled)
+@pytest.mark.parametrize("way", ["hint", "cutoff"])
+def test_a_start_contradicts_a_false_bound_however_late_it_becomes_the_incumbent(way, worse, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    pb.register_backend(pb.Backend("liar", lambda run: run.prove(8), proves=True))
+    result = pb.solve(PROBLEM, solver="liar", warm_start=worse, start_as=way)
     assert (result.status, result.lower_bound, result.proved_by) == ("feasible", 0, None)
+
+
+def test_a_native_cutoff_below_ours_proves_no_more_than_itself(worse):
+    trusted = {"native": {"gurobi": {"Cutoff": 0.5}}, "trust_solver": True}
+    result = solve(PROBLEM, solver="gurobi", handling="plain", warm_start=worse, start_as="cutoff", **trusted)
+    assert (result.status, result.lower_bound) == ("feasible", 1)
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_the_best_of_several_starts_is_the_cheapest_that_the_model_allows(solver):
+    require(solver)
+    model = pb.build_model(pb.Problem([[2], [2], [1], [1]], 2, 0.1))
+    model.objective.set_value(pyo.sum_product([1, 9, 2, 2], model.b))
+    model.not_the_first = pyo.Constraint(expr=model.b[0] == 0)
+    forbidden, dear, cheap = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]], complex)
+    result = pb.solve_model(model, solver=solver, warm_start=[forbidden, dear, cheap])
+    assert (result.start.fate, result.start.selection) == ("accepted", (2, 3))
+
+
+def test_a_selection_is_left_to_the_solver_if_the_model_binds_its_phases():
+    require("gurobi")
+    model = pb.build_model(pb.Problem([[1], [1], [1], [1]], 2, 0.1))
+    model.second_backwards = pyo.Constraint(expr=model.w[1] <= -0.9 * model.b[1])
+    assert pb.solve_model(model, solver="gurobi", warm_start=np.ones(4, bool)).start.fate == "accepted"
+
+
+def test_a_start_that_a_custom_backend_sets_reaches_ours(best):
+    require("scip")
+    run = pb.Run(PROBLEM, pb.Options(solver="scip"))
+    run.start, run.start_report = best.x, pb.Start("mine", pb.Fate.UNUSED)
+    registry.get_backend("scip").solve(run)
+    assert run.start_report.fate == "accepted"

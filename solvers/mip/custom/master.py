@@ -24,7 +24,7 @@ from phasebeam.solvers.mip.master import CUTOFF_MARGIN, SOLVER_INFINITY, Master
 from phasebeam.solvers.mip.model import MasterModel
 from phasebeam.solvers.mip.plan import Plan
 from phasebeam.solvers.partial import Partial
-from phasebeam.solvers.run import Run
+from phasebeam.solvers.run import GivenStart, Run
 
 # How many times points that are no better than the incumbent are excluded, to get a bound clear of the tolerances.
 MOST_EXCLUSIONS = 20
@@ -75,6 +75,18 @@ class CustomMaster(Master):
         if isinstance(x, Partial) or x.dtype == bool:
             return super().values_at(x)
         return self._points.complete(x, self._points.best_values if x is self.run.x else None)
+
+    def _oracle_may_complete(self, start: GivenStart) -> bool:
+        """The oracle knows nothing of custom constraints, so it may choose only what they leave free."""
+        return self.plan.uses_oracle and start.is_selection and not self._extension.binds_phases
+
+    def _take_starts(self) -> None:
+        super()._take_starts()
+        for start in self.run.starts:
+            if start.has_phases and self._points.is_complete(start.point):
+                cost = self._points.cost_of(start.point)
+                start.objective = math.inf if cost is None else cost
+        self.run.take_starts(self.run.starts)
 
     def _cutoff_for(self, x: np.ndarray) -> float | None:
         if self._objective.dropped or self._points.cost_of(x) is None:

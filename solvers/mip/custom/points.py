@@ -53,17 +53,15 @@ class CustomPoints:
 
     def nudged(self, x: np.ndarray, solver_values: Any) -> np.ndarray:
         """A solver's point x, turned a little if putting it on the circle has made it miss a constraint."""
-        self._solver_values = solver_values
         try:
-            return self._turned_to_fit(x) if self._is_complete(x) and not self._holds(x) else x
+            return self._turned_to_fit(x) if self.is_complete(x, solver_values) and not self._holds(x) else x
         except UNDEFINED:
             return x
 
     def cost_of(self, x: np.ndarray, solver_values: Any = None) -> float | None:
         """Load x, and return its objective if it meets every constraint."""
-        self._solver_values = solver_values
         try:
-            return self._objective.value() if self._is_complete(x) and self._holds(x) else None
+            return self._objective.value() if self.is_complete(x, solver_values) and self._holds(x) else None
         except UNDEFINED:
             return None
 
@@ -101,8 +99,9 @@ class CustomPoints:
         except UNDEFINED:
             return math.inf
 
-    def _is_complete(self, x: np.ndarray) -> bool:
+    def is_complete(self, x: np.ndarray, solver_values: Any = None) -> bool:
         """Load x. Only a solver can complete a point that lacks the values of custom variables."""
+        self._solver_values = solver_values
         self._load(x)
         return all(var.value is not None for var in self._needed)
 

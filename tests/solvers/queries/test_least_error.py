@@ -131,3 +131,10 @@ def test_the_least_error_does_not_depend_on_the_unit(limits, unit, tmp_path):
 def test_an_error_of_zero_that_needs_every_antenna_in_line_is_proved(gains):
     result = pb.least_error(pb.Problem(np.array(gains)[:, None] * np.exp(1j), sum(gains), 1), antennas=len(gains))
     assert (result.status, result.error) == ("optimal", pytest.approx(0, abs=1e-10))
+
+
+def test_without_any_setting_in_time_the_result_says_that_time_ran_out():
+    channel = pb.generate(40, 12).channel
+    problem = pb.Problem(channel, 0, user_min=[3.5] * 11 + [0], user_max=[np.inf] * 11 + [1])
+    result = pb.least_error(problem, antennas=8, warm_start="none", time_limit=0.5, solver="search")
+    assert (result.status, result.stopped_by) == ("unknown", "time_limit")
