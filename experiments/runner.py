@@ -3,10 +3,9 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from tqdm import tqdm
-
 import phasebeam as pb
 from phasebeam.experiments.cluster import connected, finished
+from phasebeam.experiments.progress import showing_progress
 from phasebeam.experiments.rows import load_rows, write_csv
 from phasebeam.experiments.store import Store
 from phasebeam.experiments.study import load_study
@@ -16,7 +15,7 @@ from phasebeam.model.instances import whole_number
 
 
 class Tally(NamedTuple):
-    """`failures` has the reason for each failed run, or the traceback if a user's function raised."""
+    """`failures` has the reason for each failed run, or the traceback if a plug-in raised."""
 
     ran: int
     reused: int
@@ -48,13 +47,13 @@ def run_study(source: PathLike, out: PathLike, workers: int | None = None, sched
             with (
                 budget.catching_ctrl_c(),
                 connected(scheduler, min(wanted, room, len(todo))) as client,
-                tqdm(total=len(study.jobs), initial=reused, unit="run", disable=None) as bar,
+                showing_progress(len(study.jobs), reused) as count_a_run,
             ):
                 for job, record in finished(client, todo, budget.interrupt):
                     store.save(job.key, record)
                     if (row := record["row"])["status"] == "failed":
                         failures.append(row["traceback"] or row["failure"])
-                    bar.update()
+                    count_a_run()
     finally:
         write_csv(load_rows(out), store.folder / "rows.csv")
     if budget.interrupt.is_set():
