@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import phasebeam as pb
+from phasebeam.experiments import worker
 from phasebeam.experiments.store import Store
 from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
@@ -19,7 +20,11 @@ NUMBERS = [
     "count",
     "objective",
     "lower_bound",
+    "root_bound",
     "nodes",
+    "work",
+    "cpu_seconds",
+    "step",
     "start_count",
     "seconds",
     "heuristic_seconds",
@@ -35,6 +40,11 @@ LABELS = [
     "extended",
     "start",
     "start_fate",
+    "start_repaired",
+    "start_selection",
+    "selection",
+    "sequence",
+    "notes",
     "failure",
     "traceback",
     "option_solver",
@@ -53,18 +63,45 @@ def rows_of(records: list[Record]) -> pd.DataFrame:
     rows[NUMBERS] = rows[NUMBERS].astype(float)
     rows["objective"] = rows["objective"].fillna(rows["count"])
     rows["extended"] = rows["extended"].eq(True)
+    # Earlier releases saved 0 for a solver that reports no nodes.
+    rows["nodes"] = rows["nodes"].mask(rows["option_solver"].astype(str).str.startswith("pyomo:") & rows["nodes"].eq(0))
     rows["best_count"] = rows.groupby(["set", "instance"])["count"].transform("min")
-    # A user's model may have an objective of its own, whose bounds say nothing about the count.
+    # A custom model may have an objective of its own, whose bounds say nothing about the count.
     counts = rows["objective"].isna() | ((rows["objective"] - rows["count"]).abs() < 1e-6)
     bound = rows["lower_bound"].mask(rows["status"] == "infeasible", math.inf)
     rows["contradicted"] = counts & (bound > rows["best_count"] + 1e-6)
     rows["proven"] = rows["status"].isin(CLAIMS) & ~rows["contradicted"]
+    rows["start_extra"] = rows["start_count"] - rows["best_count"]
+    rows["start_distance"] = _start_distances(rows)
     rows["horizon"] = rows[["seconds", "option_time_limit"]].max(axis=1).groupby(rows["set"]).transform("max")
     rows["primal_integral"] = [
         primal_integral(record["history"], horizon, best) if counted else math.nan
         for record, horizon, best, counted in zip(records, rows["horizon"], rows["best_count"], counts, strict=True)
     ]
     return rows
+
+
+def _start_distances(rows: pd.DataFrame) -> pd.Series:
+    """How many antennas must be switched to turn each start into a best selection.
+
+    An instance often has several, so the nearest counts, among those that any run ended with.
+    """
+    distances = pd.Series(math.nan, index=rows.index)
+    for _, runs in rows.groupby(["set", "instance"]):
+        best = [set(text.split()) for text in runs["selection"][runs["count"] == runs["best_count"]].dropna()]
+        for index, text in runs["start_selection"].dropna().items():
+            distances[index] = min((len(set(text.split()) ^ selection) for selection in best), default=math.nan)
+    return distances
+
+
+def is_heuristic(runs: pd.DataFrame) -> bool:
+    """Whether these runs of one method are a heuristic's."""
+    return any(map(worker.is_heuristic, runs["option_solver"].unique()))
+
+
+def is_cold_first_step(runs: pd.DataFrame) -> pd.Series:
+    """The runs that were to start from the step before, and had none."""
+    return (runs["start"] == "previous") & (runs["step"] == 1)
 
 
 def load_run(

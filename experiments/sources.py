@@ -1,4 +1,4 @@
-"""A user's own parts in a study: their source identifies a run, and travels with it to the worker."""
+"""Plug-ins in a study: their source identifies a run, and travels with it to the worker."""
 
 import ast
 import hashlib
@@ -85,7 +85,7 @@ def load_function(option: str, source: Source, folder: Path) -> Callable[..., An
     here = reference._replace(path=reference.path and folder / reference.path)
     with _forgetting(source):
         function: Any = partial(Plugin(option, str(here)).function)
-    function.__name__ = str(reference)  # Results then name the user's file, and not the worker's copy.
+    function.__name__ = str(reference)  # Results then name the plug-in's own file, and not the worker's copy.
     return function
 
 

@@ -6,31 +6,60 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import phasebeam as pb
-from phasebeam.model.instances import rayleigh, whole_number
-from phasebeam.model.problem import positive_number
+from phasebeam.experiments.checking import share
+from phasebeam.experiments.instances import DEFAULT_DRIFT, Instance, drifted
+from phasebeam.model.instances import whole_number
 
-START_KINDS = ("optimal", "worse", "selection", "drift")
+START_KINDS = ("optimal", "worse", "selection", "partial", "drift", "previous")
+# The keys of a method that belong to one kind of start.
+START_PARAMETERS = {"extra": "worse", "drift": "drift", "keep": "partial"}
 REFERENCE_SECONDS = 600
 
 
 class StartKind(NamedTuple):
-    """`extra` is how many antennas worse a "worse" start is; `drift` how far a "drift" channel has moved."""
+    """A start that the study makes.
+
+    Attributes:
+        extra: how many antennas too many a "worse" start has.
+        drift: how far the channel of a "drift" start has moved.
+        keep: the share of the optimal selection that a "partial" start gives away.
+    """
 
     kind: str
-    extra: int = 1
-    drift: float = 0.05
+    extra: int
+    drift: float
+    keep: float
 
     @classmethod
-    def checked(cls, kind: str, extra: Any, drift: Any) -> "StartKind":
-        if positive_number("drift", drift) > 1:
-            raise pb.InputError(f"drift is a share of the channel, at most 1, not {drift}.")
-        return cls(kind, whole_number("extra", extra, 1), float(drift))
+    def checked(cls, method: dict[str, Any]) -> "StartKind":
+        """From a method's table."""
+        return cls(
+            method["start"],
+            whole_number("extra", method.get("extra", 1), 1),
+            share("drift", method.get("drift", DEFAULT_DRIFT), "the channel"),
+            share("keep", method.get("keep", 0.5), "the antennas"),
+        )
+
+    @property
+    def identity(self) -> list[Any]:
+        """Its part of a run's key. The keys of saved studies have no `keep`."""
+        if self.kind == "partial":
+            return [self.kind, self.keep]
+        return [self.kind, self.extra, self.drift]
 
     def __str__(self) -> str:
-        return {"worse": f"worse by {self.extra}", "drift": f"drift of {self.drift:g}"}.get(self.kind, self.kind)
+        labels = {
+            "worse": f"worse by {self.extra}",
+            "drift": f"drift of {self.drift:g}",
+            "partial": f"partial keeping {self.keep:g}",
+        }
+        return labels.get(self.kind, self.kind)
 
-    def options_for(self, problem: pb.Problem, seed: int) -> dict[str, Any]:
+    def options_for(self, instance: Instance, seed: int) -> dict[str, Any]:
         """The arguments of `solve` that give this start. Making it is not part of a run's time."""
+        problem = instance.problem
+        if self.kind == "previous":
+            return _from_previous_step(instance)
         if self.kind == "drift":
             return {"warm_start": _proven(earlier_problem(problem, self.drift, seed)), "repair_start": True}
         best = _proven(problem)
@@ -38,15 +67,41 @@ class StartKind(NamedTuple):
             return {"warm_start": best}
         if self.kind == "selection":
             return {"warm_start": best.x != 0}
+        if self.kind == "partial":
+            return {"warm_start": part_of(best.x != 0, self.keep, seed)}
         return {"warm_start": _with_count(problem, best.count + self.extra)}
 
 
 def earlier_problem(problem: pb.Problem, drift: float, seed: int) -> pb.Problem:
-    """The channel one step of a Gauss-Markov process ago: sqrt(1 - drift^2) H + drift G, G as strong as H."""
-    channel = problem.channel
-    fresh = rayleigh(channel.shape, np.random.default_rng([seed, *channel.shape]))
-    strength = np.sqrt(np.mean(abs(channel) ** 2, axis=0))
-    return problem.replace(channel=math.sqrt(1 - drift**2) * channel + drift * strength * fresh)
+    """The channel one step ago. The process looks the same in both directions of time."""
+    strength = np.sqrt(np.mean(abs(problem.channel) ** 2, axis=0))
+    return drifted(problem, drift, strength, np.random.default_rng([seed, *problem.channel.shape]))
+
+
+def part_of(selection: np.ndarray, keep: float, seed: int) -> pb.Partial:
+    """A random share of the antennas that are on, and the same share of those that are off, both rounded up.
+
+    Few antennas are on, so one draw from all of them would often miss those altogether.
+    With the same seed, a larger share contains a smaller one.
+    """
+    rng = np.random.default_rng([seed, len(selection)])
+
+    def some_of(antennas: np.ndarray) -> list[int]:
+        count = math.ceil(round(keep * len(antennas), 9))
+        return sorted(rng.permutation(antennas)[:count].tolist())
+
+    return pb.Partial(on=some_of(np.flatnonzero(selection)), off=some_of(np.flatnonzero(~selection)))
+
+
+def _from_previous_step(instance: Instance) -> dict[str, Any]:
+    """The optimum of the step before, solved afresh, so that no run depends on another run or its time limit."""
+    if instance.previous is None:
+        return {"warm_start": "none", "repair_start": False, "start_as": "start"}
+    best = _proven(instance.previous)
+    if best.x is None:
+        return {"warm_start": best}
+    # Channels that were normalised one by one differ in their modulus.
+    return {"warm_start": best.x * (instance.problem.modulus / instance.previous.modulus)}
 
 
 def _proven(problem: pb.Problem) -> pb.Result:

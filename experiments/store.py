@@ -15,8 +15,12 @@ from phasebeam.experiments.worker import Record
 from phasebeam.files.atomic import PathLike, write_text
 from phasebeam.files.text import parse_json, read_text
 from phasebeam.files.versions import FORMAT_VERSION, check_version
+from phasebeam.solvers.options import listed_starts
 
-OUTPUTS = ("rows.csv", "report.html", "table.md", "table.tex")
+FIGURES = "report-figures"
+OUTPUTS = ("rows.csv", "report.html", "table.md", "table.tex", FIGURES)
+# A release that would take the steps of a sequence as independent, or misreport a kind of start, refuses this version.
+STARTS_VERSION = 2
 # A result holds its problem. Beyond this many channel entries, JSON gets slow and large.
 MOST_JSON_ENTRIES = 10_000
 
@@ -40,7 +44,7 @@ class Store:
         except OSError as error:
             raise pb.InputError(f"Cannot make the folder {self.folder}: {error.strerror}. Choose another.") from None
         manifest = {
-            "format_version": FORMAT_VERSION,
+            "format_version": _version_for(study),
             "title": study.title,
             "baselines": {method.name: method.baseline for method in study.methods},
             "runs": [job.key for job in study.jobs],
@@ -53,7 +57,7 @@ class Store:
         manifest = parse_json(read_text(self._manifest), self._manifest)
         kinds = {"format_version": int, "title": str, "baselines": dict, "runs": list}
         if isinstance(manifest, dict) and "format_version" in manifest:
-            check_version(manifest["format_version"], self._manifest)
+            check_version(manifest["format_version"], self._manifest, STARTS_VERSION)
             whole = all(isinstance(manifest.get(key), kind) for key, kind in kinds.items())
             if whole and all(re.fullmatch("[0-9a-f]+", str(key)) for key in manifest["runs"]):
                 return manifest
@@ -78,3 +82,20 @@ class Store:
 
     def records(self) -> list[Record]:
         return [record for key in self.manifest()["runs"] if (record := self.load(key))]
+
+
+def _version_for(study: Study) -> int:
+    """The oldest version that describes the study, so that earlier releases still open what they can read."""
+    if any(job.instance.sequence is not None for job in study.jobs):
+        return STARTS_VERSION
+    for method in study.methods:
+        is_partial = method.start is not None and method.start.kind == "partial"
+        options = method.options
+        if (
+            is_partial
+            or len(listed_starts(options.warm_start)) > 1
+            or options.start_as != "start"
+            or options.trust_solver
+        ):
+            return STARTS_VERSION
+    return FORMAT_VERSION

@@ -5,13 +5,17 @@ import json
 import re
 import tempfile
 import traceback
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import phasebeam as pb
-from phasebeam.experiments.sources import load_function
+from phasebeam.experiments.methods import GivenStart, StartFile
+from phasebeam.experiments.sources import Source, load_function
 from phasebeam.experiments.study import Job
 from phasebeam.solvers import plugins
 from phasebeam.solvers.options import HEURISTICS
@@ -34,7 +38,7 @@ def run_job(job: Job) -> Record:
 
 
 def _described(error: BaseException) -> list[str]:
-    """One line, and for an exception in a user's function their part of the traceback."""
+    """One line, and for an exception in a plug-in its part of the traceback."""
     if not raised_by_plugin(error):
         return [str(error) if isinstance(error, pb.PhasebeamError) else repr(error)]
     trace = traceback.TracebackException.from_exception(error)
@@ -48,24 +52,46 @@ def failed_record(job: Job, why: str, trace: str | None = None) -> Record:
 
 
 def _solve(job: Job, folder: Path) -> pb.Result:
-    problem, options = job.instance.problem, job.method.options.replace(seed=job.seed)
-    if job.start_file:
-        name, content = job.start_file
-        (folder / name).write_bytes(content)
-        options = options.replace(warm_start=folder / name)
-    if job.method.start:
-        options = options.replace(**job.method.start.options_for(problem, job.seed))
-    own: dict[str, Any] = {
-        name: load_function(name, source, folder / name) for name, source in job.method.sources.items()
-    }
-    if "solver" not in own:
-        formulation = "real" if "formulation" in own else options.formulation
-        _rehearse(options.solver, options.handling or ("plain" if own.keys() - {"warm_start"} else None), formulation)
+    method = job.method
+    options = method.options.replace(seed=job.seed)
+    if method.start:
+        options = options.replace(**method.start.options_for(job.instance, job.seed))
+    here: dict[str, Any] = {name: load_function(name, source, folder / name) for name, source in method.sources.items()}
+    if "solver" not in here:
+        formulation = "real" if "formulation" in here else options.formulation
+        _rehearse(options.solver, options.handling or ("plain" if here else None), formulation)
+    starts = [_unpacked(start, folder / f"start_{i}") for i, start in enumerate(method.given_starts)]
+    if starts:
+        here["warm_start"] = starts if len(starts) > 1 else starts[0]
     _reset_peak_memory()
-    result = pb.solve(problem, dataclasses.replace(options, **own))
+    result = pb.solve(job.instance.problem, dataclasses.replace(options, **here))
     if result.stopped_by == pb.Stop.INTERRUPTED:
         raise pb.SolverError("its worker was interrupted")
-    return result
+    return _with_file_names(result, method.given_starts)
+
+
+def _unpacked(start: GivenStart, folder: Path) -> Any:
+    """An entry of `warm_start` as `solve` takes it on this worker."""
+    if isinstance(start, Source):
+        return load_function("warm_start", start, folder)
+    if isinstance(start, StartFile):
+        folder.mkdir()
+        (folder / start.name).write_bytes(start.content)
+        return folder / start.name
+    return start
+
+
+def _with_file_names(result: pb.Result, given: tuple[GivenStart, ...]) -> pb.Result:
+    """Name each start file without its folder, since the worker's copy is gone when anyone reads the result."""
+    if not any(isinstance(entry, StartFile) for entry in given):
+        return result
+    starts = tuple(
+        dataclasses.replace(start, source=entry.name) if isinstance(entry, StartFile) else start
+        for start, entry in zip(result.starts, given, strict=True)
+    )
+    best = starts[result.starts.index(result.start)]
+    options = result.options | {"warm_start": ", ".join(start.source for start in starts)}
+    return dataclasses.replace(result, start=best, starts=starts, options=options)
 
 
 @cache
@@ -91,7 +117,7 @@ def _peak_megabytes() -> float | None:
 
 
 def is_heuristic(solver: Any) -> bool:
-    """Whether a recorded solver is one of our heuristics, or a user's."""
+    """Whether a recorded solver is one of our heuristics, or a plug-in."""
     return solver in HEURISTICS or plugins.is_plugin(solver)
 
 
@@ -102,6 +128,8 @@ def _identity(job: Job) -> dict[str, Any]:
         "instance": instance.name,
         "method": job.method.name,
         "seed": job.seed,
+        "sequence": instance.sequence,
+        "step": instance.step,
         "antennas": problem.antennas,
         "users": problem.users,
         "max_error": problem.max_error,
@@ -109,11 +137,6 @@ def _identity(job: Job) -> dict[str, Any]:
 
 
 def _record(job: Job, result: pb.Result) -> Record:
-    if job.start_file:
-        # The worker's copy of the file is gone by the time anyone reads the result.
-        label = job.start_file[0]
-        start = dataclasses.replace(result.start, source=label)
-        result = dataclasses.replace(result, start=start, options=result.options | {"warm_start": label})
     plain, start = pb.result_to_dict(result), result.start
     found = [event for event in result.history if event.objective is not None]
     row = _identity(job) | {
@@ -126,25 +149,38 @@ def _record(job: Job, result: pb.Result) -> Record:
             "extended",
             "lower_bound",
             "error",
-            "nodes",
             "seconds",
             "found_by",
             "proved_by",
         )
     }
-    heuristic = result.seconds if is_heuristic(result.options["solver"]) else start.seconds
+    starts = result.starts or (start,)
+    heuristic = result.seconds if is_heuristic(result.options["solver"]) else sum(each.seconds for each in starts)
     row |= {
+        "nodes": result.nodes if result.nodes_known else None,
+        "root_bound": plain["root_bound"],
+        "cpu_seconds": result.cpu_seconds,
+        "work": result.work,
+        "selection": None if result.x is None else _as_text(np.flatnonzero(result.x)),
         "heuristic_seconds": heuristic,
         "solver_seconds": result.seconds - heuristic,
-        "start": str(job.method.start or start.source),
+        "start": str(job.method.start or " + ".join(each.source for each in starts)),
         "start_count": start.count,
         "start_fate": str(start.fate),
+        "start_repaired": start.repaired,
+        "start_selection": None if start.selection is None else _as_text(start.selection),
         "time_to_first": found[0].seconds if found else None,
         "time_to_best": min((e.seconds for e in found if e.objective == result.objective), default=None),
         "peak_megabytes": _peak_megabytes(),
+        "notes": "\n".join(result.notes) or None,
         "failure": None,
     }
     options = plain["options"] | {"native": json.dumps(plain["options"]["native"])}
     for prefix, table in (("counter", result.counters), ("option", options), ("version", result.versions)):
         row |= {f"{prefix}_{name}": value for name, value in table.items()}
     return {"row": row, "history": plain["history"], "result": result}
+
+
+def _as_text(antennas: Iterable[Any]) -> str:
+    """A selection as one cell of a row."""
+    return " ".join(map(str, antennas))

@@ -12,8 +12,9 @@ import pytest
 import phasebeam as pb
 from phasebeam.experiments import cluster as dask_side
 from phasebeam.experiments import load_histories, load_rows, load_run, run_study
+from phasebeam.experiments.instances import LABEL_FIELDS, Instance
 from phasebeam.experiments.store import Store
-from phasebeam.experiments.study import LABEL_FIELDS, SHIPPED, Instance, load_study
+from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
 from phasebeam.solvers import registry
 
@@ -165,7 +166,8 @@ def test_ctrl_c_ends_a_study_with_one_line(tmp_path):
         wait_for(lambda: saved(out))
         os.killpg(running.pid, signal.SIGINT)
         errors = running.communicate(timeout=300)[1]
-    assert (running.returncode, errors.count("\n")) == (130, 1), errors
+    messages = [line for line in errors.splitlines() if "runs done" not in line]
+    assert (running.returncode, len(messages)) == (130, 1), errors
     assert 1 <= len(pd.read_csv(out / "rows.csv")) == len(saved(out)) < 6
     assert set(load_rows(out)["stopped_by"]) == {"time_limit"}
 
