@@ -1,4 +1,4 @@
-"""A table as Markdown and as LaTeX."""
+"""A table as Markdown, as LaTeX, and in blocks that fit a screen."""
 
 import re
 from collections.abc import Iterator
@@ -9,13 +9,34 @@ from phasebeam.experiments.tables import Table
 # Widths are in digits of \footnotesize. A page of the article class holds 78 of them and 45 lines at 12 pt, more at 10.
 PAGE_WIDTH, PAGE_LINES = 74, 36
 NAME_WIDTH, GROUP_WIDTH, HEADER_WIDTH, COLUMN_GAP = 24, 16, 9, 1.6
+# A laptop's screen holds the first column of a table and this many more.
+SCREEN_COLUMNS = 11
 BEYOND_A_DIGIT = {
     "[MWmw@%&À-ÿ]": 1.1,
-    "[A-LN-VX-Z<>+=#]": 0.6,
+    "[A-LN-VX-Z<>≥≤≈+=#]": 0.6,
     "[bdhknpquvxy]": 0.12,
     "[rst()]": -0.2,
     "[-.,: fijl]": -0.3,
 }
+
+
+def for_a_screen(table: Table) -> list[Table]:
+    """A wide table in blocks of whole groups. All repeat the first column."""
+    first, *others = _groups(table)
+    blocks = [[first]]
+    for label, span in others:
+        if sum(len(columns) for _, columns in blocks[-1][1:]) + len(span) > SCREEN_COLUMNS:
+            blocks.append([first])
+        blocks[-1].append((label, span))
+    return [_only(table, groups) for groups in blocks]
+
+
+def _only(table: Table, groups: list[tuple[str, range]]) -> Table:
+    def cells(row: list[str]) -> list[str]:
+        return [row[i] for _, span in groups for i in span]
+
+    above = [(label, len(span)) for label, span in groups] if table.groups else []
+    return Table(above, cells(table.header), list(map(cells, table.body)), list(map(cells, table.footer)))
 
 
 def markdown_text(text: str) -> str:
@@ -33,12 +54,13 @@ def to_markdown(table: Table) -> str:
 def latex_text(text: str) -> str:
     """Text that pdflatex prints without further packages. A letter that it lacks appears as its code."""
     special = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    special |= {"≥": r"$\geq$", "≤": r"$\leq$", "≈": r"$\approx$"}
     special |= {char: f"${char}$" for char in "<>|"} | {char: f"{{{char}}}" for char in "[]*"}
     return "".join(special.get(c, f"\\{c}" if c in "&%$#_{}" else c) for c in _printable(text))
 
 
 def _printable(text: str) -> str:
-    return re.sub("[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda match: f"(U+{ord(match[0]):04X})", " ".join(text.split()))
+    return re.sub("[^ -~À-ÏÑ-Ýß-ïñ-ýÿ≥≤≈]", lambda match: f"(U+{ord(match[0]):04X})", " ".join(text.split()))
 
 
 def latex_note(text: str) -> str:

@@ -18,7 +18,7 @@ class Means(NamedTuple):
 
 
 class SpeedUp(NamedTuple):
-    """The geometric mean of paired ratios, and its 95% interval."""
+    """A ratio that was estimated from paired runs, and its 95% interval."""
 
     ratio: float
     low: float
@@ -41,6 +41,20 @@ def speed_up(log_ratios: ArrayLike) -> SpeedUp:
     resampled = np.random.default_rng(0).choice(logs, (RESAMPLES, len(logs))).mean(axis=1)
     low, high = np.exp(np.quantile(resampled, [0.025, 0.975])) if len(logs) > 1 else (np.nan, np.nan)
     return SpeedUp(float(np.exp(logs.mean())), float(low), float(high))
+
+
+def share_of_speed_up(part: ArrayLike, whole: ArrayLike) -> SpeedUp | None:
+    """The mean of one method's log speed-ups as a share of another's, on the same instances.
+
+    Both are resampled together. There is no share unless the whole is clearly a gain, since it is the divisor.
+    """
+    part_logs, whole_logs = np.asarray(part, float), np.asarray(whole, float)
+    if len(whole_logs) < 2 or not speed_up(whole_logs).low > 1:
+        return None
+    chosen = np.random.default_rng(0).integers(len(whole_logs), size=(RESAMPLES, len(whole_logs)))
+    gains = np.maximum(whole_logs[chosen].mean(axis=1), 1e-9)
+    low, high = np.quantile(part_logs[chosen].mean(axis=1) / gains, [0.025, 0.975])
+    return SpeedUp(float(part_logs.mean() / whole_logs.mean()), float(low), float(high))
 
 
 def performance_ratios(seconds: np.ndarray, solved: np.ndarray) -> np.ndarray:

@@ -1,16 +1,15 @@
-"""A report's tables as text cells."""
+"""Tables as text cells, and those that describe each method by itself."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from phasebeam.experiments import worker
-from phasebeam.experiments.rows import CLAIMS
-from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT, means, speed_up
+from phasebeam.experiments.pairs import runs_by_method
+from phasebeam.experiments.rows import is_heuristic
+from phasebeam.experiments.statistics import NODE_SHIFT, TIME_SHIFT, means
 
-MISSING = "-"
+MISSING, UNKNOWN = "-", "?"
 
 
 class Table(NamedTuple):
@@ -26,19 +25,15 @@ def figure(value: float) -> str:
     """At least three significant digits and one decimal, and never an exponent."""
     if not math.isfinite(value):
         return MISSING
-    return f"{value:,.{max(1, 2 - math.floor(math.log10(value))) if value > 0 else 0}f}"
+    return f"{value:,.{max(1, 2 - math.floor(math.log10(abs(value)))) if value else 0}f}"
 
 
 def _whole(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
-def is_heuristic(runs: pd.DataFrame) -> bool:
-    return any(map(worker.is_heuristic, runs["option_solver"].unique()))
-
-
-def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {str(name): runs.set_index(["instance", "seed"]) for name, runs in rows.groupby("method", sort=False)}
+def _nodes(value: float, mark: str) -> str:
+    return mark + _whole(value) if math.isfinite(value) else UNKNOWN
 
 
 def paper_table(rows: pd.DataFrame) -> Table:
@@ -47,7 +42,7 @@ def paper_table(rows: pd.DataFrame) -> Table:
     A heuristic shows its count in place of nodes. Time-outs are marked ">" and enter the means as they are.
     A claim that another run's point contradicts is marked "!".
     """
-    methods, several_seeds = _by_method(rows), rows["seed"].nunique() > 1
+    methods, several_seeds = runs_by_method(rows), rows["seed"].nunique() > 1
     heuristics = {name for name, runs in methods.items() if is_heuristic(runs)}
     body, complete = [], []
     for key, runs in rows.groupby(["instance", "seed"], sort=False):
@@ -57,17 +52,25 @@ def paper_table(rows: pd.DataFrame) -> Table:
         body.append([*cells, _optimum(rows[rows["instance"] == key[0]])])
         if (runs["status"] != "failed").sum() == len(methods):
             complete.append(key)
-    footer = [["Geometric mean"], ["Shifted geometric mean"], ["Arithmetic mean"]] if complete else []
-    for name, own in methods.items() if complete else ():
-        nodes = means(own.loc[complete, "nodes"], NODE_SHIFT, 1)
-        times = means(own.loc[complete, "seconds"], TIME_SHIFT, 1e-6)
-        mean_count = ["", "", figure(own.loc[complete, "count"].mean(skipna=False))]
-        mark = "" if name in heuristics else _mark(own.loc[complete])
-        for line, node_mean, count, time_mean in zip(footer, nodes, mean_count, times, strict=True):
-            line += [count if name in heuristics else mark + _whole(node_mean), mark + figure(time_mean)]
+    footer = []
+    if complete:
+        footer = [["Geometric mean"], ["Shifted geometric mean"], ["Arithmetic mean"]]
+        for name, own in methods.items():
+            for line, two_cells in zip(footer, _mean_cells(own.loc[complete], name in heuristics), strict=True):
+                line += two_cells
     header = [label for name in methods for label in ("count" if name in heuristics else "nodes", "time (s)")]
     groups = [("", 1), *((name, 2) for name in methods), ("", 1)]
     return Table(groups, ["Instance", *header, "optimum"], body, [[*line, ""] for line in footer])
+
+
+def _mean_cells(runs: pd.DataFrame, heuristic: bool) -> list[tuple[str, str]]:
+    """One method's two cells for each of the three means."""
+    times = means(runs["seconds"], TIME_SHIFT, 1e-6)
+    if heuristic:
+        counts = ["", "", figure(runs["count"].mean(skipna=False))]
+        return [(count, figure(time)) for count, time in zip(counts, times, strict=True)]
+    mark, nodes = _mark(runs), means(runs["nodes"], NODE_SHIFT, 1)
+    return [(_nodes(count, mark), mark + figure(time)) for count, time in zip(nodes, times, strict=True)]
 
 
 def _mark(runs: pd.DataFrame) -> str:
@@ -80,11 +83,11 @@ def _cells(runs: pd.DataFrame, heuristic: bool) -> list[str]:
         return ["failed", MISSING]
     if heuristic:
         return [_whole(run["count"]), figure(run["seconds"])]
-    return [_mark(runs) + _whole(run["nodes"]), _mark(runs) + figure(run["seconds"])]
+    return [_nodes(run["nodes"], _mark(runs)), _mark(runs) + figure(run["seconds"])]
 
 
 def _optimum(runs: pd.DataFrame) -> str:
-    """What is known of the problem itself. The bound of a user's model is about that model alone."""
+    """What is known of the problem itself. The bound of a custom model is about that model alone."""
     best, own = runs["count"].min(), runs[~runs["extended"]]
     if own["contradicted"].any():
         return "runs disagree"
@@ -96,11 +99,11 @@ def _optimum(runs: pd.DataFrame) -> str:
     return _whole(best) if bound == best else f"{_whole(bound)} to {_whole(best)}"
 
 
-def _share(flags: pd.Series) -> str:
+def share(flags: pd.Series) -> str:
     return f"{flags.sum()} of {len(flags)}"
 
 
-def _found_best(runs: pd.DataFrame) -> pd.Series:
+def found_best(runs: pd.DataFrame) -> pd.Series:
     """For each run on an instance where some run found a point: whether it found the fewest antennas."""
     return (runs["count"] == runs["best_count"])[runs["best_count"].notna()]
 
@@ -108,16 +111,17 @@ def _found_best(runs: pd.DataFrame) -> pd.Series:
 def summary_table(rows: pd.DataFrame) -> Table:
     body = []
     for name, runs in rows.groupby("method", sort=False):
-        started = runs["start_fate"].notna() & (runs["start_fate"] != "none")
-        found = _found_best(runs)
+        # A hint or a cutoff is never accepted, and that is no fault.
+        started = runs["start_fate"].notna() & ~runs["start_fate"].isin(["none", "hinted", "cutoff"])
+        found = found_best(runs)
         body.append(
             [
                 str(name),
-                _share(runs["proven"]),
-                _share(found),
+                share(runs["proven"]),
+                share(found),
                 figure((runs["count"] - runs["best_count"])[found.index].mean(skipna=False)),
                 str((runs["status"] == "failed").sum()),
-                _share(runs["start_fate"][started] == "accepted") if started.any() else MISSING,
+                share(runs["start_fate"][started] == "accepted") if started.any() else MISSING,
                 figure(runs["seconds"].sum(min_count=1)),
                 figure(runs["heuristic_seconds"].sum(min_count=1)),
                 figure(runs["time_to_best"][found.index].where(found, math.inf).median()),
@@ -130,44 +134,14 @@ def summary_table(rows: pd.DataFrame) -> Table:
     return Table([], [*header, "peak memory (MB)"], body, [])
 
 
-def speed_up_table(rows: pd.DataFrame, baselines: dict[str, str | None]) -> Table:
-    """Each method against its baseline, or else the first method: how the pairs ended, and then their times."""
-    methods = _by_method(rows)
+def start_table(rows: pd.DataFrame) -> Table:
+    """What became of each method's starts, and how good they were."""
     body = []
-    for name, runs in methods.items():
-        base = baselines.get(name) or ""
-        base = base if base in methods else next(iter(methods))
-        own, other = runs.align(methods[base], join="inner", axis=0)
-        if name == base or own.empty:
-            continue
-        same = _same_end(own, other)
-        ends = [_share(same), str(_ended_better(own, other).sum()), str(_ended_better(other, own).sum())]
-        # The few pairs on which a weak method keeps up are its easy ones, so a ratio from them would flatter it.
-        times = _ratios(_time_to_end(other)[same], _time_to_end(own)[same]) if same.mean() >= 0.5 else [MISSING] * 3
-        body.append([name, base, _share(_found_best(own)), *ends, *times])
-    header = ["Method", "against", "best count found", "same end", "ended better", "ended worse"]
-    return Table([], [*header, "speed-up", "95% interval", "ratio of total times"], body, [])
-
-
-def _same_end(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
-    """Both proved the same answer, or both are heuristics that found the same count."""
-    same_value = np.isclose(a["objective"], b["objective"], equal_nan=True) & (a["status"] == b["status"])
-    finished = a["status"].isin(CLAIMS) | ((a["status"] == "feasible") & is_heuristic(a) & is_heuristic(b))
-    return same_value & finished
-
-
-def _time_to_end(runs: pd.DataFrame) -> pd.Series:
-    """A heuristic is there once it has its count. To charge it for looking further would reward the one that stops."""
-    return runs["time_to_best"].fillna(runs["seconds"]) if is_heuristic(runs) else runs["seconds"]
-
-
-def _ended_better(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
-    """a has fewer antennas than b, or as many and a proof that b lacks."""
-    mine, theirs = a["count"].fillna(math.inf), b["count"].fillna(math.inf)
-    return ~_same_end(a, b) & ((mine < theirs) | ((mine == theirs) & a["proven"] & ~b["proven"]))
-
-
-def _ratios(baseline: pd.Series, own: pd.Series) -> list[str]:
-    ratio, low, high = speed_up(np.log(baseline / own).groupby("instance").mean())
-    interval = f"{figure(low)} to {figure(high)}" if math.isfinite(low) else MISSING
-    return [figure(ratio), interval, figure(baseline.sum() / own.sum())]
+    for name, runs in rows[rows["start_fate"].notna() & (rows["start_fate"] != "none")].groupby("method", sort=False):
+        fates = ", ".join(f"{count} {fate}" for fate, count in runs["start_fate"].value_counts().items())
+        repaired, extra = runs["start_repaired"].dropna().astype(bool), runs["start_extra"].dropna()
+        shares = [share(flags) if len(flags) else MISSING for flags in (repaired, extra == 0)]
+        averages = [figure(values.mean()) for values in (extra, runs["start_distance"], runs["heuristic_seconds"])]
+        body.append([str(name), fates, *shares, *averages])
+    header = ["Method", "fates", "repaired", "had the best count", "mean extra antennas", "mean distance"]
+    return Table([], [*header, "mean time (s)"], body, [])

@@ -15,7 +15,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--workers", type=int, help="local processes; by default as many as the cores allow")
     parser.add_argument("--scheduler", help="the address of a running Dask scheduler, instead of local processes")
 
-    parser = commands.add_parser("report", help="write a study's HTML page and its tables")
+    parser = commands.add_parser("report", help="write a study's HTML page, its tables and its figures")
     parser.set_defaults(run=report)
     parser.add_argument("folder")
 

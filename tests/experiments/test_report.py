@@ -1,16 +1,18 @@
-import json
 import math
 import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from phasebeam.experiments import load_rows, write_report
+from phasebeam.experiments import load_rows
 from phasebeam.experiments.rows import primal_integral
 from phasebeam.experiments.statistics import performance_ratios, speed_up
+
+from synthetic_studies import paired, report
 
 pytestmark = pytest.mark.slow
 # Default SCIP in Table 1 of Fischer, Hegde, Matter, Pesavento, Pfetsch and Tillmann, arXiv:1802.07990.
@@ -24,33 +26,6 @@ PAPER_NODES = """
 141531 8070 4879 496 190 15 201 2256 39191 1810 3648 104244 70950 9764 56580 397 360 505 476 11498
 6464 830 6626 217176 75975 51999 82051
 """
-
-
-def report(folder, rows, title="A study"):
-    """Store the rows as a study, write its report, and return the Markdown table."""
-    (folder / "runs").mkdir()
-    for key, row in enumerate(rows):
-        plain = {
-            "set": "s",
-            "seed": 0,
-            "status": "optimal",
-            "count": 3,
-            "lower_bound": 3,
-            "nodes": 1,
-            "seconds": 1.0,
-        }
-        count = (plain | row)["count"]
-        history = [{"seconds": 0.001, "lower_bound": 1, "objective": count, "stage": "x"}] if count else []
-        (folder / "runs" / f"{key}.json").write_text(json.dumps({"row": plain | row, "history": history}))
-    manifest = {
-        "format_version": 1,
-        "title": title,
-        "baselines": {},
-        "runs": list(map(str, range(len(rows)))),
-    }
-    (folder / "study.json").write_text(json.dumps(manifest))
-    write_report(folder)
-    return (folder / "table.md").read_text()
 
 
 def test_the_means_are_the_papers(tmp_path):
@@ -74,19 +49,12 @@ def test_time_outs_are_marked_and_kept_and_failures_left_out(tmp_path):
     assert r"| a | 1 | 1.00 | \>1 | \>9.00 | 3 |" in table
     assert "| c | 1 | 500.0 | failed | - | 3 |" in table
     assert r"| Arithmetic mean | 1 | 1.00 | \>1 | \>5.00 |" in table
-    assert "| y | x | 2 of 3 | 1 of 3 | 0 | 2 | - | - | - |" in table
+    assert "| y | x | 2 of 3 | 1 of 3 | 0 | 2 | ≤0.333 |" in table
     assert "1 failed: its worker died" in (tmp_path / "report.html").read_text()
 
 
 def heuristic(count, seconds):
     return {"option_solver": "swap", "status": "feasible", "lower_bound": 0, "count": count, "seconds": seconds}
-
-
-def paired(*runs):
-    """Rows of the methods x and y, from one pair of runs for each instance."""
-    return [
-        {"instance": f"i{i}", "method": m} | run for i, two in enumerate(runs) for m, run in zip("xy", two, strict=True)
-    ]
 
 
 @pytest.mark.parametrize("baseline", [{}, heuristic(3, 1.0)], ids=["exact", "heuristic"])
@@ -99,10 +67,11 @@ def test_a_heuristic_that_gives_up_early_gets_no_speed_up(baseline, tmp_path):
     assert integrals["x", "i1"] == integrals["y", "i0"] == pytest.approx(0.001)
 
 
-def test_a_speed_up_rests_on_the_pairs_with_the_same_end(tmp_path):
+def test_giving_up_without_a_limit_leaves_only_the_figure_where_both_solved(tmp_path):
     gave_up = {"status": "feasible", "stopped_by": "solver_limit", "seconds": 0.01, "lower_bound": 2}
     table = report(tmp_path, paired(*[({}, {"seconds": 0.5})] * 3, ({}, gave_up), (gave_up, {}), (gave_up, gave_up)))
-    assert "| y | x | 6 of 6 | 3 of 6 | 1 | 1 | 2.00 | 2.00 to 2.00 | 2.00 |" in table
+    assert "| y | x | 6 of 6 | 3 of 6 | 1 | 1 | - | - | 2.00 | 2.00 to 2.00 | - |" in table
+    assert "x; y: 2 of 6 runs stopped without a proof" in table
 
 
 def test_two_heuristics_are_timed_until_they_had_their_count(tmp_path):
@@ -141,7 +110,10 @@ def test_users_text_stays_text_and_the_page_stands_alone(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "<script>" not in page
     assert "<b>" not in page
-    assert [link[:10] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image"] * 2
+    assert {link[:10] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image"}
+    pictures = [ElementTree.parse(path) for path in tmp_path.glob("report-figures/*.svg")]
+    assert len(pictures) == page.count("<img")
+    assert not [node for picture in pictures for node in picture.iter() if node.tag.endswith("script")]
     assert r"\_\<script\>a\|b" in table
     assert r"\$\textbackslash{}x\$ 50\% \& \#" in (tmp_path / "table.tex").read_text()
     assert pd.read_csv(tmp_path / "rows.csv")["method"][0] == "'=1+1"
