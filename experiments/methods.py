@@ -78,8 +78,6 @@ def _method(block: dict[str, Any], study: dict[str, Any], folder: Path) -> Metho
             merged["warm_start"] = "none"
         else:
             start = StartKind.checked(merged)
-        if merged["start"] == "previous":
-            merged.setdefault("repair_start", True)
     entries = _start_entries(name, merged.get("warm_start"), folder)
     options = pb.options_from_table({key: value for key, value in merged.items() if key not in METHOD_KEYS}, folder)
     # What the solver lacks is set aside if it came from [defaults], and refused if the method itself asks for it.

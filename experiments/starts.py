@@ -23,12 +23,14 @@ class StartKind(NamedTuple):
         extra: how many antennas too many a "worse" start has.
         drift: how far the channel of a "drift" start has moved.
         keep: the share of the optimal selection that a "partial" start gives away.
+        repair: a "drift" or "previous" start that is no longer feasible is repaired. It is, unless the method says no.
     """
 
     kind: str
     extra: int
     drift: float
     keep: float
+    repair: bool
 
     @classmethod
     def checked(cls, method: dict[str, Any]) -> "StartKind":
@@ -38,13 +40,16 @@ class StartKind(NamedTuple):
             whole_number("extra", method.get("extra", 1), 1),
             share("drift", method.get("drift", DEFAULT_DRIFT), "the channel"),
             share("keep", method.get("keep", 0.5), "the antennas"),
+            method.get("repair_start") is not False,
         )
 
     @property
     def identity(self) -> list[Any]:
-        """Its part of a run's key. The keys of saved studies have no `keep`."""
+        """Its part of a run's key. The keys of saved studies have neither `keep` nor `repair`."""
         if self.kind == "partial":
             return [self.kind, self.keep]
+        if self.kind in ("drift", "previous") and not self.repair:
+            return [self.kind, self.drift, "unrepaired"]
         return [self.kind, self.extra, self.drift]
 
     def __str__(self) -> str:
@@ -59,9 +64,9 @@ class StartKind(NamedTuple):
         """The arguments of `solve` that give this start. Making it is not part of a run's time."""
         problem = instance.problem
         if self.kind == "previous":
-            return _from_previous_step(instance)
+            return _from_previous_step(instance, self.repair)
         if self.kind == "drift":
-            return {"warm_start": _proven(earlier_problem(problem, self.drift, seed)), "repair_start": True}
+            return {"warm_start": _proven(earlier_problem(problem, self.drift, seed)), "repair_start": self.repair}
         best = _proven(problem)
         if best.x is None or best.count is None or self.kind == "optimal":
             return {"warm_start": best}
@@ -93,15 +98,14 @@ def part_of(selection: np.ndarray, keep: float, seed: int) -> pb.Partial:
     return pb.Partial(on=some_of(np.flatnonzero(selection)), off=some_of(np.flatnonzero(~selection)))
 
 
-def _from_previous_step(instance: Instance) -> dict[str, Any]:
+def _from_previous_step(instance: Instance, repair: bool) -> dict[str, Any]:
     """The optimum of the step before, solved afresh, so that no run depends on another run or its time limit."""
     if instance.previous is None:
         return {"warm_start": "none", "repair_start": False, "start_as": "start"}
     best = _proven(instance.previous)
-    if best.x is None:
-        return {"warm_start": best}
     # Channels that were normalised one by one differ in their modulus.
-    return {"warm_start": best.x * (instance.problem.modulus / instance.previous.modulus)}
+    start = best if best.x is None else best.x * (instance.problem.modulus / instance.previous.modulus)
+    return {"warm_start": start, "repair_start": repair}
 
 
 def _proven(problem: pb.Problem) -> pb.Result:

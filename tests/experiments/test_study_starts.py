@@ -132,6 +132,14 @@ def test_a_step_starts_from_the_optimum_before_it_which_is_repaired_if_need_be(s
     assert unrepaired["start_fate"].tolist() == ["none", "accepted", "rejected", "rejected"]
 
 
+@pytest.mark.parametrize("kind", ["drift", "previous"])
+def test_a_start_from_another_channel_is_repaired_unless_the_method_says_no(kind, study):
+    text = DRAWN + "sequence = 2\n" + METHOD + f'start = "{kind}"\n'
+    jobs = [study(text + option).jobs[1] for option in ("", "repair_start = false")]
+    assert [job.method.start.options_for(job.instance, 0)["repair_start"] for job in jobs] == [True, False]
+    assert jobs[0].key != jobs[1].key
+
+
 def test_a_partial_start_has_its_share_of_the_antennas_that_are_on_and_off():
     selection = np.arange(30) < 5
     small, large = part_of(selection, 0.28, seed=1), part_of(selection, 0.5, seed=1)
