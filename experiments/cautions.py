@@ -25,7 +25,7 @@ def cautions_for(rows: pd.DataFrame, compared: list[Pairs]) -> list[str]:
             methods_by_text.setdefault(text, []).append(name)
     cautions = list(_about_versions(rows))
     for text, names in methods_by_text.items():
-        subject = names[0] if len(names) == 1 else f"Each of {'; '.join(names)}"
+        subject = names[0] if len(names) == 1 else "Each of " + ", ".join(f'"{name}"' for name in names)
         cautions.append(f"{subject}: {text}")
     return cautions
 

@@ -80,7 +80,8 @@ def speed_ups(compared: list[Pairs]) -> Figure | None:
     figure, axes = _lines_of_methods([pairs.method for pairs, _ in shown])
     main_style: dict[str, Any] = {"color": BLUE, "marker": "o"}
     solved_style: dict[str, Any] = {"color": GREY, "marker": "s", "markerfacecolor": "white", "markersize": 4}
-    values = [1.0]
+    # The axis always spans these two, so that a small gain looks small.
+    values = [0.5, 2.0]
     for line, (pairs, main) in enumerate(shown):
         for comparison, y, style in (
             (main, line - 0.13, main_style),
@@ -94,7 +95,7 @@ def speed_ups(compared: list[Pairs]) -> Figure | None:
         text = main.bound + number(main.speed_up.ratio)
         axes.text(1.01, line, text, transform=axes.get_yaxis_transform(), va="center", color=BLUE, fontsize=9)
     axes.axvline(1, color=BLACK, linewidth=0.8)
-    _log_axis(axes.xaxis, np.nanmin(values) / 1.3, np.nanmax(values) * 1.3)
+    _log_axis(axes.xaxis, np.nanmin(values) / 1.15, np.nanmax(values) * 1.15)
     axes.set_xlabel("speed-up over the baseline, with its 95% interval")
     _legend(figure, {"speed-up": main_style, "where both solved": solved_style})
     return figure
@@ -106,7 +107,7 @@ def paired_times(compared: list[Pairs]) -> Figure | None:
     if not shown:
         return None
     titles = [f"{_label(pairs.method, 28)}\nagainst {_label(pairs.baseline, 22)}" for pairs in shown]
-    figure, panels = _panels(titles, "the baseline's seconds", "the method's seconds", 2.3)
+    figure, panels = _panels(titles, "the baseline's seconds", "the method's seconds", 2.5)
     seconds = pd.concat([counted_seconds(runs) for pairs in shown for runs in (pairs.base, pairs.own)])
     ends = seconds.min() / 1.6, seconds.max() * 1.6
     solved_style: dict[str, Any] = {"color": BLUE, "marker": "o", "markersize": 3.5, "linestyle": "none", "alpha": 0.7}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 from phasebeam.experiments.tables import Table
@@ -76,6 +77,7 @@ def to_latex(table: Table, title: str) -> str:
     )
 
 
+@lru_cache(maxsize=4096)
 def _width(text: str) -> float:
     """At least the width of the text in Computer Modern."""
     return len(text) + sum(extra * len(re.findall(letters, text)) for letters, extra in BEYOND_A_DIGIT.items())

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ def counted_seconds(runs: pd.DataFrame) -> pd.Series:
     """
     if is_heuristic(runs):
         return runs["time_to_best"].fillna(runs["seconds"])
+    if runs["proven"].all():
+        return runs["seconds"]
     limit = runs["option_time_limit"].fillna(runs["seconds"].where(runs["stopped_by"] == "time_limit"))
     return runs["seconds"].where(runs["proven"], limit)
 
@@ -81,11 +84,11 @@ class Pairs:
     def on_instances(self, instances: pd.Index) -> "Pairs":
         return self.where(self.own.index.get_level_values("instance").isin(instances))
 
-    @property
+    @cached_property
     def are_exact(self) -> bool:
         return not is_heuristic(self.own) and not is_heuristic(self.base)
 
-    @property
+    @cached_property
     def same_end(self) -> pd.Series:
         """Both proved the same answer, or both are heuristics that found the same count."""
         own, base = self.own, self.base
@@ -146,6 +149,8 @@ class Pairs:
 
 def _would_look_fast(runs: pd.DataFrame, partners: pd.DataFrame) -> bool:
     """Whether a run without a proof has no limit to count, or one so short that it would beat its partner."""
+    if runs["proven"].all():
+        return False
     seconds = counted_seconds(runs)
     same_limit = runs["option_time_limit"] == partners["option_time_limit"]
     beats_partner = (seconds < counted_seconds(partners)) & ~same_limit

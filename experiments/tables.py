@@ -137,7 +137,10 @@ def summary_table(rows: pd.DataFrame) -> Table:
 def start_table(rows: pd.DataFrame) -> Table:
     """What became of each method's starts, and how good they were."""
     body = []
-    for name, runs in rows[rows["start_fate"].notna() & (rows["start_fate"] != "none")].groupby("method", sort=False):
+    for name, all_runs in rows.groupby("method", sort=False):
+        runs = all_runs[all_runs["start_fate"].notna() & (all_runs["start_fate"] != "none")]
+        if runs.empty:
+            continue
         fates = ", ".join(f"{count} {fate}" for fate, count in runs["start_fate"].value_counts().items())
         repaired, extra = runs["start_repaired"].dropna().astype(bool), runs["start_extra"].dropna()
         shares = [share(flags) if len(flags) else MISSING for flags in (repaired, extra == 0)]

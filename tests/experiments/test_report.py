@@ -71,7 +71,7 @@ def test_giving_up_without_a_limit_leaves_only_the_figure_where_both_solved(tmp_
     gave_up = {"status": "feasible", "stopped_by": "solver_limit", "seconds": 0.01, "lower_bound": 2}
     table = report(tmp_path, paired(*[({}, {"seconds": 0.5})] * 3, ({}, gave_up), (gave_up, {}), (gave_up, gave_up)))
     assert "| y | x | 6 of 6 | 3 of 6 | 1 | 1 | - | - | 2.00 | 2.00 to 2.00 | - |" in table
-    assert "x; y: 2 of 6 runs stopped without a proof" in table
+    assert 'Each of "x", "y": 2 of 6 runs stopped without a proof' in table
 
 
 def test_two_heuristics_are_timed_until_they_had_their_count(tmp_path):
