@@ -1,3 +1,4 @@
+import math
 import signal
 
 import pytest
@@ -17,6 +18,8 @@ def _heed_ctrl_c():
 def cli(capfd, tmp_path, monkeypatch):
     """Run a command in an empty folder. Returns its exit code, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
+    # A solve that has to compile its kernels lasts long enough to report its progress, which would change stderr.
+    monkeypatch.setattr("phasebeam.cli.progress.QUIET_SECONDS", math.inf)
 
     def run(*arguments):
         capfd.readouterr()
