@@ -7,6 +7,7 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.solvers import effort
 from phasebeam.solvers.oracle.answer import INFEASIBLE, Answer, Subproblem
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.oracle.interface import Oracle
 from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.result import Fate
@@ -25,7 +26,7 @@ def complete(run: Run, start: GivenStart) -> None:
     start.report = dataclasses.replace(start.report, seconds=start.report.seconds + budget.elapsed)
     if answer.x is not None and run.is_solution(answer.x):
         start.was_completed = True
-        selection = tuple(np.flatnonzero(answer.x).tolist())
+        selection = selection_of(answer.x)
         start.point, start.report = (
             answer.x,
             dataclasses.replace(start.report, count=len(selection), selection=selection),

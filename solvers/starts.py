@@ -15,6 +15,7 @@ from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.heuristic import run_local_search, run_swap
 from phasebeam.solvers.options import listed_starts, start_label
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.plugins import Plugin, is_plugin, label
 from phasebeam.solvers.result import Fate, Result, Start
@@ -96,7 +97,7 @@ def _make(run: Run, name: str, source: Any, budget: Budget, is_brief: bool) -> G
     elif report.fate == Fate.NONE:
         report = dataclasses.replace(report, fate=Fate.NOT_FOUND, evidence="there was no point to start from")
     if isinstance(point, np.ndarray):
-        selection = tuple(np.flatnonzero(point).tolist())
+        selection = selection_of(point)
         report = dataclasses.replace(report, count=len(selection), selection=selection)
     return GivenStart(point, report, stage)
 

@@ -20,6 +20,7 @@ from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers import effort, pipeline, warm_up
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.options import Options, start_label
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.oracle.choice import oracle_for
 from phasebeam.solvers.oracle.interface import Oracle
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
@@ -139,7 +140,7 @@ class LeastError:
             fate, evidence = Fate.UNUSED, "a setting that was at least as good was known already"
         else:
             fate, evidence = Fate.REJECTED, "it has too many antennas or misses user_min"
-        selection = tuple(np.flatnonzero(x).tolist())
+        selection = selection_of(x)
         report = Start(name, fate, len(selection), run.budget.elapsed - began, evidence, selection=selection)
         return GivenStart(x, report, objective=factor_at(run.problem, x) if run.is_solution(x) else math.inf)
 
