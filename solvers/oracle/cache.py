@@ -89,8 +89,9 @@ class OracleCache:
 
     def _recorded(self, answer: Answer) -> Answer:
         self._counters.update(answer.counters)
-        is_new = answer.x is not None and selection_of(answer.x) not in self._solutions
-        if answer.x is not None and is_new and violation(self.problem, answer.x * self.problem.modulus) is None:
+        if answer.x is None or selection_of(answer.x) in self._solutions:
+            return answer
+        if violation(self.problem, answer.x * self.problem.modulus) is None:
             self.remember(answer.x)
             self._new_solutions.append(answer.x)
         return answer
