@@ -4,6 +4,7 @@ import numbers
 
 import numpy as np
 
+from phasebeam.model.constellations import constellation_named
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem, check_size, positive_number
 
@@ -19,7 +20,7 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 def qpsk(users: int, rng: np.random.Generator, magnitude: float = SYMBOL_MAGNITUDE) -> np.ndarray:
     """(users,) symbols drawn evenly from the four diagonal phases."""
-    return magnitude * np.exp(1j * np.pi * (2 * rng.integers(4, size=users) + 1) / 4)
+    return magnitude * constellation_named("qpsk").draw(users, rng)
 
 
 def rayleigh(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

@@ -10,46 +10,49 @@ import numpy as np
 from phasebeam.files.arrays import open_arrays
 from phasebeam.files.numbers import is_number, parse_complex
 from phasebeam.files.stored import Stored
+from phasebeam.model.constellations import Constellation, constellation_named, names_a_constellation
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.model.instances import SYMBOL_MAGNITUDE, qpsk, whole_number
+from phasebeam.model.instances import SYMBOL_MAGNITUDE, whole_number
 from phasebeam.model.problem import MAX_USERS, finite_array
 
 TARGET_NAMES = ("s", "target")
 
 
 class Target(NamedTuple):
-    """`symbols` is a vector, one symbol for all users, or None for QPSK."""
+    """`symbols` is a vector, one symbol for all users, or a constellation to draw them from."""
 
-    symbols: np.ndarray | None
+    symbols: np.ndarray | Constellation
     from_file: bool = False
 
     @property
     def length(self) -> int | None:
-        return len(self.symbols) if self.symbols is not None and self.symbols.ndim else None
+        return len(self.symbols) if isinstance(self.symbols, np.ndarray) and self.symbols.ndim else None
 
     def for_users(self, chosen: np.ndarray, users: int, seed: int) -> np.ndarray:
         """The symbols of the `chosen` users, out of all `users` of the channel."""
-        if self.symbols is None:
-            return qpsk(users, np.random.default_rng(whole_number("target_seed", seed, 0)))[chosen]
+        if isinstance(self.symbols, Constellation):
+            rng = np.random.default_rng(whole_number("target_seed", seed, 0))
+            return SYMBOL_MAGNITUDE * self.symbols.draw(users, rng)[chosen]
         lists_all = self.length == users and (self.from_file or len(chosen) != users)
         return self.symbols[chosen] if lists_all else self.symbols
 
 
 def find_target(target: Any, arrays: dict[str, Stored], path: object) -> Target:
-    """Read `target`: None for the file's own, "qpsk", a variable, a file, symbols as text, or numbers."""
+    """Read `target`: None for the file's own, a constellation, a variable, a file, symbols as text, or numbers."""
     if target is None:
         name = next((name for name in TARGET_NAMES if name in arrays), None)
         if name is None:
             raise InputError(
                 f"{path} has no target named s. Pass target: a variable, a file, a list such as '1+1i,-1+1i', "
-                "one symbol for all users, or 'qpsk'."
+                "one symbol for all users, or a constellation such as 'qpsk'."
             )
         return Target(read_vector(name, arrays[name], MAX_USERS), True)
     if isinstance(target, str):
         if target in arrays:
             return Target(read_vector(target, arrays[target], MAX_USERS), True)
-        if target.lower() == "qpsk":
-            return Target(None)
+        # A file keeps its meaning even if it is called 16qam. Only "qpsk" has always meant the constellation.
+        if target.lower() == "qpsk" or (names_a_constellation(target) and not os.path.isfile(target)):
+            return Target(constellation_named(target))
         cells = target.strip("[] ").split(";" if ";" in target else ",")
         if all(map(is_number, cells)):
             symbols = np.array([parse_complex(cell) for cell in cells])
@@ -66,7 +69,7 @@ def _from_second_file(text: str, own_arrays: dict[str, Stored]) -> np.ndarray:
     if not os.path.exists(path):
         raise InputError(
             f"target {text!r} is no file, no list of numbers and no variable ({', '.join(list(own_arrays)[:8])}). "
-            "Give one of those, or 'qpsk'."
+            "Give one of those, or a constellation such as 'qpsk'."
         )
     with open_arrays(path) as arrays:
         names = [variable] if variable else [name for name in TARGET_NAMES if name in arrays][:1] or list(arrays)
