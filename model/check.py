@@ -5,21 +5,41 @@ import math
 import numpy as np
 
 from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, SharedProblem, point_shape, with_rows
 
 ERROR_TOLERANCE = 1e-6
 MODULUS_TOLERANCE = 1e-9
 
 
-def violation(problem: Problem, x: np.ndarray, factor: float = 1.0) -> str | None:
-    """Why the (antennas,) vector x is not a solution, or None if it is one. `factor` multiplies the upper limits."""
+def violation(problem: AnyProblem, x: np.ndarray, factor: float = 1.0) -> str | None:
+    """Why x is not a solution, or None if it is one. `factor` multiplies the upper limits.
+
+    x is an (antennas,) vector, or has one such row for each of the problems that share a selection.
+    """
     return violation_beyond_rounding(problem, x, factor, 0.0)
 
 
-def violation_beyond_rounding(problem: Problem, x: np.ndarray, factor: float, rounding: float) -> str | None:
+def violation_beyond_rounding(problem: AnyProblem, x: np.ndarray, factor: float, rounding: float) -> str | None:
     """As `violation`, for an x whose phases were rounded by up to `rounding` radians when it was saved."""
+    if isinstance(problem, SharedProblem):
+        return _shared_fault(problem, x, factor, rounding)
     if x.shape != (problem.antennas,):
         return f"it has shape {x.shape}, but the problem has {problem.antennas} antennas"
     return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE), rounding)
+
+
+def _shared_fault(shared: SharedProblem, x: np.ndarray, factor: float, rounding: float) -> str | None:
+    if x.shape != point_shape(shared):
+        return f"it has shape {x.shape}, but there are {len(shared)} problems with {shared.antennas} antennas"
+    # A phase shifter has no "off", so a selected antenna must be on in every problem.
+    missing = (x == 0) & x.any(axis=0)
+    if missing.any():
+        number, n = np.argwhere(missing)[0]
+        return f"antenna {shared.antenna_labels[n]} is selected, but off in problem {number}"
+    for number, (problem, row) in enumerate(with_rows(shared, x)):
+        if fault := violation_beyond_rounding(problem, row, factor, rounding):
+            return f"in problem {number}, {fault}"
+    return None
 
 
 def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
@@ -57,8 +77,10 @@ def _limit_fault(problem: Problem, x: np.ndarray, most: float, rounding: float) 
     return None
 
 
-def nearest_setting(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """The (antennas,) unit phases nearest to x that the hardware allows, whether an antenna is on or not."""
+def nearest_setting(problem: AnyProblem, x: np.ndarray) -> np.ndarray:
+    """The unit phases nearest to x that the hardware allows, whether an antenna is on or not."""
+    if isinstance(problem, SharedProblem):
+        return np.array([nearest_setting(one, row) for one, row in with_rows(problem, x)])
     free = nearest_phase(x, 2**problem.phase_bits if problem.phase_bits else 0)
     if problem.fixed_phases is None:
         return free
