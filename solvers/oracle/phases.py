@@ -12,7 +12,7 @@ That is Cauchy-Schwarz, so it holds however roughly the convex problem was solve
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -84,8 +84,24 @@ def solve_phases(scaled: Scaled, selection: np.ndarray, budget: Budget, max_node
     return Answer(verdict, x, 1, {"supports_settled": 1, **solver.counters})
 
 
+class SelectionSolver(Protocol):
+    """Decides many selections of one size, for one thread of an enumeration."""
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """The work so far, under the names that a result gives it."""
+
+    def survivors(
+        self, selections: np.ndarray, budget: Budget, stop: np.ndarray | None = None
+    ) -> Iterator[tuple[int, int, np.ndarray | None]]:
+        """Yield the index, verdict and any solution of each row of `selections` that is not infeasible.
+
+        A thread that `Budget.run` is already watching passes its `stop`.
+        """
+
+
 class PhaseSolver:
-    """Solves the phase subproblems of many selections of one size, with at most `max_nodes` for each."""
+    """The `SelectionSolver` for one norm limit. Each selection may take `max_nodes`."""
 
     def __init__(self, scaled: Scaled, size: int, max_nodes: int) -> None:
         users = len(scaled.target)
@@ -101,10 +117,6 @@ class PhaseSolver:
     def survivors(
         self, selections: np.ndarray, budget: Budget, stop: np.ndarray | None = None
     ) -> Iterator[tuple[int, int, np.ndarray | None]]:
-        """Yield the index, verdict and any (antennas,) solution of each row of `selections` that is not infeasible.
-
-        A thread that `Budget.run` is already watching passes its `stop`.
-        """
         start = 0
         while start < len(selections):
             if self._space is None:
