@@ -5,7 +5,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from phasebeam.solvers.result import Event
@@ -28,9 +28,13 @@ def standing(event: Event) -> str:
 
 
 class LiveBounds:
-    """A line that follows both bounds: redrawn on a terminal, and written now and then to a log."""
+    """A line that follows both bounds: redrawn on a terminal, and written now and then to a log.
 
-    def __init__(self) -> None:
+    `describe` puts the bounds into words, for an objective that is not the count.
+    """
+
+    def __init__(self, describe: Callable[[Event], str] = standing) -> None:
+        self._describe = describe
         self._event: Event | None = None
         self._began = time.monotonic()
         self._lock = threading.Lock()
@@ -47,7 +51,7 @@ class LiveBounds:
     def _line(self) -> str:
         state = "loading kernels; the first run compiles them"
         if event := self._event:
-            state = f"{standing(event)}  [{event.stage}]"
+            state = f"{self._describe(event)}  [{event.stage}]"
         return f"{time.monotonic() - self._began:5.1f} s  {state}"
 
     def _tick(self, done: threading.Event) -> None:
