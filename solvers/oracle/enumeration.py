@@ -4,6 +4,7 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from phasebeam.kernels.relaxation import Reach
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers import effort
 from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
-from phasebeam.solvers.oracle.phases import PhaseSolver
+from phasebeam.solvers.oracle.phases import PhaseSolver, SelectionSolver
 from phasebeam.solvers.oracle.screens import new_screens, screens_apply
 from phasebeam.solvers.oracle.selection_tree import (
     DEPTH,
@@ -49,12 +50,15 @@ def enumerate_selections(
     max_nodes: int = 10**5,
     on_progress: Callable[[int], None] | None = None,
     confirm: Confirm | None = None,
+    new_solver: Callable[[], SelectionSolver] | None = None,
 ) -> Answer:
     """Whether some selection of `size` antennas, the `forced` ones among them, is feasible.
 
     The one that is found is the first in the enumeration's order, whatever the number of threads. If `confirm` is
     given, it has the last word on each selection that the norm limit lets through, and one thread does all the work.
+    `new_solver` makes what each thread decides the screens' survivors with, in place of a `PhaseSolver` for `scaled`.
     """
+    make_solver = new_solver or partial(PhaseSolver, scaled, size, max_nodes)
     fixed = np.empty(0, int) if forced is None else forced
     order = _order(scaled, reach, size, fixed)
     tree = _tree(reach.weights[order], reach.need, size, len(fixed), _task_depth(scaled, size) if threads > 1 else 1)
@@ -62,7 +66,7 @@ def enumerate_selections(
     shared[WINNING_TASK] = NO_TASK
 
     def new_worker() -> _Worker:
-        return _Worker(scaled, order, tree, shared, max_nodes, confirm)
+        return _Worker(scaled, order, tree, shared, make_solver(), confirm)
 
     def poll() -> None:
         if on_progress:
@@ -96,12 +100,18 @@ class _Worker:
     """One thread's share of an enumeration."""
 
     def __init__(
-        self, scaled: Scaled, order: np.ndarray, tree: Tree, shared: np.ndarray, max_nodes: int, confirm: Confirm | None
+        self,
+        scaled: Scaled,
+        order: np.ndarray,
+        tree: Tree,
+        shared: np.ndarray,
+        solver: SelectionSolver,
+        confirm: Confirm | None,
     ) -> None:
         size, pairs = len(tree.heaviest), STRIDE * len(order)
         self._order, self._tree, self._shared, self._confirm = order, tree, shared, confirm
         self._screens = new_screens(scaled._replace(channel=scaled.channel[order]), size)
-        self.phase_solver = PhaseSolver(scaled, size, max_nodes)
+        self.phase_solver = solver
         # The kernel stops once its work is used up, but its last step may add a whole block of pairs.
         room = MOST_WORK // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
         self._trail = Trail(
