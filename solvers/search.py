@@ -10,6 +10,7 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE
+from phasebeam.model.shared import point_shape
 from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.completion import complete
@@ -66,7 +67,7 @@ class Search:
     def _prove_first_bounds(self) -> None:
         run, antennas = self._run, self._run.problem.antennas
         run.prove(self._oracle.fewest_antennas())
-        if run.lower_bound == 0 and not run.offer(np.zeros(antennas, complex)):
+        if run.lower_bound == 0 and not run.offer(np.zeros(point_shape(run.problem), complex)):
             run.prove(1)
         if run.x is None and not run.closed and run.problem.switches.all():
             # Switches have a strong convex bound, which may save enumerating every size.
