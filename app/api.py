@@ -34,7 +34,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {type(problem).__name__}. Use Problem or load, or solve_model.")
-    return _with_caveat(_run(problem, merged_options(options, changes), None, progress).result(pipeline.versions()))
+    return with_caveat(_run(problem, merged_options(options, changes), None, progress).result(pipeline.versions()))
 
 
 def solve_model(
@@ -93,12 +93,12 @@ def least_error(
         raise InputError(f"least_error needs a Problem, not {type(problem).__name__}. Use Problem or load.")
     merged = merged_options(options, changes)
     cap = whole_number("antennas", antennas, 0)
-    return _with_caveat(
+    return with_caveat(
         least_factor(problem, cap, merged, read_start(merged, problem), progress).result(pipeline.versions())
     )
 
 
-def _with_caveat(result: Result) -> Result:
+def with_caveat(result: Result) -> Result:
     """Limits in directions look like a mask, and are only samples of one."""
     problem = result.problem
     if result.x is None or problem.directions is None or problem.user_max is None:

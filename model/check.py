@@ -11,24 +11,26 @@ ERROR_TOLERANCE = 1e-6
 MODULUS_TOLERANCE = 1e-9
 
 
-def violation(problem: AnyProblem, x: np.ndarray, factor: float = 1.0) -> str | None:
-    """Why x is not a solution, or None if it is one. `factor` multiplies the upper limits.
+def violation(problem: AnyProblem, x: np.ndarray, factor: float = 1.0, level: float = 1.0) -> str | None:
+    """Why x is not a solution, or None if it is one. `factor` multiplies the upper limits, and `level` the lower ones.
 
     x is an (antennas,) vector, or has one such row for each of the problems that share a selection.
     """
-    return violation_beyond_rounding(problem, x, factor, 0.0)
+    return violation_beyond_rounding(problem, x, factor, 0.0, level)
 
 
-def violation_beyond_rounding(problem: AnyProblem, x: np.ndarray, factor: float, rounding: float) -> str | None:
+def violation_beyond_rounding(
+    problem: AnyProblem, x: np.ndarray, factor: float, rounding: float, level: float = 1.0
+) -> str | None:
     """As `violation`, for an x whose phases were rounded by up to `rounding` radians when it was saved."""
     if isinstance(problem, SharedProblem):
-        return _shared_fault(problem, x, factor, rounding)
+        return _shared_fault(problem, x, factor, rounding, level)
     if x.shape != (problem.antennas,):
         return f"it has shape {x.shape}, but the problem has {problem.antennas} antennas"
-    return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE), rounding)
+    return _hardware_fault(problem, x) or _limit_fault(problem, x, factor * (1 + ERROR_TOLERANCE), rounding, level)
 
 
-def _shared_fault(shared: SharedProblem, x: np.ndarray, factor: float, rounding: float) -> str | None:
+def _shared_fault(shared: SharedProblem, x: np.ndarray, factor: float, rounding: float, level: float) -> str | None:
     if x.shape != point_shape(shared):
         return f"it has shape {x.shape}, but there are {len(shared)} problems with {shared.antennas} antennas"
     # A phase shifter has no "off", so a selected antenna must be on in every problem.
@@ -37,7 +39,7 @@ def _shared_fault(shared: SharedProblem, x: np.ndarray, factor: float, rounding:
         number, n = np.argwhere(missing)[0]
         return f"antenna {shared.antenna_labels[n]} is selected, but off in problem {number}"
     for number, (problem, row) in enumerate(with_rows(shared, x)):
-        if fault := violation_beyond_rounding(problem, row, factor, rounding):
+        if fault := violation_beyond_rounding(problem, row, factor, rounding, level):
             return f"in problem {number}, {fault}"
     return None
 
@@ -59,7 +61,7 @@ def _hardware_fault(problem: Problem, x: np.ndarray) -> str | None:
     return None
 
 
-def _limit_fault(problem: Problem, x: np.ndarray, most: float, rounding: float) -> str | None:
+def _limit_fault(problem: Problem, x: np.ndarray, most: float, rounding: float, level: float) -> str | None:
     # Turning x_n by a small angle moves user k's signal by at most that angle times |x_n h_nk|.
     slack = rounding * (abs(x) @ abs(problem.channel)) if rounding else np.zeros(1)
     if problem.max_error is not None and not (problem.error(x) - math.hypot(*slack)) / problem.max_error <= most:
@@ -67,7 +69,7 @@ def _limit_fault(problem: Problem, x: np.ndarray, most: float, rounding: float) 
     if problem.has_limits:
         errors, (low, high) = abs(problem.residual(x)), problem.user_bounds
         too_high = ~((errors - slack) / high <= most)
-        too_low = errors + slack < low * (1 - ERROR_TOLERANCE)
+        too_low = errors + slack < level * low * (1 - ERROR_TOLERANCE)
         if too_high.any():
             k = too_high.argmax()
             return f"user {problem.user_labels[k]} is at {errors[k]:.7g}, above its user_max of {high[k]:g}"

@@ -58,12 +58,12 @@ def solve(args: argparse.Namespace) -> int:
     return solve_with(args, pb.solve)
 
 
-def solve_with(args: argparse.Namespace, method: Callable[..., pb.Result]) -> int:
-    """Read the problem, call method(problem, options, progress=), and print and save its result."""
+def solve_with(args: argparse.Namespace, method: Callable[..., pb.Result], live: LiveBounds | None = None) -> int:
+    """Read the problem, call method(problem, options, progress=live), and print and save its result."""
     options = arguments.options_from(args)
     for path in args.out:
         arguments.check_output(args, path, RESULT_SUFFIXES)
-    problem, live = arguments.problem_from(args), LiveBounds()
+    problem, live = arguments.problem_from(args), live or LiveBounds()
     with nullcontext() if options.verbose else live.shown():
         result = method(problem, options, progress=live)
     try:
