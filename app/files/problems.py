@@ -107,7 +107,9 @@ def load(
             "user_max": one_each("user_max", user_max, arrays, *of_users),
         }
         if all(limit is None for limit in limits.values()):
-            raise InputError(f"{path} states no error limit. Pass max_error, delta, evm such as '10%', or user_max.")
+            raise InputError(
+                f"{path} states no error limit. Pass max_error, delta, evm such as '10%', user_max or user_min."
+            )
         if modulus is None:
             modulus = normalised_modulus(channel.matrix, wanted) if normalise else scalar(arrays, "modulus", 1.0)
         problem = Problem(
