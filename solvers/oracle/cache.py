@@ -6,7 +6,7 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import violation
-from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, antennas_on
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.selection import Selection
 from phasebeam.solvers.oracle.answer import Answer, Subproblem
@@ -14,8 +14,8 @@ from phasebeam.solvers.oracle.interface import Oracle
 
 
 def selection_of(x: np.ndarray) -> Selection:
-    """The antennas that are on in an (antennas,) point or boolean mask."""
-    return tuple(np.flatnonzero(x).tolist())
+    """The antennas that are on in a point or a boolean mask."""
+    return tuple(np.flatnonzero(antennas_on(x)).tolist())
 
 
 class OracleCache:
@@ -29,7 +29,7 @@ class OracleCache:
     """
 
     def __init__(
-        self, problem: Problem, oracle: Oracle, budget: Budget, counters: Counter[str], may_branch: bool = True
+        self, problem: AnyProblem, oracle: Oracle, budget: Budget, counters: Counter[str], may_branch: bool = True
     ) -> None:
         self.problem, self.oracle, self._budget, self._counters = problem, oracle, budget, counters
         self._may_branch = may_branch
