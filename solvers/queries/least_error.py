@@ -27,7 +27,7 @@ from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_rece
 from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.queries.decide import Decision, add_work, decide, without_start
-from phasebeam.solvers.queries.factor_run import FactorRun
+from phasebeam.solvers.queries.runs import FactorRun
 from phasebeam.solvers.result import Fate, Start, Stop
 from phasebeam.solvers.run import GivenStart, Progress
 from phasebeam.solvers.starts import as_vector, call_heuristic, load_starts

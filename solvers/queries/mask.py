@@ -19,8 +19,8 @@ from phasebeam.solvers import effort, pipeline
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
 from phasebeam.solvers.queries.decide import add_work, decide, without_start
-from phasebeam.solvers.queries.factor_run import FactorRun
 from phasebeam.solvers.queries.least_error import least_factor
+from phasebeam.solvers.queries.runs import FactorRun
 from phasebeam.solvers.result import Event, Result, Stop
 from phasebeam.solvers.run import Progress, Run
 
