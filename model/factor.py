@@ -39,7 +39,7 @@ def factor_noise(problem: Problem, x: np.ndarray) -> float:
 
 def factor_gap(factor: float, noise: float) -> float:
     """How far above a bound of `factor` a point may lie, and still be called optimal."""
-    return max(FACTOR_GAP * factor, noise)
+    return max(FACTOR_GAP * abs(factor), noise)
 
 
 def typical_factor(problem: Problem) -> float:
