@@ -75,7 +75,7 @@ class Problem:
         user_numbers: ArrayLike | None = None,
         array_size: int | None = None,
     ) -> None:
-        matrix, bits = _channel(channel), _phase_bits(phase_bits)
+        matrix, bits = checked_channel(channel), checked_phase_bits(phase_bits)
         antennas, users = matrix.shape
         own_antennas = own_numbers("antenna_numbers", antenna_numbers, antennas)
         own_users = own_numbers("user_numbers", user_numbers, users)
@@ -183,7 +183,7 @@ class Problem:
         kept = dict(vars(self))
         if "delta" in changes:
             del kept["max_error"]
-        antennas, users = _channel(changes["channel"]).shape if "channel" in changes else self.channel.shape
+        antennas, users = checked_channel(changes["channel"]).shape if "channel" in changes else self.channel.shape
         if antennas != self.antennas or "antenna_numbers" in changes:
             kept.update(antenna_numbers=None, array_size=None)
         if users != self.users:
@@ -234,7 +234,8 @@ def check_size(antennas: int, users: int) -> None:
         )
 
 
-def _channel(values: ArrayLike) -> np.ndarray:
+def checked_channel(values: ArrayLike) -> np.ndarray:
+    """`values` as a read-only complex matrix of antennas x users."""
     channel = finite_array("channel", values)
     if channel.ndim != 2 or channel.size == 0:
         raise InputError(
@@ -265,7 +266,8 @@ def _error_limit(max_error: float | None, delta: float | None) -> float | None:
     return None if max_error is None else positive_number("max_error", max_error)
 
 
-def _phase_bits(bits: Any) -> int | None:
+def checked_phase_bits(bits: Any) -> int | None:
+    """`bits` as an int, or None for free phases."""
     if bits is None:
         return None
     if isinstance(bits, bool) or not isinstance(bits, numbers.Real) or bits not in range(1, MAX_PHASE_BITS + 1):
