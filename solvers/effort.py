@@ -116,6 +116,14 @@ SMALL_GAIN = 0.01
 # An annealing run that is cut short is wasted, and its speed is only estimated. So each plans for this share.
 ANNEALING_RUN_SHARE = 0.5
 
+# --- The best level, which also uses those of the least error ---
+
+# Each phase is one more dimension of the phase subproblem. Past the first count a proof takes longer than a good
+# heuristic run, and past the second it does not end.
+FEW_PHASES, HOPELESS_PHASES = 6, 32
+# Among several users, only the sweep of a weak one can lower the bound, and only if the relaxation has done little.
+SWEPT_USERS, SWEEP_SHARE, SWEEP_SECONDS = 8, 0.1, 5.0
+
 # --- Masks and explanations ---
 
 # The first rounds of a mask mostly find the directions that are missing, so the later rounds get more of the time.
