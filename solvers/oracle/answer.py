@@ -1,6 +1,6 @@
 """A question to the oracle about many selections, and the oracle's answer to any question."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,30 @@ import numpy as np
 INFEASIBLE, FEASIBLE, UNDECIDED = 0, 1, 2
 
 
+class Wanted(NamedTuple):
+    """The selections that matter to whoever asks. Those of a model with costs are the ones that beat its incumbent.
+
+    Attributes:
+        prices, most: the (antennas,) prices of a wanted selection add up to at most `most`.
+        keeps: takes (count, size) antenna numbers, and says which of those selections may be wanted.
+    """
+
+    prices: np.ndarray
+    most: float
+    keeps: Callable[[np.ndarray], np.ndarray]
+
+
 class Subproblem(NamedTuple):
     """All selections of `size` antennas that hold those of `on`, and take the rest from `candidates`.
 
-    Both are arrays of antenna numbers, and no antenna is in both.
+    Both are arrays of antenna numbers, and no antenna is in both. To save time, an oracle may skip selections that are
+    not `wanted`. So "infeasible" speaks only of the wanted ones, while a solution may still be an unwanted one.
     """
 
     size: int
     on: np.ndarray
     candidates: np.ndarray
+    wanted: Wanted | None = None
 
 
 class Answer(NamedTuple):

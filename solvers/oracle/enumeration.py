@@ -32,6 +32,8 @@ from phasebeam.solvers.oracle.selection_tree import (
 
 # The last word on a selection, which is an array of antenna numbers.
 Confirm = Callable[[np.ndarray], Answer]
+# From (count, size) antenna numbers: which of those selections matter.
+Keeps = Callable[[np.ndarray], np.ndarray]
 
 # The kernel returns to Python after this much work, at first sooner, as an early survivor may be a solution.
 FIRST_WORK, MOST_WORK = 2**17, 2**22
@@ -51,12 +53,14 @@ def enumerate_selections(
     on_progress: Callable[[int], None] | None = None,
     confirm: Confirm | None = None,
     new_solver: Callable[[], SelectionSolver] | None = None,
+    keeps: Keeps | None = None,
 ) -> Answer:
     """Whether some selection of `size` antennas, the `forced` ones among them, is feasible.
 
     The one that is found is the first in the enumeration's order, whatever the number of threads. If `confirm` is
     given, it has the last word on each selection that the norm limit lets through, and one thread does all the work.
     `new_solver` makes what each thread decides the screens' survivors with, in place of a `PhaseSolver` for `scaled`.
+    If `keeps` is given, only the survivors that it keeps are decided.
     """
     make_solver = new_solver or partial(PhaseSolver, scaled, size, max_nodes)
     fixed = np.empty(0, int) if forced is None else forced
@@ -66,7 +70,7 @@ def enumerate_selections(
     shared[WINNING_TASK] = NO_TASK
 
     def new_worker() -> _Worker:
-        return _Worker(scaled, order, tree, shared, make_solver(), confirm)
+        return _Worker(scaled, order, tree, shared, make_solver(), confirm, keeps)
 
     def poll() -> None:
         if on_progress:
@@ -107,11 +111,12 @@ class _Worker:
         shared: np.ndarray,
         solver: SelectionSolver,
         confirm: Confirm | None,
+        keeps: Keeps | None,
     ) -> None:
         size, pairs = len(tree.heaviest), STRIDE * len(order)
         self._order, self._tree, self._shared, self._confirm = order, tree, shared, confirm
         self._screens = new_screens(scaled._replace(channel=scaled.channel[order]), size)
-        self.phase_solver = solver
+        self.phase_solver, self._keeps = solver, keeps
         # The kernel stops once its work is used up, but its last step may add a whole block of pairs.
         room = MOST_WORK // (SURVIVOR_EFFORT + size) + 1 + (pairs if screens_apply(scaled, size) else 0)
         self._trail = Trail(
@@ -139,8 +144,11 @@ class _Worker:
         """Enumerate for a moment, and solve the survivors. A thread that is already watched passes its `stop`."""
         count = list_survivors(self._tree, self._screens, self._trail, self._shared, self.work)
         self.work = min(2 * self.work, MOST_WORK)
-        self.counters["supports_settled"] += count
-        selections = self._order[self._trail.survivors[:count]]
+        selections, tasks = self._order[self._trail.survivors[:count]], self._trail.tasks[:count]
+        if self._keeps and count:
+            kept = self._keeps(selections)
+            selections, tasks = selections[kept], tasks[kept]
+        self.counters["supports_settled"] += len(selections)
         for index, verdict, x in self.phase_solver.survivors(selections, budget, stop):
             if self._confirm and budget.spent:
                 verdict = UNDECIDED
@@ -148,7 +156,7 @@ class _Worker:
                 verdict, x, _, counters = self._confirm(np.sort(selections[index]))
                 self.counters.update(counters)
             if verdict == FEASIBLE:
-                self.x, self.winning_task = x, int(self._trail.tasks[index])
+                self.x, self.winning_task = x, int(tasks[index])
                 # If two threads write at once and the later task stays, that only costs time.
                 self._shared[WINNING_TASK] = min(self._shared[WINNING_TASK], self.winning_task)
                 return

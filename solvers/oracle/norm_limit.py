@@ -11,7 +11,7 @@ from phasebeam.heuristics.lower_count import TabuForCount
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import Reach, Relaxation, factor_along, reach_at, relax
-from phasebeam.model.scaling import Scaled
+from phasebeam.model.scaling import ROUNDING, Scaled
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.selection import dual_cut
@@ -79,6 +79,10 @@ class NormOracle:
             answer = confirm(antennas[selection])
             return answer if answer.x is None else answer._replace(x=answer.x[antennas])
 
+        def keeps_among_all(selections: np.ndarray) -> np.ndarray:
+            assert part.wanted
+            return part.wanted.keeps(antennas[selections])
+
         answer = enumerate_selections(
             scaled,
             reach,
@@ -89,6 +93,7 @@ class NormOracle:
             max_nodes=max_nodes,
             on_progress=report,
             confirm=confirm_among_all if confirm else None,
+            keeps=keeps_among_all if part.wanted else None,
         )
         return self._among_all(answer, antennas)
 
@@ -157,7 +162,10 @@ class NormOracle:
         """The subproblem's antennas, with those that must be on first, and the data for them alone."""
         antennas, reach = np.concatenate([part.on, part.candidates]), self.relaxation().reach
         scaled = self.scaled._replace(channel=self.scaled.channel[antennas])
-        return antennas, scaled, Reach(reach.weights[antennas], reach.need)
+        reach = Reach(reach.weights[antennas], reach.need)
+        if part.wanted and 0 < part.size <= len(antennas):
+            reach = _dual_cut_or_price_limit(reach, part.wanted.prices[antennas], part.wanted.most, part.size)
+        return antennas, scaled, reach
 
     def _among_all(self, answer: Answer, antennas: np.ndarray) -> Answer:
         """An answer about some `antennas`, with its point written out for all of them."""
@@ -166,3 +174,17 @@ class NormOracle:
         x = np.zeros(len(self.scaled.channel), complex)
         x[antennas] = answer.x
         return answer._replace(x=x)
+
+
+def _dual_cut_or_price_limit(reach: Reach, prices: np.ndarray, most: float, size: int) -> Reach:
+    """The enumeration prunes with one inequality. This is the one that leaves fewer selections of `size`.
+
+    The limit  sum of prices <= most  takes the form of a dual cut if it is put the other way round: each antenna
+    saves something against the dearest one, and together they must save enough.
+    """
+    dearest = float(prices.max())
+    if most == math.inf or prices.min() == dearest:
+        return reach
+    rounding = ROUNDING * size * (float(abs(prices).max()) + abs(most))
+    savings = Reach(dearest - prices, size * dearest - most - rounding)
+    return min(savings, reach, key=lambda inequality: estimate_supports(inequality, size))

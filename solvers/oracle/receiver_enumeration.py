@@ -50,7 +50,7 @@ def fewest_for_single_receivers(limits: ReceiverLimits) -> float:
 
 def enumerate_by_discs(limits: ReceiverLimits, part: Subproblem, budget: Budget, max_nodes: int) -> Answer:
     """Whether some selection of the subproblem has phases."""
-    size, on, candidates = part
+    size, on, candidates = part.size, part.on, part.candidates
     if size == len(on):
         return solve_receiver_phases(limits, on, budget, max_nodes)
     strength = np.linalg.norm(limits.channel[candidates], axis=1)
