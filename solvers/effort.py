@@ -95,6 +95,27 @@ CORE_SECONDS = 0.25
 # A rejected selection has many cores, and the cuts of the first few already move the solver elsewhere.
 MOST_CORES = 10
 
+# --- Pool cuts, for a model with prices ---
+
+# At first a pool may take about as long as the solver takes to come up with a selection.
+POOL_SECONDS = 0.003
+# A solver that keeps asking needs larger pools. After this many requests they may take twice as long, and so on.
+REQUESTS_PER_POOL_GROWTH = 10
+# A pool of all antennas, or of all in the panels that are on, is worth this many ordinary ones.
+WHOLE_POOL_WORTH = 30
+# A search is given up when it has taken this many times what the largest pool may take.
+POOL_OVERRUN = 10
+# It is also given up after this many solutions that did not improve the incumbent, since each weakens the cut.
+MOST_POOL_SOLUTIONS = 20
+# After either, pools of that size are made this many times cheaper.
+POOL_CAUTION = 8
+
+
+def pool_underestimate(surplus: int) -> float:
+    """How much longer than estimated a pool takes. Past the screens, many of its selections are nearly feasible."""
+    return 10.0 if surplus > 1 else 1.0
+
+
 # --- The least error ---
 
 # Fewer selections than this are enumerated sooner than a convex bound or a long heuristic run would pay.

@@ -37,6 +37,20 @@ class SizeBound(NamedTuple):
         return (self.least - len(self.core)) * all_on - (float(b.sum()) - in_core)
 
 
+class PoolBound(NamedTuple):
+    """Every selection that is still sought has an antenna of `outside`, or else at least `least` antennas.
+
+    The other antennas are the pool, whose smaller selections the oracle has searched. See mip/custom/pools.py.
+    """
+
+    outside: Selection
+    least: int
+
+    def violation(self, b: np.ndarray) -> float:
+        """By how much the (antennas,) point b misses `at_least_unless_any_on`."""
+        return self.least - float(b.sum()) - (self.least - 1) * float(b[list(self.outside)].sum())
+
+
 def at_least_if_all_on(core: Selection, least: int, b: Sequence[Any]) -> Any:
     """The combinatorial Benders cut of a `SizeBound`: if all of the core is on, enough other antennas are."""
     if least > len(b):
@@ -50,6 +64,18 @@ def indicator_if_all_on(core: Selection, least: int, b: Sequence[Any], at_least:
     if least > len(b):
         return not_all_on(core, b)
     return at_least[least] >= _all_on(core, b)
+
+
+def at_least_unless_any_on(outside: Selection, least: int, b: Sequence[Any]) -> Any:
+    """The pool cut of a `PoolBound`. An antenna from outside the pool counts as much as `least` from inside."""
+    return _total(b) + (least - 1) * _total(b[n] for n in outside) >= least
+
+
+def indicator_unless_any_on(outside: Selection, least: int, b: Sequence[Any], at_least: Any) -> Any:
+    """The same cut, tighter, in a model whose binary at_least[k] says that k or more antennas are on."""
+    if least > len(b):
+        return at_least_unless_any_on(outside, least, b)
+    return at_least[least] + _total(b[n] for n in outside) >= 1
 
 
 def not_all_on(core: Selection, b: Sequence[Any]) -> Any:

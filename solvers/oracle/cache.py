@@ -68,6 +68,10 @@ class OracleCache:
         max_nodes = max(1, int(effort.COMPLETION_NODE_SHARE * self._max_nodes))
         return self._recorded(self.oracle.search(part, self._budget.part(at_most=self._core_seconds), max_nodes))
 
+    def search_in_full(self, part: Subproblem, budget: Budget) -> Answer:
+        """The same with a budget of its own, and with all the nodes that a single selection would get."""
+        return self._recorded(self.oracle.search(part, budget, self._max_nodes))
+
     def remember(self, x: np.ndarray) -> None:
         """Take note of a solution that came from elsewhere."""
         self._solutions[selection_of(x)] = x

@@ -6,6 +6,7 @@ selection that has none, so these bounds hold under any objective and any furthe
 """
 
 import math
+from collections.abc import Sequence
 from itertools import combinations, islice
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.cut import INTEGRALITY, WORTHWHILE_VIOLATION, Cut
-from phasebeam.solvers.cuts.selection import Selection, SizeBound
+from phasebeam.solvers.cuts.selection import PoolBound, Selection, SizeBound
 from phasebeam.solvers.oracle.answer import Subproblem
 from phasebeam.solvers.oracle.cache import OracleCache, selection_of
 
@@ -24,6 +25,7 @@ class Rejection(NamedTuple):
     dual_cuts: list[Cut]
     bounds: list[SizeBound]
     is_provisional: bool = False
+    pool_bounds: Sequence[PoolBound] = ()
 
 
 class SizeBounds:
@@ -76,19 +78,26 @@ class SizeBounds:
                 return [bound]
         return []
 
+    def pools_violated_at(self, b: np.ndarray) -> list[PoolBound]:
+        """Pool cuts that the (antennas,) point b violates. They rest on prices, so only a custom model has any."""
+        return []
+
     def against(self, selection: Selection) -> Rejection | None:
         """The cuts that reject a whole selection, or None if it has phases."""
-        if self._cache.accepts(selection):
+        if self._cache.solution(selection) is not None:
             return None
-        if selection in self._cache.postponed:
+        b = np.zeros(self._antennas)
+        b[list(selection)] = 1
+        if pool_bounds := self.pools_violated_at(b):
+            return Rejection(self.dual_cuts_at(b), [], pool_bounds=pool_bounds)
+        if not self._cache.is_infeasible(selection):
+            self._cache.postponed.add(selection)
             # Its smaller neighbours often hold a solution that makes deciding it needless.
             return Rejection([], [*self._bounds_within(selection), _not_alone(selection)], is_provisional=True)
         if selection not in self._rejections:
             bounds = self._bounds_within(selection)
             if not any(bound.least > len(selection) for bound in bounds):
                 bounds.append(_not_alone(selection))
-            b = np.zeros(self._antennas)
-            b[list(selection)] = 1
             self._rejections[selection] = Rejection(self.dual_cuts_at(b), bounds)
         return self._rejections[selection]
 

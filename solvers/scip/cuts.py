@@ -7,7 +7,13 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.modulus import modulus_cuts
-from phasebeam.solvers.cuts.selection import Selection, at_least_if_all_on, indicator_if_all_on
+from phasebeam.solvers.cuts.selection import (
+    Selection,
+    at_least_if_all_on,
+    at_least_unless_any_on,
+    indicator_if_all_on,
+    indicator_unless_any_on,
+)
 from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
@@ -115,7 +121,10 @@ class CutHandler(AddsCuts):
         return self.finish(SCIP_RESULT.FEASIBLE)
 
     def _add_size_bounds(self, relaxed_b: np.ndarray) -> None:
-        if self.master.plan.support_cuts:
+        pool_bounds = self.bounds.pools_violated_at(relaxed_b)
+        for outside, least in pool_bounds:
+            self.add_lazy("pool_cuts", at_least_unless_any_on(outside, least, self.b))
+        if self.master.plan.support_cuts and not pool_bounds:
             for core, least in self.bounds.violated_at(relaxed_b):
                 self.add_lazy("support_cuts", at_least_if_all_on(core, least, self.b))
 
@@ -147,6 +156,8 @@ class SelectionHandler(AddsCuts):
             self.add("reach_cuts", rejection.dual_cuts)
             for core, least in rejection.bounds:
                 self.add_lazy("support_cuts", indicator_if_all_on(core, least, self.b, at_least))
+            for outside, least in rejection.pool_bounds:
+                self.add_lazy("pool_cuts", indicator_unless_any_on(outside, least, self.b, at_least))
         return self.finish(SCIP_RESULT.FEASIBLE)
 
     consenfops = consenfolp
