@@ -40,6 +40,8 @@ def options_from_table(table: dict[str, Any], folder: PathLike = ".") -> Options
         values["warm_start"] = [_relative_to(folder, entry) for entry in start]
     elif "warm_start" in values and not reference(start):
         values["warm_start"] = _relative_to(folder, start)
+    if isinstance(checkpoint := values.get("checkpoint"), str) and checkpoint.strip():
+        values["checkpoint"] = str(Path(folder) / checkpoint)
     options = Options().replace(**values).replace(native=native)
     files: dict[str, Any] = {
         name: f"{Path(folder) / at.path}:{at.function}" for name, at in references(options).items() if at.path

@@ -63,6 +63,22 @@ def owed_to_heuristic(elapsed: float, remaining: float) -> float:
     return max(steady, final - remaining)
 
 
+# --- Long proofs ---
+
+# A task should take this long: hundreds of times what a scheduler spends on it, yet little to lose. Under a time limit
+# it takes at most this share of the limit, so that even a short run adds to its checkpoint.
+PROOF_TASK_SECONDS, PROOF_TASK_SHARE = 1.0, 0.1
+# A task begins no further subproblem after this many times its seconds, and gives one up after that many. With the time
+# between two saves, a kill therefore loses at most 2 + 5 + 1 seconds of a thread's work.
+TASK_OVERRUN, SUBPROBLEM_OVERRUN, CHECKPOINT_SECONDS = 2, 5, 1.0
+# A subproblem that was given up is wasted. So the pace starts low, grows by a limited factor with each answer, and cuts
+# such a subproblem into parts that are this many times shorter.
+FIRST_STEPS_PER_SECOND, PACE_GROWTH, OVERRUN_CUT = 1000, 8, 16
+# Each subproblem takes a moment to cut and to set up, however few steps it has.
+MOST_SUBPROBLEMS = 256
+# During a turn of the heuristic nobody hands out tasks, so a turn is a small part of a task.
+PROOF_TURN_SECONDS = 0.1
+
 # --- Handing over from the search to a MIP solver ---
 
 # Where a solver is likely to be the better method, the search gets a moment for each size before it hands over.

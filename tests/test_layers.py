@@ -7,13 +7,13 @@ from support import ROOT
 
 LAYERS = [
     "model",
-    "kernels solvers.effort",
+    "kernels solvers.effort app.files.atomic",
     "heuristics",
     "solvers.cuts",
     "solvers.oracle",
     "solvers.native solvers.partial solvers.options solvers.plugins",
     "solvers.fitting solvers.run solvers.result solvers.backend",
-    "solvers.warm_up solvers.completion",
+    "solvers.warm_up solvers.completion solvers.cluster solvers.proof",
     "solvers.mip",
     "solvers.gurobi solvers.scip solvers.highs solvers.any_pyomo solvers.search solvers.heuristic",
     "solvers",
