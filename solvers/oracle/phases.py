@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from phasebeam.kernels.budget import SHORT_WORK, Budget
-from phasebeam.kernels.compiling import kernel
+from phasebeam.kernels.compiling import inlined, kernel
 from phasebeam.kernels.primitives import (
     abs2,
     copy,
@@ -76,6 +76,11 @@ def phase_space(size: int, users: int) -> PhaseSpace:
     )
 
 
+def node_operations(size: int, users: int) -> int:
+    """The most that one node costs, in the units of `Budget.run`."""
+    return 100 + 50 * size * users + 4 * (size + users) * users**2
+
+
 def solve_phases(scaled: Scaled, selection: np.ndarray, budget: Budget, max_nodes: int = 10**8) -> Answer:
     """Whether the antennas whose numbers are in `selection` have phases."""
     solver = PhaseSolver(scaled, len(selection), max_nodes)
@@ -106,7 +111,7 @@ class PhaseSolver:
     def __init__(self, scaled: Scaled, size: int, max_nodes: int) -> None:
         users = len(scaled.target)
         self._scaled, self._size, self._max_nodes = scaled, size, max_nodes
-        self._short_nodes = int(SHORT_WORK / (100 + 50 * size * users + 4 * (size + users) * users**2))
+        self._short_nodes = int(SHORT_WORK / node_operations(size, users))
         # It is made on first use, because the screens often leave nothing to solve.
         self._space: PhaseSpace | None = None
 
@@ -187,17 +192,33 @@ def _loosest_antenna(space: PhaseSpace) -> int:
 
 
 @kernel
-def _branch_and_bound(scaled: Scaled, space: PhaseSpace, max_nodes: int, stop: np.ndarray) -> tuple[int, int]:
-    """The verdict on the selection whose channel rows are space.rows, and the nodes that it took."""
-    rows, target, steps = space.rows, scaled.target, scaled.steps
-    terms = math.sqrt(norm2(target))
-    for n in range(len(rows)):
-        space.power[n] = max(norm2(rows[n]), 1e-200)
+def load_selection(scaled: Scaled, selection: np.ndarray, space: PhaseSpace) -> float:
+    """Copy the selection's rows of the channel. Returns the threshold above which a bound proves it infeasible."""
+    terms = math.sqrt(norm2(scaled.target))
+    for n in range(len(space.rows)):
+        copy(scaled.channel[selection[n]], space.rows[n], len(scaled.target))
+        space.power[n] = max(norm2(space.rows[n]), 1e-200)
         terms += math.sqrt(space.power[n])
-    threshold, goal = REJECT * scaled.limit + ROUNDING * terms, (ACCEPT * scaled.limit) ** 2
+    return REJECT * scaled.limit + ROUNDING * terms
+
+
+@inlined
+def multipliers_refuse(scaled: Scaled, space: PhaseSpace, threshold: float) -> bool:
+    """The first cheap test, on the selection that was loaded."""
+    if not len(space.multipliers.d):
+        return False
+    return multipliers_prove_infeasible(space.rows, scaled.target, threshold, space.multipliers)
+
+
+@kernel
+def branch_and_bound(
+    scaled: Scaled, space: PhaseSpace, threshold: float, max_nodes: int, stop: np.ndarray
+) -> tuple[int, int]:
+    """The verdict on the selection that was loaded, and the nodes that it took."""
+    rows, target, steps, goal = space.rows, scaled.target, scaled.steps, (ACCEPT * scaled.limit) ** 2
     if stopped(stop):
         return UNDECIDED, 1
-    if len(space.multipliers.d) and multipliers_prove_infeasible(rows, target, threshold, space.multipliers):
+    if multipliers_refuse(scaled, space, threshold):
         return INFEASIBLE, 1
 
     for n in range(len(rows)):
@@ -245,8 +266,7 @@ def _solve_in_turn(
     index, verdict = -1, INFEASIBLE
     while verdict == INFEASIBLE and all_nodes > 0 and index + 1 < len(selections):
         index += 1
-        for place in range(len(space.rows)):
-            copy(scaled.channel[selections[index, place]], space.rows[place], len(scaled.target))
-        verdict, nodes = _branch_and_bound(scaled, space, max_nodes, stop)
+        threshold = load_selection(scaled, selections[index], space)
+        verdict, nodes = branch_and_bound(scaled, space, threshold, max_nodes, stop)
         all_nodes -= nodes
     return index, verdict
