@@ -5,11 +5,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from phasebeam.model.formulations.complex_terms import abs2
-from phasebeam.model.formulations.core import add_complex_error_limit, base_model, transmit
+from phasebeam.model.formulations.core import add_complex_error_limit, base_model, binaries, transmit
 from phasebeam.model.problem import Problem
 
 
-def binary_model(problem: Problem) -> pyo.ConcreteModel:
+def binary_model(problem: Problem, shared_b: Any = None) -> pyo.ConcreteModel:
     """A MIQCP with one nonconvex equation per antenna.
 
     minimise    sum_n b_n                            (3a)
@@ -18,7 +18,7 @@ def binary_model(problem: Problem) -> pyo.ConcreteModel:
                 b_n in {0, 1}                        (3d)
     """
     m = base_model(problem, "binary")
-    m.b = pyo.Var(m.antennas, domain=pyo.Binary)
+    m.b = binaries(m, shared_b)
 
     @m.Objective(sense=pyo.minimize)
     def objective(m: Any) -> Any:

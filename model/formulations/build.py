@@ -1,5 +1,6 @@
 """Building a formulation by name, and moving points into and out of it."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +14,17 @@ from phasebeam.model.formulations.l0 import l0_model
 from phasebeam.model.formulations.limit_constraints import add_fixed_phases, add_user_limits
 from phasebeam.model.formulations.quantised import add_phase_steps
 from phasebeam.model.formulations.real import real_model
+from phasebeam.model.formulations.shared import phase_blocks, shared_model
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import Scaled
+from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on
 
 
 @dataclass(frozen=True)
 class Origin:
     """What a model was built from. It is kept on the model as `origin` and survives `clone()`."""
 
-    problem: Problem
+    problem: AnyProblem
     formulation: str
 
     def __deepcopy__(self, memo: dict) -> "Origin":
@@ -31,14 +34,33 @@ class Origin:
 def build_model(problem: Problem, formulation: str = "real", linear_inequalities: bool = True) -> Any:
     """A plain Pyomo model of `problem`, rescaled, with variables b, w and z per antenna."""
     if not isinstance(problem, Problem):
-        raise InputError(f"build_model needs a Problem, not {type(problem).__name__}. Use Problem or load.")
+        remedy = "Use Problem or load, or build_shared_model for a list."
+        raise InputError(f"build_model needs a Problem, not {type(problem).__name__}. {remedy}")
+    return model_for(problem, formulation, linear_inequalities)
+
+
+def build_shared_model(problems: Iterable[Problem], formulation: str = "real", linear_inequalities: bool = True) -> Any:
+    """A plain Pyomo model with one b for all `problems`. Problem p has its w and z in the Block `problem[p]`."""
+    return model_for(SharedProblem(problems), formulation, linear_inequalities)
+
+
+def model_for(problem: AnyProblem, formulation: str, linear_inequalities: bool = True) -> Any:
+    """The model of one problem, or of many that share a selection."""
+    if not isinstance(problem, SharedProblem):
+        return _one_problem(problem, formulation, linear_inequalities, None)
+    m = shared_model(problem, formulation, lambda one, b: _one_problem(one, formulation, linear_inequalities, b))
+    m.origin = Origin(problem, formulation)
+    return m
+
+
+def _one_problem(problem: Problem, formulation: str, linear_inequalities: bool, shared_b: Any) -> Any:
     match formulation:
         case "l0":
-            m = l0_model(problem)
+            m = l0_model(problem, shared_b)
         case "binary":
-            m = binary_model(problem)
+            m = binary_model(problem, shared_b)
         case "real":
-            m = real_model(problem, linear_inequalities)
+            m = real_model(problem, linear_inequalities, shared_b)
         case _:
             raise unknown_name("formulation", formulation, ("l0", "binary", "real"))
     if problem.phase_bits:
@@ -72,8 +94,16 @@ def antenna_values(m: Any, x: np.ndarray) -> pyo.ComponentMap:
     return values
 
 
+def model_values(m: Any, scaled: Sequence[Scaled], x: np.ndarray) -> pyo.ComponentMap:
+    """The value of every variable of a built model at x. `scaled` has the data of each of its problems."""
+    values = pyo.ComponentMap(zip(m.b.values(), antennas_on(x).astype(float).tolist(), strict=True))
+    for block, data, row in zip(phase_blocks(m), scaled, np.atleast_2d(x), strict=True):
+        values.update(point_values(block, data, row))
+    return values
+
+
 def point_values(m: Any, scaled: Scaled, x: np.ndarray) -> pyo.ComponentMap:
-    """The value of every variable of a built formulation at x."""
+    """The same for one problem's model or block, at its (antennas,) point."""
     values = antenna_values(m, x)
     residual = scaled.target - x @ scaled.channel
     for k, r_k in enumerate(residual.tolist()):

@@ -34,6 +34,11 @@ def base_model(problem: Problem, name: str) -> pyo.ConcreteModel:
     return m
 
 
+def binaries(m: pyo.ConcreteModel, shared_b: Any) -> Any:
+    """One binary for each antenna: new ones, or those that this problem shares with others."""
+    return pyo.Var(m.antennas, domain=pyo.Binary) if shared_b is None else pyo.Reference(shared_b)
+
+
 def add_complex_error_limit(m: pyo.ConcreteModel, problem: Problem) -> None:
     """||s - H^T x||_2^2 <= delta, written with complex terms."""
     H, s, limit, _ = rescale(problem)

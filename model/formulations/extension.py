@@ -1,6 +1,7 @@
 """What was changed in a built model, so that shortcuts know whether they still apply."""
 
 import dataclasses
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,10 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
 from phasebeam.model.errors import InputError
-from phasebeam.model.formulations.build import Origin, build_model
+from phasebeam.model.formulations.build import Origin, model_for
+from phasebeam.model.formulations.shared import phase_blocks
 from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, problems_of
 
 ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint, Disjunction)
 
@@ -63,11 +66,18 @@ def inspect_own_model(m: Any, problem: Problem) -> Extension:
     return Extension(changed=True, binds_phases=True, own_rows=frozenset(), own=True, hand_written=True)
 
 
-def is_built_for(m: Any, problem: Problem) -> bool:
+def is_built_for(m: Any, problem: AnyProblem) -> bool:
     origin = getattr(m, "origin", None)
-    return isinstance(origin, Origin) and all(
+    if not isinstance(origin, Origin):
+        return False
+    built, given = problems_of(origin.problem), problems_of(problem)
+    return len(built) == len(given) and all(map(_are_equal, built, given))
+
+
+def _are_equal(built: Problem, given: Problem) -> bool:
+    return built is given or all(
         np.array_equal(ours, theirs, equal_nan=ours is not None and theirs is not None)
-        for ours, theirs in zip(vars(origin.problem).values(), vars(problem).values(), strict=True)
+        for ours, theirs in zip(vars(built).values(), vars(given).values(), strict=True)
     )
 
 
@@ -80,12 +90,12 @@ def inspect_model(m: Any) -> Extension:
     """Compare `m` with a fresh build, and refuse it if the problem's own rules were loosened."""
     if not isinstance(getattr(m, "origin", None), Origin):
         raise InputError("This model is not from build_model. For one written by hand, pass its Problem as problem=.")
-    fresh = build_model(m.origin.problem, m.origin.formulation)
+    fresh = model_for(m.origin.problem, m.origin.formulation)
     own = {row.name: _text(row) for row in _rows(fresh)}
     present = {row.name: row for row in _rows(m)}
     kept = {name for name, row in present.items() if name in own and own[name] == _text(row)}
     for name in sorted(own.keys() - kept):
-        if not name.startswith("linear_inequalities") and not _was_transformed(m, name):
+        if not _may_be_missing(m, name):
             raise Loosened(
                 f"The model's constraint {name} was changed or switched off, so its solutions need not solve "
                 "the problem. To solve it as your own model pass problem=, or use solve_relaxation."
@@ -110,8 +120,11 @@ def inspect_model(m: Any) -> Extension:
 
 def phase_variables(m: Any) -> Any:
     """The set of the formulation's variables that depend on phases."""
-    names = ["w", "z", "r_re", "r_im", *(["y"] if m.origin.problem.phase_bits else [])]
-    return ComponentSet(var for name in names for var in m.component(name).values())
+    found = ComponentSet()
+    for block in phase_blocks(m):
+        names = ["w", "z", "r_re", "r_im", *(["y"] if block.origin.problem.phase_bits else [])]
+        found.update(var for name in names for var in block.component(name).values())
+    return found
 
 
 def _rows(m: Any) -> list[Any]:
@@ -120,6 +133,14 @@ def _rows(m: Any) -> list[Any]:
 
 def _text(row: Any) -> str:
     return str([part.name for part in row.disjuncts] if row.ctype is Disjunction else row.expr)
+
+
+def _may_be_missing(m: Any, name: str) -> bool:
+    """Whether the model states its problem without this row of the formulation."""
+    if within_a_block := re.fullmatch(r"(problem\[\d+\])\.(.*)", name):
+        block = m.find_component(within_a_block[1])
+        return block is not None and block.active and _may_be_missing(block, within_a_block[2])
+    return name.startswith("linear_inequalities") or _was_transformed(m, name)
 
 
 def _was_transformed(m: Any, name: str) -> bool:

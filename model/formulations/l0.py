@@ -10,7 +10,7 @@ from phasebeam.model.formulations.core import add_complex_error_limit, base_mode
 from phasebeam.model.problem import Problem
 
 
-def l0_model(problem: Problem) -> pyo.ConcreteModel:
+def l0_model(problem: Problem, shared_b: Any = None) -> pyo.ConcreteModel:
     """A generalised disjunctive program.
 
         minimise    ||x||_0                              (2a)
@@ -36,6 +36,9 @@ def l0_model(problem: Problem) -> pyo.ConcreteModel:
         return [m.off[n], m.on[n]]
 
     m.b = pyo.Reference(m.on[:].binary_indicator_var)
+    if shared_b is not None:
+        # A disjunct has an indicator of its own, so that can only be tied to the shared binary.
+        m.same_selection = pyo.Constraint(m.antennas, rule=lambda m, n: m.b[n] == shared_b[n])
 
     @m.Objective(sense=pyo.minimize)
     def objective(m: Any) -> Any:

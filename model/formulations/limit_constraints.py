@@ -6,8 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.formulations.quantised import drop_modulus_rows
+from phasebeam.model.formulations.shared import phase_blocks
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import largest_errors, units
+from phasebeam.model.shared import AnyProblem, problems_of
 
 
 def add_user_limits(m: pyo.ConcreteModel, problem: Problem) -> None:
@@ -49,13 +51,14 @@ def add_fixed_phases(m: pyo.ConcreteModel, degrees: np.ndarray) -> None:
     drop_modulus_rows(m, switches)
 
 
-def drop_unlimited_users(m: pyo.ConcreteModel, problem: Problem) -> None:
+def drop_unlimited_users(m: pyo.ConcreteModel, problem: AnyProblem) -> None:
     """Switch off the equations of each user that has no limit at all.
 
     They restrict nothing, but a solver's presolve would mix them into the other users' equations, at another scale.
     """
-    if problem.max_error is None:
-        low, high = problem.user_bounds
-        for k in np.flatnonzero((low == 0) & np.isinf(high)).tolist():
-            m.residual_re[k].deactivate()
-            m.residual_im[k].deactivate()
+    for block, one in zip(phase_blocks(m), problems_of(problem), strict=True):
+        if one.max_error is None:
+            low, high = one.user_bounds
+            for k in np.flatnonzero((low == 0) & np.isinf(high)).tolist():
+                block.residual_re[k].deactivate()
+                block.residual_im[k].deactivate()

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from phasebeam.model.formulations.core import base_model
+from phasebeam.model.formulations.core import base_model, binaries
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 
@@ -13,7 +13,7 @@ from phasebeam.model.scaling import rescale
 OCTAGON = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]
 
 
-def real_model(problem: Problem, linear_inequalities: bool = True) -> pyo.ConcreteModel:
+def real_model(problem: Problem, linear_inequalities: bool = True, shared_b: Any = None) -> pyo.ConcreteModel:
     """A MIQCP whose only nonconvex rows are (4d).
 
     minimise    sum_n b_n                                                       (4a)
@@ -26,7 +26,7 @@ def real_model(problem: Problem, linear_inequalities: bool = True) -> pyo.Concre
     H, s, limit, _ = rescale(problem)
     re, im = H.real.tolist(), H.imag.tolist()
     m = base_model(problem, "real")
-    m.b = pyo.Var(m.antennas, domain=pyo.Binary)
+    m.b = binaries(m, shared_b)
 
     @m.Objective(sense=pyo.minimize)
     def objective(m: Any) -> Any:
