@@ -2,20 +2,26 @@
 
 import dataclasses
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from phasebeam.files.results import load_start
+from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
-from phasebeam.solvers import pipeline
+from phasebeam.model.shared import AnyProblem, SharedProblem, problems_of
+from phasebeam.model.symbols import SymbolProblems
+from phasebeam.solvers import effort, pipeline
 from phasebeam.solvers.options import NAMED_STARTS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
-from phasebeam.solvers.warm_up import load_receiver_limits
+from phasebeam.solvers.sampling import with_fresh_sample
+from phasebeam.solvers.shared_result import SharedResult
+from phasebeam.solvers.warm_up import load_receiver_limits, load_shared
 
 if TYPE_CHECKING:
     from phasebeam.solvers.relaxing import Relaxed
@@ -33,8 +39,28 @@ def solve(
         changes: any field of `Options`, such as solver="scip". They win over `options`.
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"solve needs a Problem, not {type(problem).__name__}. Use Problem or load, or solve_model.")
+        remedy = "Use Problem or load, or solve_model. For a list of problems, use solve_shared."
+        raise InputError(f"solve needs a Problem, not {type(problem).__name__}. {remedy}")
     return with_caveat(_run(problem, merged_options(options, changes), None, progress).result(pipeline.versions()))
+
+
+def solve_shared(
+    problems: Iterable[Problem], options: Options | None = None, *, progress: Progress | None = None, **changes: Any
+) -> SharedResult:
+    """Switch on the fewest antennas with which every one of the problems has phases.
+
+    Takes the arguments of `solve`, with a list of problems that have the same antennas, such as one from
+    `symbol_problems`. The result has one `selection`, and a row of `x` for each problem.
+    """
+    shared, merged = SharedProblem(problems), merged_options(options, changes)
+    start = read_start(merged, shared)
+    if not isinstance(problems, SymbolProblems) or problems.seed is None:
+        return SharedResult.of(pipeline.execute(shared, merged, start, progress=progress).result(pipeline.versions()))
+    budget = Budget(merged.time_limit)
+    with budget.catching_ctrl_c():
+        for_solve = budget.part(effort.BEFORE_FRESH_SAMPLE_SHARE)
+        run = pipeline.execute(shared, merged, start, progress=progress, budget=for_solve)
+        return with_fresh_sample(SharedResult.of(run.result(pipeline.versions())), problems, budget)
 
 
 def solve_model(
@@ -45,11 +71,12 @@ def solve_model(
     progress: Progress | None = None,
     **changes: Any,
 ) -> Result:
-    """Solve a model from `build_model` with whatever was added to it, or one written by hand for `problem`.
+    """Solve a model from `build_model` or `build_shared_model` with all that was added, or a hand-written one.
 
-    Takes the arguments of `solve`. The solution is also loaded into the model's variables.
+    Takes the arguments of `solve`. A hand-written model needs its `problem`. The solution is also loaded
+    into the model's variables.
     """
-    from phasebeam.model.formulations.build import point_values
+    from phasebeam.model.formulations.build import model_values
     from phasebeam.model.formulations.extension import inspect_model, inspect_own_model
 
     if not isinstance(problem, Problem | None):
@@ -66,10 +93,12 @@ def solve_model(
     run.notes += notes
     if run.x is not None:
         named = [(model.find_component(name), value) for name, value in run.user_values.items()]
-        for var, value in named or point_values(model, rescale(run.problem), run.x).items():
+        scaled = [rescale(one) for one in problems_of(run.problem)]
+        for var, value in named or model_values(model, scaled, run.x).items():
             if var is not None and not var.fixed:
                 var.set_value(value, skip_validation=True)
-    return run.result(pipeline.versions())
+    result = run.result(pipeline.versions())
+    return SharedResult.of(result) if isinstance(run.problem, SharedProblem) else result
 
 
 def _with_formulation_of(model: Any, hand_written: bool, options: Options) -> tuple[Options, list[str]]:
@@ -124,6 +153,7 @@ def warm_up(options: Options | None = None, **changes: Any) -> None:
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
         load_receiver_limits()
+        load_shared()
 
 
 def merged_options(options: Options | None, changes: dict[str, Any]) -> Options:
@@ -132,11 +162,11 @@ def merged_options(options: Options | None, changes: dict[str, Any]) -> Options:
     return (options or Options()).replace(**changes)
 
 
-def _run(problem: Problem, options: Options, extended: Extended | None, progress: Progress | None) -> Run:
+def _run(problem: AnyProblem, options: Options, extended: Extended | None, progress: Progress | None) -> Run:
     return pipeline.execute(problem, options, read_start(options, problem), extended, progress)
 
 
-def read_start(options: Options, problem: Problem) -> Any:
+def read_start(options: Options, problem: Any) -> Any:
     """options.warm_start, with each file replaced by what it holds."""
 
     def read(start: Any) -> Any:

@@ -8,6 +8,7 @@ from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, Options, list
 from phasebeam.solvers.plugins import is_plugin, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
+SOLVES_ONE = "solves one problem at a time, and cannot share a selection"
 _COMBINED = "it belongs to the combined handling, which did not run"
 _SWAP = "it belongs to the swap heuristic, which did not run"
 # The options that only some runs use, each with the reason to give when one did not.
@@ -31,13 +32,16 @@ UNUSED_BECAUSE = {
 }
 
 
-def fit(backend: Backend, options: Options, has_limits: bool = False) -> tuple[Options, list[str]]:
-    """The options without those that the solver lacks, and a note on each. Only inherited ones may go."""
+def fit(backend: Backend, options: Options, against_swap: str | None = None) -> tuple[Options, list[str]]:
+    """The options without those that the solver lacks, and a note on each. Only inherited ones may go.
+
+    `against_swap` says why the swap heuristic cannot serve this problem, if it cannot.
+    """
     notes = []
-    if has_limits and any(isinstance(start, str) and start == "swap" for start in listed_starts(options.warm_start)):
+    if against_swap and any(isinstance(start, str) and start == "swap" for start in listed_starts(options.warm_start)):
         if "warm_start" not in options.inherited:
-            raise InputError(f"warm_start='swap' {IGNORES_LIMITS}. Leave it out.")
-        notes.append(_note("warm_start", "swap", f"it {IGNORES_LIMITS}"))
+            raise InputError(f"warm_start='swap' {against_swap}. Leave it out.")
+        notes.append(_note("warm_start", "swap", f"it {against_swap}"))
         options = options.replace(warm_start=None)
     for name, (why, remedy) in _lacking(backend, options).items():
         if name not in options.inherited:

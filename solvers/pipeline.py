@@ -11,13 +11,14 @@ from typing import Any
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, SharedProblem
 from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.fitting import IGNORES_LIMITS, fit
+from phasebeam.solvers.fitting import IGNORES_LIMITS, SOLVES_ONE, fit
 from phasebeam.solvers.options import Options, listed_starts, start_label
 from phasebeam.solvers.plugins import Plugin, is_plugin
-from phasebeam.solvers.registry import check_solver_name, get_backend
+from phasebeam.solvers.registry import check_solver_name, get_backend, is_registered
 from phasebeam.solvers.run import Extended, Progress, Run
 from phasebeam.solvers.starts import custom_heuristic, load_starts, offer_starts, prepare_starts
 
@@ -27,7 +28,7 @@ _LOADING = threading.RLock()
 
 
 def execute(
-    problem: Problem,
+    problem: AnyProblem,
     options: Options,
     start: Any = None,
     extended: Extended | None = None,
@@ -52,6 +53,7 @@ def execute(
     budget = budget or Budget(options.time_limit)
     with budget.catching_ctrl_c():
         if "formulation" in plugins:
+            assert isinstance(problem, Problem)
             extended = _custom_model(plugins["formulation"], problem)
         run = Run(problem, options, extended, progress, budget, at_most)
         run.notes, run.cuts = notes, plugins.get("cuts")
@@ -71,7 +73,7 @@ def execute(
 
 
 def resolve(
-    options: Options, extended: bool = False, problem: Problem | None = None
+    options: Options, extended: bool = False, problem: AnyProblem | None = None
 ) -> tuple[Backend, Options, list[str]]:
     """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused."""
     backend = custom_heuristic(options.solver) if is_plugin(options.solver) else get_backend(options.solver)
@@ -84,7 +86,12 @@ def resolve(
     has_limits = problem is not None and problem.has_limits
     if has_limits and not backend.honours_limits:
         raise InputError(f"solver={backend.name!r} {IGNORES_LIMITS}. Choose another, such as 'auto'.")
-    options, notes = fit(backend, options, has_limits)
+    is_shared = isinstance(problem, SharedProblem)
+    if is_shared and (not backend.honours_limits or is_registered(backend.name)):
+        raise InputError(f"solver={backend.name!r} {SOLVES_ONE}. Choose another, such as 'auto'.")
+    if is_shared and is_plugin(options.formulation):
+        raise InputError("A custom formulation states one problem. Extend build_shared_model, and call solve_model.")
+    options, notes = fit(backend, options, SOLVES_ONE if is_shared else IGNORES_LIMITS if has_limits else None)
     if options.search_bound and (extended or is_plugin(options.formulation)):
         raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()

@@ -31,6 +31,11 @@ def backend_names() -> list[str]:
     return [*_BUILT_IN, *_registered]
 
 
+def is_registered(name: str) -> bool:
+    """Whether this is the name of a custom backend."""
+    return name in _registered
+
+
 def check_solver_name(name: str) -> None:
     if name in backend_names() or name.startswith("pyomo:"):
         return

@@ -17,9 +17,9 @@ from phasebeam.kernels.budget import Budget, available_cores
 from phasebeam.kernels.clock import CPU_CLOCK
 from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.check import violation
-from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import ReceiverLimits, receiver_limits
 from phasebeam.model.scaling import Scaled
+from phasebeam.model.shared import AnyProblem, count_of
 from phasebeam.solvers.fitting import as_used
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.oracle.choice import oracle_for
@@ -83,13 +83,14 @@ class Run:
 
     A backend updates the incumbent through `offer` and the dual bound through `prove`, and stops when `budget` is
     spent. Points are (antennas,) vectors of zeros and unit phases, for `scaled`. `starts` has all the starts.
+    Where many problems share the selection, a point has one such row for each.
 
     With `at_most`, the only question is whether a solution with no more antennas exists, and the first ends the run.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: AnyProblem,
         options: Options,
         extended: Extended | None = None,
         progress: Progress | None = None,
@@ -97,7 +98,9 @@ class Run:
         at_most: float = math.inf,
     ) -> None:
         self.budget = budget or Budget(options.time_limit)
-        self.problem, self.options, self.given = problem, options, extended
+        # A Problem or a SharedProblem. A query that is asked only of the former knows which it has.
+        self.problem: Any = problem
+        self.options, self.given = options, extended
         self.extended = extended if extended and extended.extension.changed else None
         self.at_most = at_most
         self.threads = options.threads or available_cores()
@@ -217,7 +220,7 @@ class Run:
         A point within `tolerance` below the bound corrects that bound, and does not contradict it.
         """
         if objective is None and not self.extended:
-            objective = int(np.count_nonzero(x))
+            objective = count_of(x)
         if objective is None or objective >= self.objective or not self.is_solution(x):
             return False
         if 0 < self.lower_bound - objective <= tolerance:

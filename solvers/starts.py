@@ -10,7 +10,8 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import nearest_setting, violation
 from phasebeam.model.errors import InputError
-from phasebeam.model.problem import Problem, finite_array
+from phasebeam.model.problem import finite_array
+from phasebeam.model.shared import AnyProblem, SharedProblem, point_shape
 from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.heuristic import run_local_search, run_swap
@@ -147,9 +148,17 @@ def _repaired(run: Run, x: np.ndarray, budget: Budget) -> np.ndarray | None:
     return moved if run.is_solution(moved) else None
 
 
-def as_vector(problem: Problem, values: Any) -> np.ndarray:
-    """A given start as an (antennas,) vector in units of the modulus."""
+def as_vector(problem: AnyProblem, values: Any) -> np.ndarray:
+    """A given start as a point in units of the modulus, or as (antennas,) numbers if it is a boolean selection."""
     given = finite_array("warm_start", values)
+    is_selection = np.asarray(values).dtype == bool
+    if isinstance(problem, SharedProblem) and not is_selection:
+        if given.shape != point_shape(problem):
+            raise InputError(
+                f"warm_start has shape {given.shape}. Give a row of {problem.antennas} entries for each of the "
+                f"{len(problem)} problems, or {problem.antennas} booleans such as result.selection."
+            )
+        return given / problem.modulus
     if given.size != problem.antennas or given.squeeze().ndim > 1:
         remedy = f"give one entry for each of {problem.antennas} antennas"
         if given.ndim == 1 and np.asarray(values).dtype.kind in "iu":
@@ -157,7 +166,7 @@ def as_vector(problem: Problem, values: Any) -> np.ndarray:
         elif given.ndim == 2 and given.shape[1] == problem.antennas:
             remedy += ", or give several starts in a list"
         raise InputError(f"warm_start has shape {given.shape}; {remedy}.")
-    return given.ravel() / problem.modulus
+    return given.ravel() if is_selection else given.ravel() / problem.modulus
 
 
 def call_heuristic(run: Run, heuristic: Plugin, budget: Budget) -> np.ndarray | Partial | None:
@@ -171,9 +180,10 @@ def call_heuristic(run: Run, heuristic: Plugin, budget: Budget) -> np.ndarray | 
     if values is None or (isinstance(values, Partial) and heuristic.option == "warm_start"):
         return values
     with suppress(InputError):
-        if (vector := finite_array("", values)).size == antennas and vector.squeeze().ndim <= 1:
-            return np.asarray(values)
-    expected = f"{antennas} finite complex numbers, {antennas} booleans, a Result or None"
+        as_vector(run.problem, values)
+        return np.asarray(values)
+    shape = " x ".join(map(str, point_shape(run.problem)))
+    expected = f"{shape} finite complex numbers, {antennas} booleans, a Result or None"
     raise heuristic.wrong_return(returned, expected)
 
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
+from phasebeam.heuristics.interface import Incumbent
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
@@ -14,7 +15,9 @@ from phasebeam.kernels.relaxation import reach_at, relax
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.model.scaling import Scaled
+from phasebeam.model.shared import SharedProblem
 from phasebeam.solvers.oracle.answer import Subproblem
+from phasebeam.solvers.oracle.choice import oracle_for
 from phasebeam.solvers.oracle.enumeration import enumerate_selections
 from phasebeam.solvers.oracle.meet_in_the_middle import meet_in_the_middle
 from phasebeam.solvers.oracle.phases import solve_phases
@@ -61,3 +64,9 @@ def load_receiver_limits() -> None:
     fitted(limits, Annealer(limits, 0).run(1, 1, Budget()), Budget())
     solve_receiver_phases(limits, np.arange(1), Budget(), 1)
     enumerate_by_discs(limits, Subproblem(1, np.empty(0, int), np.arange(2)), Budget(), 1)
+
+
+@cache
+def load_shared() -> None:
+    oracle = oracle_for(SharedProblem([Problem(TINY.channel, TINY.target, TINY.limit)]))
+    list(oracle.heuristic(0).improve(Incumbent(), Budget(), 1))

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from phasebeam.model.shared import point_shape
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS
 from phasebeam.solvers.gurobi.licence import FREE_QUADRATIC_VARIABLES, describe_licence, environment, is_size_limited
@@ -145,14 +146,14 @@ class GurobiModel:
             self.columns[indicator].BranchPriority = 1
         # b comes first, as in the paper's Algorithm 1; then the orthant; then its halves.
         for n, bits in enumerate(model.bits):
-            self.columns[model.b[n]].BranchPriority = len(bits)
+            self.columns[model.signal_b[n]].BranchPriority = len(bits)
             for level, bit in enumerate(bits):
                 self.columns[bit].BranchPriority = len(bits) - max(level, SIGN_BITS - 1)
 
 
 def _arc_bits(run: Run, model: Any) -> int:
     """As many as the licence has room for. Only `orthant` insists on the two that make an orthant."""
-    room = (FREE_QUADRATIC_VARIABLES - len(used_variables(model))) // run.problem.antennas
+    room = (FREE_QUADRATIC_VARIABLES - len(used_variables(model))) // math.prod(point_shape(run.problem))
     if room >= ARC_BITS or not is_size_limited():
         return ARC_BITS
     if room >= SIGN_BITS or run.options.handling == "orthant":

@@ -9,9 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.check import nearest_setting
-from phasebeam.model.formulations.build import build_model, make_algebraic
+from phasebeam.model.formulations.build import make_algebraic, model_for
 from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.model.formulations.selection import selection_model
+from phasebeam.model.formulations.shared import phase_blocks
+from phasebeam.model.shared import count_of, point_shape
 from phasebeam.solvers.completion import complete
 from phasebeam.solvers.mip.adapter import Adapter, Report
 from phasebeam.solvers.mip.custom.cuts import CustomCuts
@@ -79,7 +81,7 @@ class Master:
         elif run.given:
             m = run.given.model.clone()
         else:
-            m = build_model(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
+            m = model_for(run.problem, run.options.formulation or "real", run.options.linear_inequalities)
         make_algebraic(m)
         if not self.plan.on_b_alone and not run.cuts:
             drop_unlimited_users(m, run.problem)
@@ -142,7 +144,7 @@ class Master:
 
     def _cutoff_for(self, x: np.ndarray) -> float | None:
         """This prunes just what the solution x would prune as the incumbent: all but one antenna fewer, or less."""
-        count = int(np.count_nonzero(x))
+        count = count_of(x)
         self.bounds.narrow_to(self.run.lower_bound, count)
         return count - 1 + CUTOFF_MARGIN
 
@@ -181,7 +183,7 @@ class Master:
         solutions = self.cache.pop_new_solutions()
         for x in solutions:
             self._offer(x)
-        return min(solutions, key=np.count_nonzero, default=None)
+        return min(solutions, key=count_of, default=None)
 
     def take_point(self, values: Any) -> None:
         """Make a solver's point exact, check it, and update the incumbent. `values` maps Pyomo variables to numbers."""
@@ -271,7 +273,8 @@ class Master:
     def _on_the_circle(self, values: Any) -> np.ndarray:
         model = self.model
         b, w, z = (np.array([values.get(var, 0) for var in part]) for part in (model.b, model.w, model.z))
-        return np.where(b > 0.5, nearest_setting(self.run.problem, w + 1j * z), 0)
+        signals = np.reshape(w + 1j * z, point_shape(self.run.problem))
+        return np.where(b > 0.5, nearest_setting(self.run.problem, signals), 0)
 
     def _offer(self, x: np.ndarray, solver_values: Any = None) -> bool:
         """Update the incumbent with x if it is better. Returns whether x is a solution at all."""
@@ -368,7 +371,9 @@ class Master:
         run, m = self.run, self.model.pyomo
         run.use(formulation=run.options.formulation or m.origin.formulation)
         if m.origin.formulation == "real":
-            has_eight = hasattr(m, "linear_inequalities") and m.linear_inequalities.active
+            has_eight = any(
+                hasattr(block, "linear_inequalities") and block.linear_inequalities.active for block in phase_blocks(m)
+            )
             if has_eight and not run.options.linear_inequalities:
                 run.notes.append("The option linear_inequalities = False was set aside: the model was given with them.")
             run.use(linear_inequalities=has_eight)

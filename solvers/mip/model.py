@@ -9,11 +9,12 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
-from phasebeam.model.formulations.build import antenna_values, point_values
+from phasebeam.model.formulations.build import antenna_values, model_values
 from phasebeam.model.formulations.extension import is_built_for
 from phasebeam.model.formulations.selection import add_count_indicators
-from phasebeam.model.problem import Problem
+from phasebeam.model.formulations.shared import phase_blocks
 from phasebeam.model.scaling import rescale
+from phasebeam.model.shared import AnyProblem, antennas_on, count_of, problems_of
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.selection import Selection, indicator_if_all_on
@@ -25,44 +26,55 @@ class MasterModel:
     """A Pyomo model, with a block of ours for the cuts and variables that the handling adds.
 
     Attributes:
-        b, w, z: each antenna's variable. A model on b alone has no w and z.
+        b: each antenna's binary.
+        w, z: the parts of each signal. There is one for each antenna, and with many problems they follow problem by
+            problem. A model on b alone has none.
+        signal_b: the binary of each signal's antenna.
         at_least: in a model on b alone, maps k to the binary that says that k or more antennas are on.
-        bits: each antenna's binaries for its orthant and arc, if there are any.
+        bits: each signal's binaries for its orthant and arc, if there are any.
     """
 
-    def __init__(self, pyomo: Any, problem: Problem, on_b_alone: bool, arc_bits: int) -> None:
+    def __init__(self, pyomo: Any, problem: AnyProblem, on_b_alone: bool, arc_bits: int) -> None:
         self.pyomo, self.block = pyomo, pyo.Block()
         pyomo.add_component("_phasebeam", self.block)
         self.block.cuts = pyo.ConstraintList()
         self.block.provisional = pyo.ConstraintList()
-        self._scaled = rescale(problem) if is_built_for(pyomo, problem) else None
+        self._scaled = [rescale(one) for one in problems_of(problem)] if is_built_for(pyomo, problem) else None
         antennas = range(problem.antennas)
         self.b = [pyomo.b[n] for n in antennas]
-        self.w: list[Any] = []
-        self.z: list[Any] = []
+        blocks = [] if on_b_alone else phase_blocks(pyomo)
+        self.w = [block.w[n] for block in blocks for n in antennas]
+        self.z = [block.z[n] for block in blocks for n in antennas]
+        self.signal_b = self.b * len(blocks)
         self.at_least: dict[int, Any] = {}
         self.bits: list[list[Any]] = []
         if on_b_alone:
             add_count_indicators(pyomo, self.block)
             self.at_least = dict(self.block.at_least.items())
-        else:
-            self.w, self.z = [pyomo.w[n] for n in antennas], [pyomo.z[n] for n in antennas]
         if arc_bits:
-            add_arc_binaries(pyomo, self.block, arc_bits)
-            self.bits = [[self.block.bit[n, level] for level in range(arc_bits)] for n in antennas]
+            self._add_arc_binaries(blocks, arc_bits)
+
+    def _add_arc_binaries(self, blocks: list[Any], levels: int) -> None:
+        homes = [self.block]
+        if len(blocks) > 1:
+            self.block.problem = pyo.Block(range(len(blocks)))
+            homes = list(self.block.problem.values())
+        for block, home in zip(blocks, homes, strict=True):
+            add_arc_binaries(block, home, levels)
+            self.bits += [[home.bit[n, level] for level in range(levels)] for n in range(len(self.b))]
 
     def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
         """The values of our variables at a point. A selection or a partial start gives only those that it decides."""
         if isinstance(x, Partial):
             return pyo.ComponentMap([*((self.b[n], 1.0) for n in x.on), *((self.b[n], 0.0) for n in x.off)])
-        count = np.count_nonzero(x)
-        values = pyo.ComponentMap(zip(self.b, (x != 0).astype(float).tolist(), strict=True))
+        count = count_of(x)
+        values = pyo.ComponentMap(zip(self.b, antennas_on(x).astype(float).tolist(), strict=True))
         values.update((indicator, float(count >= k)) for k, indicator in self.at_least.items())
-        if x.dtype == bool or not hasattr(self.pyomo, "w"):
+        if x.dtype == bool or not phase_blocks(self.pyomo):
             return values
-        values.update(point_values(self.pyomo, self._scaled, x) if self._scaled else antenna_values(self.pyomo, x))
-        for n, bits in enumerate(self.bits):
-            values.update(zip(bits, code_of(complex(x[n]), len(bits)), strict=True))
+        values.update(model_values(self.pyomo, self._scaled, x) if self._scaled else antenna_values(self.pyomo, x))
+        for bits, signal in zip(self.bits, x.flat, strict=False):
+            values.update(zip(bits, code_of(complex(signal), len(bits)), strict=True))
         return values
 
     def selection_at(self, values: Any) -> Selection:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from phasebeam.model.errors import SolverError
+from phasebeam.model.shared import SharedProblem
 from phasebeam.solvers.mip.adapter import Adapter
 from phasebeam.solvers.mip.trust import scale_fault
 from phasebeam.solvers.options import COMBINED_SWITCHES
@@ -40,6 +41,8 @@ def make_plan(run: Run, adapter: Adapter) -> Plan:
         raise SolverError(
             f"{run.stage} has no linear form of the limits for each user in a whole model. Use solver='scip'."
         )
+    if adapter.linear_only and handling != "support" and isinstance(run.problem, SharedProblem):
+        raise SolverError(f"{run.stage} has no linear form of the phases in a shared model. Use solver='scip'.")
     if handling == "combined" and not _objection(run, "support") and (why := scale_fault(run.problem)):
         run.notes.append(f"{why}, so support stood in for the whole model.")
         return Plan("support")

@@ -3,6 +3,7 @@
 from pyomo.common.gc_manager import PauseGC
 
 from phasebeam.model.errors import SolverError
+from phasebeam.model.shared import problems_of
 from phasebeam.solvers import effort
 from phasebeam.solvers.mip.adapter import Adapter, TooLarge
 from phasebeam.solvers.mip.custom.master import CustomMaster
@@ -69,4 +70,5 @@ def _seconds_to_build(run: Run, plan: Plan) -> float:
     terms_per_antenna = effort.TERMS_PER_ANTENNA
     if not plan.on_b_alone:
         terms_per_antenna += 4 * run.problem.users + 3 * run.scaled.steps
+        terms_per_antenna *= len(problems_of(run.problem))
     return effort.SECONDS_PER_TERM * run.problem.antennas * terms_per_antenna

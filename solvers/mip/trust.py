@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, problems_of
 from phasebeam.solvers.native import options_for, unsafe_options
 from phasebeam.solvers.run import Run
 
@@ -41,12 +42,16 @@ def note_untaken_claim(run: Run, bound: float) -> None:
         run.notes.append(f"{run.stage} itself claims {claim}.")
 
 
-def scale_fault(problem: Problem) -> str | None:
+def scale_fault(problem: AnyProblem) -> str | None:
     """Why a whole formulation of this problem is beyond a solver's tolerances, or None if it is not.
 
     A modulus that is wrong by the tolerance moves a user's signal by that share of its channel. So what counts is
     each user's own ratio of signal to limit, and no rescaling can change that.
     """
+    return next(filter(None, map(_scale_fault_of, problems_of(problem))), None)
+
+
+def _scale_fault_of(problem: Problem) -> str | None:
     low, high = problem.user_bounds
     tightest = np.minimum(np.minimum(high, problem.max_error or math.inf), np.where(low > 0, low, math.inf))
     ratios = np.maximum(problem.modulus * abs(problem.channel).max(axis=0), abs(problem.target)) / tightest

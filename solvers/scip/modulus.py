@@ -10,6 +10,7 @@ import numpy as np
 from pyscipopt import SCIP_PROPTIMING, SCIP_RESULT
 
 from phasebeam.model.scaling import rescale
+from phasebeam.model.shared import point_shape, problems_of
 from phasebeam.solvers.cuts.circle import EPSILON, ORTHANTS, Arc, Box, HalfPlane, arc_in, propagate, violations
 from phasebeam.solvers.scip.plugin import Handler, Watcher, guarded
 
@@ -25,11 +26,11 @@ class ModulusHandler(Handler):
     """Enforces |x_n| = b_n by orthant branching, propagation and local chords, once b is whole."""
 
     def __init__(self, watcher: Watcher) -> None:
-        m = watcher.master.model.pyomo
-        antennas = [var for n in m.antennas for var in (m.w[n], m.z[n], m.b[n])]
+        model = watcher.master.model
+        signals = [var for signal in zip(model.w, model.z, model.signal_b, strict=True) for var in signal]
         super().__init__(
             watcher,
-            antennas,
+            signals,
             "modulus",
             enfopriority=ENFORCEMENT_PRIORITY,
             chckpriority=ENFORCEMENT_PRIORITY,
@@ -39,7 +40,8 @@ class ModulusHandler(Handler):
         )
         # As in the paper, an antenna gets attention only once its modulus has been violated.
         self._enforced: set[int] = set()
-        self._error_tolerance = CONVEX_TOLERANCE / min(rescale(self.master.run.problem).limit, 1)
+        tightest = min(rescale(problem).limit for problem in problems_of(self.master.run.problem))
+        self._error_tolerance = CONVEX_TOLERANCE / min(tightest, 1)
 
     def conscheck(self, *_: Any) -> dict:
         return {"result": SCIP_RESULT.FEASIBLE}
@@ -81,7 +83,8 @@ class ModulusHandler(Handler):
 
     def _convex_constraints_hold(self, x: np.ndarray, rho: np.ndarray) -> bool:
         problem = self.master.run.problem
-        return bool(rho.min() > -CONVEX_TOLERANCE and problem.factor(x * problem.modulus) <= 1 + self._error_tolerance)
+        factor = problem.factor(x.reshape(point_shape(problem)) * problem.modulus)
+        return bool(rho.min() > -CONVEX_TOLERANCE and factor <= 1 + self._error_tolerance)
 
     def _enforce(self, w: Any, z: Any, b: Any) -> int:
         """Steps 2 and 3, for one antenna that is on and inside its circle."""
