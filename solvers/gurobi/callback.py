@@ -10,7 +10,12 @@ from math import cos, sin
 
 from phasebeam.solvers.cuts.arc_binaries import SIGN_BITS, arc_of, mismatches
 from phasebeam.solvers.cuts.modulus import inside_the_circle, outside_the_cone
-from phasebeam.solvers.cuts.selection import at_least_if_all_on, indicator_if_all_on
+from phasebeam.solvers.cuts.selection import (
+    at_least_if_all_on,
+    at_least_unless_any_on,
+    indicator_if_all_on,
+    indicator_unless_any_on,
+)
 from phasebeam.solvers.gurobi.events import EventHandler
 
 
@@ -27,12 +32,19 @@ class Callback(EventHandler):
             for n, t in outside_the_cone(point):
                 self.add_cut("modulus_cuts", cos(t) * w[n] + sin(t) * z[n] <= b[n])
 
+        # Pool cuts, for a model with prices. If no selection of fewer than L antennas from a pool P has phases and
+        # beats the incumbent, then
+        #     sum of b[n] in P  +  L * sum of b[n] outside P  >=  L.
+        pool_bounds = self.bounds.pools_violated_at(point.b)
+        for outside, least in pool_bounds:
+            self.add_lazy("pool_cuts", at_least_unless_any_on(outside, least, b))
+
         # Support cuts. The oracle enumerates the selections that hold a few antennas, the core C, and decides their
         # phases by cheap tests and orthant branching. If none with fewer than L antennas has phases, then
         #     sum of b[n] outside C  >=  (L - |C|) * (1 - |C| + sum of b[n] in C).
         # If L cannot beat the incumbent, no selection with this core is sought any more, and the cut is
         #     sum of b[n] in C  <=  |C| - 1.
-        if self.plan.support_cuts:
+        if self.plan.support_cuts and not pool_bounds:
             for core, least in self.bounds.violated_at(point.b):
                 self.add_lazy("support_cuts", at_least_if_all_on(core, least, b))
 
@@ -69,4 +81,7 @@ class SelectionCallback(EventHandler):
         # at_least[L]  >=  1 - |C| + sum of b[n] in C.
         for core, least in rejection.bounds:
             self.add_lazy("support_cuts", indicator_if_all_on(core, least, self.b, self.at_least))
+        # at_least[L] + sum of b[n] outside P  >=  1.
+        for outside, least in rejection.pool_bounds:
+            self.add_lazy("pool_cuts", indicator_unless_any_on(outside, least, self.b, self.at_least))
         return False

@@ -336,6 +336,8 @@ class Master:
             if rejection := self.bounds.against(selection):
                 self.model.add_rejection(rejection)
                 self.run.counters.update(reach_cuts=len(rejection.dual_cuts), support_cuts=len(rejection.bounds))
+                if rejection.pool_bounds:
+                    self.run.counters["pool_cuts"] += len(rejection.pool_bounds)
         elif not self.cache.accepts(selection):
             self.model.add_no_good(self.model.b, values, provisional=selection in self.cache.postponed)
             self.run.counters["support_cuts"] += 1

@@ -17,7 +17,7 @@ from phasebeam.model.scaling import rescale
 from phasebeam.model.shared import AnyProblem, antennas_on, count_of, problems_of
 from phasebeam.solvers.cuts.arc_binaries import add_arc_binaries, code_of
 from phasebeam.solvers.cuts.cut import Cut
-from phasebeam.solvers.cuts.selection import Selection, indicator_if_all_on
+from phasebeam.solvers.cuts.selection import Selection, indicator_if_all_on, indicator_unless_any_on
 from phasebeam.solvers.oracle.size_bounds import Rejection
 from phasebeam.solvers.partial import Partial
 
@@ -96,6 +96,8 @@ class MasterModel:
             self.add_dual_cut(cut)
         for core, least in rejection.bounds:
             self.add(indicator_if_all_on(core, least, self.b, self.at_least), rejection.is_provisional)
+        for outside, least in rejection.pool_bounds:
+            self.add(indicator_unless_any_on(outside, least, self.b, self.at_least))
 
     def add_no_good(self, binaries: Sequence[Any], values: Any, provisional: bool = False) -> None:
         """Remove just one assignment of some binaries."""
