@@ -23,6 +23,8 @@ CLOSED_GAP = 1e-5
 # A solver's bound may be too high by these shares of its own size, and of the largest coefficient.
 BOUND_DOUBT, COEFFICIENT_DOUBT = 1e-6, 1e-7
 LARGEST_COEFFICIENT = 10**5
+# Values within this share of the smallest coefficient are a tie. That is well inside the closed gap.
+TIE = 1e-7
 
 
 class Objective:
@@ -39,7 +41,7 @@ class Objective:
         self.exact = self._on_integers and all(c.denominator == 1 for c in (self._offset, *self._coefficients))
         self.bounded = compute_bounds_on_expr(self._expression)[0] is not None
         # Where each variable of a linear objective is cheapest, and what all of them then cost.
-        self._ends = [_ends(var)[c < 0] for var, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)]
+        self._ends = [ends_of(var)[c < 0] for var, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)]
         self._is_shifted = terms.is_linear() and None not in self._ends
         self._base = self._offset
         if self._is_shifted:
@@ -61,13 +63,32 @@ class Objective:
         """Whether it is so plain that it cannot mislead a solver about feasibility."""
         return self.dropped or (self._whole and self._largest <= COMFORTABLE)
 
+    @property
+    def is_linear(self) -> bool:
+        return bool(self._terms.is_linear())
+
+    @property
+    def constant(self) -> float:
+        return float(self._offset)
+
+    @property
+    def linear_costs(self) -> pyo.ComponentMap:
+        return pyo.ComponentMap(zip(self._terms.linear_vars, map(float, self._terms.linear_coefs), strict=True))
+
+    def next_better(self, value: float) -> float:
+        """The highest objective that counts as better than this value."""
+        return value - (1 if self.exact else TIE * float(self._smallest))
+
     def value(self) -> float:
         """At the values of the model's variables; exact where it is a whole number."""
         if self._terms.nonlinear_expr is not None:
             return float(pyo.value(self._expression, exception=False))
         factors = [[var] for var in self._terms.linear_vars] + list(self._terms.quadratic_vars)
-        products = (math.prod(Fraction(var.value) for var in group) for group in factors)
-        return self._as_number(self._offset + sum(c * p for c, p in zip(self._coefficients, products, strict=True)))
+        total = self._offset
+        for coefficient, group in zip(self._coefficients, factors, strict=True):
+            if all(var.value != 0 for var in group):
+                total += coefficient * math.prod(Fraction(var.value) for var in group)
+        return self._as_number(total)
 
     def value_for_solver(self) -> float:
         """The stand-in's value at the values of the model's variables."""
@@ -112,7 +133,7 @@ class Objective:
             self._capped = max(costs, default=0)
             variables = self._terms.linear_vars
             if all(var.has_lb() and var.has_ub() for var in variables):
-                spans = [Fraction(high) - Fraction(low) for low, high in map(_ends, variables)]
+                spans = [Fraction(high) - Fraction(low) for low, high in map(ends_of, variables)]
                 costs, self._splits = split(costs, spans, [var.is_integer() for var in variables])
         sizes = [size for size in (*costs, *self._nonlinear_sizes()) if size] or [Fraction(1)]
         # Anything 1e-14 times smaller than the largest is rounding, such as cos(pi / 2).
@@ -155,7 +176,7 @@ class Objective:
         return math.ceil(value) if self.exact else float(value)
 
 
-def _ends(var: Any) -> tuple[Any, Any]:
+def ends_of(var: Any) -> tuple[Any, Any]:
     """The least and the largest value of a variable; None where there is none."""
     low, high = var.bounds
     if not var.is_integer():
