@@ -32,6 +32,14 @@ def drop_phase_constraints(m: Any) -> None:
             constraint.deactivate()
 
 
+def variables_set_by_phases(m: Any) -> Any:
+    """The formulation's own variables, apart from b."""
+    variables = phase_variables(m)
+    if hasattr(m, "off_or_on"):
+        variables.update(disjunct.binary_indicator_var for disjunct in m.off.values())
+    return variables
+
+
 def keep_antenna_variables(m: Any) -> None:
     """A solver gets only the variables that stand in some constraint, and the callback needs all of b, w and z."""
     always_true = pyo.quicksum(m.b.values()) + pyo.quicksum(0 * var for var in _antenna_variables(m)) >= 0
