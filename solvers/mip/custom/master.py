@@ -13,16 +13,25 @@ import pyomo.environ as pyo
 
 from phasebeam.model.errors import InputError
 from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
+from phasebeam.model.shared import count_of
 from phasebeam.solvers.mip.adapter import Adapter
 from phasebeam.solvers.mip.custom.constraints import CustomConstraints, is_binary
 from phasebeam.solvers.mip.custom.linearise import Linearisation
 from phasebeam.solvers.mip.custom.objective import Objective
 from phasebeam.solvers.mip.custom.points import CustomPoints
-from phasebeam.solvers.mip.custom.prepare import algebraic_copy, drop_phase_constraints, keep_antenna_variables
+from phasebeam.solvers.mip.custom.pools import PoolBounds
+from phasebeam.solvers.mip.custom.prepare import (
+    algebraic_copy,
+    drop_phase_constraints,
+    keep_antenna_variables,
+    variables_set_by_phases,
+)
+from phasebeam.solvers.mip.custom.prices import Prices
 from phasebeam.solvers.mip.custom.variable_units import rescale_variables
 from phasebeam.solvers.mip.master import CUTOFF_MARGIN, SOLVER_INFINITY, Master
 from phasebeam.solvers.mip.model import MasterModel
 from phasebeam.solvers.mip.plan import Plan
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.partial import Partial
 from phasebeam.solvers.run import GivenStart, Run
 
@@ -37,7 +46,10 @@ class CustomMaster(Master):
         assert run.extended
         self._given, self._extension = run.extended
         self._exclusions, self._doubts_infeasibility = 0, False
+        self._for_the_solver: np.ndarray | None = None
         super().__init__(run, plan, adapter)
+        if self._prices and plan.uses_oracle:
+            self.bounds = PoolBounds(run, self.cache, self._prices, self._offer_oracle_solutions)
         run.prove(self._objective.floor)
 
     # --- Build ---
@@ -60,7 +72,10 @@ class CustomMaster(Master):
         needs_linearisation = is_linearised and not self.plan.on_b_alone
         self._linearisation = Linearisation(m, model.block, run) if needs_linearisation else None
         self._objective = Objective(m)
-        self._points = CustomPoints(run, model, constraints.as_written, self._objective, units)
+        self._prices = None
+        if self._objective.is_linear and not extension.hand_written:
+            self._prices = Prices(model.b, constraints.as_written, self._objective, variables_set_by_phases(m))
+        self._points = CustomPoints(run, model, constraints.as_written, self._objective, units, self._prices)
         return model
 
     @property
@@ -74,7 +89,7 @@ class CustomMaster(Master):
     def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
         if isinstance(x, Partial) or x.dtype == bool:
             return super().values_at(x)
-        return self._points.complete(x, self._points.best_values if x is self.run.x else None)
+        return self._points.values_at(x)
 
     def _oracle_may_complete(self, start: GivenStart) -> bool:
         """The oracle knows nothing of custom constraints, so it may choose only what they leave free."""
@@ -97,12 +112,23 @@ class CustomMaster(Master):
     # --- Check ---
 
     def take_oracle_solutions(self) -> np.ndarray | None:
-        before = self.run.objective
-        sparsest = super().take_oracle_solutions()
-        if self.run.objective < before:
-            return self.run.x
-        # Only the solver can find the values of custom variables, and on b alone that costs it little.
-        return sparsest if self.plan.on_b_alone else None
+        self._offer_oracle_solutions()
+        x, self._for_the_solver = self._for_the_solver, None
+        return x
+
+    def _offer_oracle_solutions(self) -> None:
+        """Offer those that could be better, and keep the most promising one for the solver."""
+        run = self.run
+        for x in sorted(self.cache.pop_new_solutions(), key=count_of):
+            if self._prices and not self._prices.could_beat(run.objective, np.array([selection_of(x)], int))[0]:
+                continue
+            before = run.objective
+            self._offer(x)
+            if run.objective < before:
+                self._for_the_solver = run.x
+            elif self._for_the_solver is None and self.plan.on_b_alone:
+                # The solver may find better values for the custom variables, and on b alone that costs it little.
+                self._for_the_solver = x
 
     def _exact_points(self, values: Any) -> Iterator[np.ndarray]:
         if self._extension.binds_phases:

@@ -10,8 +10,10 @@ from pyomo.gdp import Disjunct
 
 from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, Row, size_of
 from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.prices import Prices
 from phasebeam.solvers.mip.custom.variable_units import Unit
 from phasebeam.solvers.mip.model import MasterModel
+from phasebeam.solvers.oracle.cache import selection_of
 from phasebeam.solvers.run import Run
 
 # What evaluating a custom expression raises outside its domain, such as log(0).
@@ -26,9 +28,16 @@ class CustomPoints:
     """
 
     def __init__(
-        self, run: Run, model: MasterModel, rows: list[Row], objective: Objective, units: dict[str, Unit]
+        self,
+        run: Run,
+        model: MasterModel,
+        rows: list[Row],
+        objective: Objective,
+        units: dict[str, Unit],
+        prices: Prices | None,
     ) -> None:
         self._run, self._model, self._rows, self._objective, self._units = run, model, rows, objective, units
+        self._prices = prices
         m = model.pyomo
         self._ordered_sets = list(m.component_data_objects(pyo.SOSConstraint, active=True))
         every = m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
@@ -50,6 +59,16 @@ class CustomPoints:
             waiting, progress = left, len(left) < len(waiting)
         values.update((var, value) for var, value in given.items() if var not in values)
         return values
+
+    def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
+        """The values to give a solver with x. Those of custom variables are left to it, unless they fit."""
+        if self._run.x is not None and np.array_equal(x, self._run.x):
+            return self.complete(x, self.best_values)
+        guess = self._guess(x)
+        return self.complete(x, guess if guess and self.cost_of(x) is not None else None)
+
+    def _guess(self, x: np.ndarray) -> pyo.ComponentMap | None:
+        return self._prices.cheapest_values(selection_of(x)) if self._prices else None
 
     def nudged(self, x: np.ndarray, solver_values: Any) -> np.ndarray:
         """A solver's point x, turned a little if putting it on the circle has made it miss a constraint."""
@@ -101,7 +120,7 @@ class CustomPoints:
 
     def is_complete(self, x: np.ndarray, solver_values: Any = None) -> bool:
         """Load x. Only a solver can complete a point that lacks the values of custom variables."""
-        self._solver_values = solver_values
+        self._solver_values = self._guess(x) if solver_values is None else solver_values
         self._load(x)
         return all(var.value is not None for var in self._needed)
 

@@ -1,0 +1,208 @@
+"""Pool cuts: "with only these antennas, a better solution needs more than so many of them".
+
+A pool is a set of antennas. The oracle searches all its selections of up to some size that could beat the incumbent,
+and lists the few that have phases. Most of those become the incumbent at once. Take one antenna of each solution
+that still matters out of the pool, and what is left holds no such selection at all. That is the `PoolBound`.
+
+So a pool cut removes only selections that have no phases, break a custom constraint, or are no better than the
+incumbent was at the time. It never removes the incumbent itself.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from phasebeam.solvers import effort
+from phasebeam.solvers.cuts.cut import INTEGRALITY, WORTHWHILE_VIOLATION
+from phasebeam.solvers.cuts.selection import PoolBound, Selection
+from phasebeam.solvers.mip.custom.prices import Prices
+from phasebeam.solvers.oracle.answer import Subproblem
+from phasebeam.solvers.oracle.cache import OracleCache, selection_of
+from phasebeam.solvers.oracle.size_bounds import SizeBounds
+from phasebeam.solvers.run import Run
+
+
+class Pool(NamedTuple):
+    """All selections of at most `size` antennas that are drawn from `antennas`, an (antennas,) boolean mask."""
+
+    antennas: np.ndarray
+    size: int
+
+
+class PoolBounds(SizeBounds):
+    """`SizeBounds` that also knows the model's prices. `take_solutions` offers what the cache has found to the run."""
+
+    def __init__(self, run: Run, cache: OracleCache, prices: Prices, take_solutions: Callable[[], None]) -> None:
+        super().__init__(cache, minimises_count=False)
+        self._run, self._prices, self._take_solutions = run, prices, take_solutions
+        self._searched: list[Pool] = []
+        self._solutions: set[Selection] = set()
+        self._objective_when_forgetting = math.inf
+        self._requests = 0
+        # By how much the estimate for a size is raised, because a search at that size has failed.
+        self._caution: dict[int, float] = {}
+        self._fewest = max(cache.oracle.fewest_antennas(), len(prices.must_be_on))
+
+    def pools_violated_at(self, b: np.ndarray) -> list[PoolBound]:
+        size = math.ceil(b.sum() - INTEGRALITY)
+        for pool in reversed(self._searched):
+            if bounds := self._violated_bounds(pool, b):
+                return bounds
+        self._requests += 1
+        pool = self._pool_around(b, size)
+        if pool is None or not _could_cut_off(pool, b) or not self._sizes_to_search(pool):
+            return []
+        if not self._search(pool):
+            self._caution[size] = effort.POOL_CAUTION * self._caution.get(size, 1)
+            return []
+        self._searched.append(pool)
+        return self._violated_bounds(pool, b)
+
+    # --- From a searched pool to its cuts ---
+
+    def _violated_bounds(self, pool: Pool, b: np.ndarray) -> list[PoolBound]:
+        """Each bound leaves out one antenna of each solution that must stay. The first takes those least on in b."""
+        if not _could_cut_off(pool, b):
+            return []
+        to_keep = [
+            sorted(np.setdiff1d(selection, self._prices.must_be_on), key=b.__getitem__)
+            for selection in self._solutions_to_keep()
+            if len(selection) <= pool.size and pool.antennas[list(selection)].all()
+        ]
+        if not all(to_keep):
+            return []
+        bounds = []
+        # One solution, which is mostly the incumbent, leaves so few choices that all of them are worth a cut.
+        for choice in range(len(to_keep[0]) if len(to_keep) == 1 else 1):
+            rest = pool.antennas.copy()
+            for antennas in to_keep:
+                if rest[antennas].all():
+                    rest[antennas[choice]] = False
+            bounds.append(_bound_of(Pool(rest, pool.size)))
+        return [bound for bound in bounds if bound.violation(b) > WORTHWHILE_VIOLATION]
+
+    def _solutions_to_keep(self) -> list[Selection]:
+        """The incumbent, and the solutions that could beat it with values that only the solver can find."""
+        self._forget_beaten_solutions()
+        incumbent = [] if self._run.x is None else [selection_of(self._run.x)]
+        return sorted({*self._solutions, *incumbent})
+
+    def _forget_beaten_solutions(self) -> None:
+        if self._run.objective < self._objective_when_forgetting:
+            self._objective_when_forgetting = self._run.objective
+            self._solutions = set(filter(self._could_beat_incumbent, self._solutions))
+
+    def _could_beat_incumbent(self, selection: Selection) -> bool:
+        return bool(self._prices.could_beat(self._run.objective, np.array([selection], int))[0])
+
+    # --- Choosing a pool ---
+
+    def _pool_around(self, b: np.ndarray, size: int) -> Pool | None:
+        """The antennas that are fullest in b, and as many others as can be searched, the cheapest first."""
+        fullest = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)]
+        selection = tuple(sorted(fullest[:size].tolist()))
+        newcomers, without_strings = self._prices.newcomers(selection)
+        newcomers = np.array(list(dict.fromkeys([*fullest[size:], *newcomers])), int)
+
+        def pool_with(count: int) -> Pool:
+            antennas = np.zeros(len(b), bool)
+            antennas[[*selection, *self._prices.must_be_on, *newcomers[:count]]] = True
+            return Pool(antennas, size)
+
+        def seconds_with(count: int) -> float:
+            return self._estimate_seconds(pool_with(count))
+
+        # These two pools settle a whole part of the solver's tree, so they are worth much more time than any other.
+        for count in (len(newcomers), without_strings):
+            if count and seconds_with(count) <= effort.WHOLE_POOL_WORTH * self._allowance:
+                return pool_with(count)
+        affordable = bisect_right(range(len(newcomers)), self._allowance, key=seconds_with)
+        return pool_with(affordable - 1) if affordable > 1 else None
+
+    @property
+    def _allowance(self) -> float:
+        return effort.POOL_SECONDS * (1 + self._requests / effort.REQUESTS_PER_POOL_GROWTH)
+
+    def _estimate_seconds(self, pool: Pool) -> float:
+        oracle, total = self._cache.oracle, 0.0
+        for size in self._sizes_to_search(pool):
+            part = self._still_wanted(self._subproblem(pool, size))
+            if part is not None:
+                total += oracle.estimate_seconds(part) * effort.pool_underestimate(size - oracle.easy_size)
+        return total * self._caution.get(pool.size, 1)
+
+    # --- Searching a pool ---
+
+    def _sizes_to_search(self, pool: Pool) -> range:
+        """The sizes that no larger pool has dealt with already."""
+        done = [other.size for other in self._searched if (other.antennas >= pool.antennas).all()]
+        return range(int(min(max(self._fewest, max(done, default=-1) + 1), pool.size + 1)), pool.size + 1)
+
+    def _subproblem(self, pool: Pool, size: int) -> Subproblem:
+        free = self._prices.may_be_on
+        return Subproblem(size, self._prices.must_be_on, free[pool.antennas[free]])
+
+    def _still_wanted(self, part: Subproblem) -> Subproblem | None:
+        return cheaper_than(self._run.objective, part, self._prices)
+
+    def _search(self, pool: Pool) -> bool:
+        """List the pool's solutions that could beat the incumbent. Returns False if that list may be incomplete."""
+        run = self._run
+        budget = run.budget.part(at_most=effort.POOL_OVERRUN * effort.WHOLE_POOL_WORTH * self._allowance)
+        waiting = [self._subproblem(pool, size) for size in reversed(self._sizes_to_search(pool))]
+        without_gain = 0
+        while waiting:
+            part = self._still_wanted(waiting.pop())
+            if part is None:
+                continue
+            answer = self._cache.search_in_full(part, budget)
+            if answer.infeasible:
+                continue
+            if answer.x is None or without_gain >= effort.MOST_POOL_SOLUTIONS:
+                return False
+            before, found = run.objective, selection_of(answer.x)
+            self._take_solutions()
+            if self._could_beat_incumbent(found):
+                self._solutions.add(found)
+            without_gain += run.objective == before
+            waiting += without(found, part)
+        run.counters["pools_searched"] += 1
+        return True
+
+
+def cheaper_than(objective: float, part: Subproblem, prices: Prices) -> Subproblem | None:
+    """The subproblem without the antennas that are too dear to beat this objective. None if no selection is left."""
+    wanted, missing = prices.wanted_below(objective), part.size - len(part.on)
+    if not 0 <= missing <= len(part.candidates):
+        return None
+    cheapest = np.sort(wanted.prices[part.candidates])[:missing]
+    spare = wanted.most - wanted.prices[part.on].sum() - cheapest.sum()
+    if spare < 0:
+        return None
+    if missing == 0:
+        return Subproblem(part.size, part.on, part.candidates[:0], wanted)
+    # An antenna would have to stand in for the dearest of the cheapest ones.
+    affordable = part.candidates[wanted.prices[part.candidates] <= cheapest[-1] + spare]
+    return Subproblem(part.size, part.on, affordable, wanted)
+
+
+def without(selection: Selection, part: Subproblem) -> list[Subproblem]:
+    """Subproblems that together hold each other selection of `part` once: by the first of its antennas that is off."""
+    chosen = np.setdiff1d(np.array(selection, int), part.on)
+    return [
+        Subproblem(
+            part.size, np.concatenate([part.on, chosen[:place]]), np.setdiff1d(part.candidates, chosen[: place + 1])
+        )
+        for place in range(len(chosen))
+    ]
+
+
+def _bound_of(pool: Pool) -> PoolBound:
+    return PoolBound(selection_of(~pool.antennas), pool.size + 1)
+
+
+def _could_cut_off(pool: Pool, b: np.ndarray) -> bool:
+    return _bound_of(pool).violation(b) > WORTHWHILE_VIOLATION
