@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from phasebeam.api import least_error, solve, solve_model, solve_relaxation, warm_up
+    from phasebeam.api import least_error, solve, solve_model, solve_relaxation, solve_shared, warm_up
     from phasebeam.config import load_options, options_from_table
     from phasebeam.diagnosis import Explanation, explain
     from phasebeam.export import export_model
@@ -19,10 +19,11 @@ if TYPE_CHECKING:
     from phasebeam.model.antenna.patterns import Pattern, measure_pattern
     from phasebeam.model.check import violation
     from phasebeam.model.errors import InputError, PhasebeamError, SolverError
-    from phasebeam.model.formulations.build import build_model
+    from phasebeam.model.formulations.build import build_model, build_shared_model
     from phasebeam.model.instances import generate
     from phasebeam.model.problem import Problem
     from phasebeam.model.scaling import Scaled, rescale
+    from phasebeam.model.symbols import symbol_problems
     from phasebeam.plots import plot_design, plot_error_curve, plot_result, plot_tradeoff
     from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.mip.custom.cuts import Node
@@ -32,11 +33,12 @@ if TYPE_CHECKING:
     from phasebeam.solvers.relaxing import Relaxed
     from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
     from phasebeam.solvers.run import Run
+    from phasebeam.solvers.shared_result import SharedResult
     from phasebeam.sweep import error_curve, tradeoff
     from phasebeam.thinning import Design, thin
 
 _EXPORTS = {
-    "api": "least_error solve solve_model solve_relaxation warm_up",
+    "api": "least_error solve solve_model solve_relaxation solve_shared warm_up",
     "config": "load_options options_from_table",
     "diagnosis": "Explanation explain",
     "export": "export_model",
@@ -44,7 +46,7 @@ _EXPORTS = {
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
     "model.antenna.arrays": "line_array planar_array thinning_problem",
-    "model.formulations.build": "build_model",
+    "model.formulations.build": "build_model build_shared_model",
     "model.check": "violation",
     "model.errors": "InputError PhasebeamError SolverError",
     "model.instances": "generate",
@@ -52,6 +54,8 @@ _EXPORTS = {
     "model.antenna.patterns": "Pattern measure_pattern",
     "model.problem": "Problem",
     "model.scaling": "Scaled rescale",
+    "model.symbols": "symbol_problems",
+    "solvers.shared_result": "SharedResult",
     "plots": "plot_design plot_error_curve plot_result plot_tradeoff",
     "solvers.mip.custom.cuts": "Node",
     "solvers.options": "Options",

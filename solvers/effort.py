@@ -189,3 +189,27 @@ def seconds_per_selection(surplus: int, screened: bool, has_steps: bool) -> floa
         # Most such selections have continuous phases, and only branching rules out the steps.
         return seconds * 4.0 ** min(surplus, 100)
     return seconds
+
+
+# --- Many problems that share a selection ---
+
+# Where one problem has a quicker search of its own, that may rule out a whole size. It gets this share of the effort.
+LEAD_ALONE_SHARE = 0.3
+# Looking for a violated dual cut in every problem would cost more than the node that it is for.
+MOST_DUAL_CUT_TRIES = 8
+# Where the screens apply, ranking the problems for each survivor makes a size about this many times dearer.
+SHARED_SCREENED_COST = 2
+# Without a norm limit to screen it, each selection goes from Python to a problem's own oracle.
+SECONDS_SHARED_UNSCREENED = 2e-5
+# A selection that was chosen for a sample of symbol vectors is tried on this many fresh ones, which puts the share
+# that it serves within 3 points, 19 times out of 20. Each may take these nodes.
+FRESH_VECTORS, FRESH_VECTOR_NODES = 1000, 10**5
+# Under a time limit, the solve leaves that test the rest.
+BEFORE_FRESH_SAMPLE_SHARE = 0.9
+
+
+def seconds_per_shared_selection(surplus: int, users: int, has_steps: bool) -> float:
+    """The cost beyond the screens. One antenna short of two for each user, most refusals take orthant branching."""
+    if has_steps:
+        return seconds_per_selection(surplus, False, True)
+    return 5e-5 if surplus == users - 1 else 5e-6

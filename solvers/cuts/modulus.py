@@ -52,8 +52,12 @@ def inside_the_circle(point: Point, bits: np.ndarray) -> list[tuple[int, list[in
 
 
 def modulus_cuts(b: np.ndarray, w: np.ndarray, z: np.ndarray) -> list[Cut]:
-    """The cuts of `outside_the_cone` by their coefficients, on the vector (b, w, z)."""
-    return [
-        Cut(n + len(b) * np.arange(3), np.array([1, -math.cos(t), -math.sin(t)]), 0.0, lazy=False)
-        for n, t in outside_the_cone(Point(b, w, z))
-    ]
+    """The cuts of `outside_the_cone` by their coefficients, on the vector (b, w, z).
+
+    Where many problems share b, w and z hold the antennas of each problem in turn.
+    """
+    cuts = []
+    for n, t in outside_the_cone(Point(np.resize(b, len(w)), w, z)):
+        places = np.array([n % len(b), len(b) + n, len(b) + len(w) + n])
+        cuts.append(Cut(places, np.array([1, -math.cos(t), -math.sin(t)]), 0.0, lazy=False))
+    return cuts

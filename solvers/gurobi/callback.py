@@ -2,6 +2,7 @@
 
 Antenna n has the binary b[n] and the signal x_n = w[n] + i z[n], which is 0 if b[n] = 0 and on the unit circle if
 b[n] = 1. Gurobi applies a callback's cut to the whole tree, so none of these may rest on a node's own bounds.
+Where many problems share the selection, n runs over the antennas of each in turn, and `signal_b` repeats b to match.
 
 A cut follows from the model, and only tightens its relaxation. A lazy constraint may remove points of the model.
 """
@@ -24,8 +25,9 @@ class Callback(EventHandler):
 
     def on_node(self) -> None:
         """A node's relaxation is solved. A Compute Server never gets here, so no answer may depend on it."""
-        b, w, z, bits = self.b, self.w, self.z, self.bits
+        b, w, z, bits = self.signal_b, self.w, self.z, self.bits
         point = self.relaxation()
+        selected = point.b[: len(self.b)]
 
         # Modulus cuts. Every solution has |x_n| = b_n, so x_n reaches no further than b_n in any direction t.
         if self.plan.modulus_cuts:
@@ -35,9 +37,9 @@ class Callback(EventHandler):
         # Pool cuts, for a model with prices. If no selection of fewer than L antennas from a pool P has phases and
         # beats the incumbent, then
         #     sum of b[n] in P  +  L * sum of b[n] outside P  >=  L.
-        pool_bounds = self.bounds.pools_violated_at(point.b)
+        pool_bounds = self.bounds.pools_violated_at(selected)
         for outside, least in pool_bounds:
-            self.add_lazy("pool_cuts", at_least_unless_any_on(outside, least, b))
+            self.add_lazy("pool_cuts", at_least_unless_any_on(outside, least, self.b))
 
         # Support cuts. The oracle enumerates the selections that hold a few antennas, the core C, and decides their
         # phases by cheap tests and orthant branching. If none with fewer than L antennas has phases, then
@@ -45,8 +47,8 @@ class Callback(EventHandler):
         # If L cannot beat the incumbent, no selection with this core is sought any more, and the cut is
         #     sum of b[n] in C  <=  |C| - 1.
         if self.plan.support_cuts and not pool_bounds:
-            for core, least in self.bounds.violated_at(point.b):
-                self.add_lazy("support_cuts", at_least_if_all_on(core, least, b))
+            for core, least in self.bounds.violated_at(selected):
+                self.add_lazy("support_cuts", at_least_if_all_on(core, least, self.b))
 
         # Chords, only if the plan added binaries that choose each antenna's orthant. In the first orthant, the circle
         # lies beyond the chord w + z >= b. Each binary that points elsewhere loosens the chord until the whole circle

@@ -28,7 +28,7 @@ class EventHandler:
 
     Attributes:
         columns: maps each Pyomo variable to Gurobi's.
-        b, w, z, at_least, bits: Gurobi's variables for those of the `MasterModel`.
+        b, w, z, signal_b, at_least, bits: Gurobi's variables for those of the `MasterModel`.
         wheres: the events that Gurobi should call it for.
         error: an exception that it caught, which must be raised once Gurobi has stopped.
         terminated: whether it has asked Gurobi to stop.
@@ -40,6 +40,7 @@ class EventHandler:
         self.plan, self.bounds, self.counters = master.plan, master.bounds, master.run.counters
         model = master.model
         self.b, self.w, self.z = (self._columns_of(part) for part in (model.b, model.w, model.z))
+        self.signal_b = self._columns_of(model.signal_b)
         self.at_least = {k: columns[var] for k, var in model.at_least.items()}
         self.bits = [self._columns_of(bits) for bits in model.bits]
         self.wheres = [Where.POLLING, Where.MESSAGE, Where.MIP, Where.MIPSOL]
@@ -71,7 +72,7 @@ class EventHandler:
         return np.array(self.native.cbGetNodeRel(variables))
 
     def relaxation(self) -> Point:
-        return Point(self.relaxed(self.b), self.relaxed(self.w), self.relaxed(self.z))
+        return Point(self.relaxed(self.signal_b), self.relaxed(self.w), self.relaxed(self.z))
 
     def relaxed_bits(self) -> np.ndarray:
         return self.relaxed([bit for bits in self.bits for bit in bits]).reshape(len(self.bits), -1)

@@ -106,7 +106,8 @@ class CutHandler(AddsCuts):
     @guarded(SCIP_RESULT.DIDNOTRUN)
     def conssepalp(self, *_: Any) -> int:
         values = self.values()
-        b, w, z = values[: 3 * self.antennas].reshape(3, self.antennas)
+        signals = len(self.master.model.w)
+        b, w, z, _custom = np.split(values, np.cumsum([self.antennas, signals, signals]))
         if custom := self.master.custom_cuts:
             cuts = custom.at_node(values, self.at_root())
             self.add("user_cuts", cuts, unless_met_by=values)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from phasebeam.model.formulations.quantised import drop_modulus_rows
 from phasebeam.model.formulations.real import OCTAGON
+from phasebeam.model.formulations.shared import phase_blocks
 from phasebeam.solvers.cuts.circle import Arc
 from phasebeam.solvers.run import Run
 
@@ -16,8 +17,9 @@ TOLERANCE = 3e-7
 
 
 def drop_nonlinear_constraints(m: Any) -> None:
-    m.error_limit.deactivate()
-    drop_modulus_rows(m, m.antennas)
+    for block in phase_blocks(m):
+        block.error_limit.deactivate()
+        drop_modulus_rows(block, block.antennas)
 
 
 class Linearisation:

@@ -158,7 +158,7 @@ class CustomPoints:
 
         def turned(angles: np.ndarray) -> np.ndarray:
             point = x.copy()
-            point[free] *= np.exp(1j * angles)
+            point.flat[free] *= np.exp(1j * angles)
             return point
 
         def faults(angles: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from phasebeam.model.formulations.build import make_algebraic
 from phasebeam.model.formulations.extension import phase_variables
+from phasebeam.model.formulations.shared import phase_blocks
 from phasebeam.solvers.mip.custom.linearise import drop_nonlinear_constraints
 
 
@@ -19,8 +20,9 @@ def algebraic_copy(model: Any, hand_written: bool, linear_only: bool) -> Any:
     _fixings_to_bounds(_antenna_variables(m))
     if not hand_written:
         _fixings_to_bounds(list(phase_variables(m)))
-        if hasattr(m, "off_or_on"):
-            _fixings_to_bounds([disjunct.binary_indicator_var for disjunct in m.off.values()])
+        for block in phase_blocks(m):
+            if hasattr(block, "off_or_on"):
+                _fixings_to_bounds([disjunct.binary_indicator_var for disjunct in block.off.values()])
     return m
 
 
@@ -47,7 +49,8 @@ def keep_antenna_variables(m: Any) -> None:
 
 
 def _antenna_variables(m: Any) -> list[Any]:
-    return [var for part in (m.b, m.w, m.z) for var in part.values()]
+    parts = [m.b, *(part for block in phase_blocks(m) for part in (block.w, block.z))]
+    return [var for part in parts for var in part.values()]
 
 
 def _fixings_to_bounds(variables: list[Any]) -> None:
