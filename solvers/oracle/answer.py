@@ -27,12 +27,16 @@ class Subproblem(NamedTuple):
 
     Both are arrays of antenna numbers, and no antenna is in both. To save time, an oracle may skip selections that are
     not `wanted`. So "infeasible" speaks only of the wanted ones, while a solution may still be an unwanted one.
+
+    Meeting in the middle cannot be divided by selections. So the subproblems of a `LookUpNumbering` name some of its
+    `look_ups` instead, and ask only for the solutions that those would find.
     """
 
     size: int
     on: np.ndarray
     candidates: np.ndarray
     wanted: Wanted | None = None
+    look_ups: range | None = None
 
 
 class Answer(NamedTuple):

@@ -64,7 +64,7 @@ def enumerate_selections(
     """
     make_solver = new_solver or partial(PhaseSolver, scaled, size, max_nodes)
     fixed = np.empty(0, int) if forced is None else forced
-    order = _order(scaled, reach, size, fixed)
+    order = enumeration_order(scaled, reach, size, fixed)
     tree = _tree(reach.weights[order], reach.need, size, len(fixed), _task_depth(scaled, size) if threads > 1 else 1)
     shared = apart(2, np.int64)
     shared[WINNING_TASK] = NO_TASK
@@ -181,7 +181,7 @@ def _joint_answer(workers: list[_Worker]) -> Answer:
     return Answer(verdict, x, sum(worker.visited for worker in workers), counters)
 
 
-def _order(scaled: Scaled, reach: Reach, size: int, forced: np.ndarray) -> np.ndarray:
+def enumeration_order(scaled: Scaled, reach: Reach, size: int, forced: np.ndarray) -> np.ndarray:
     """The antennas, with the forced ones last. Falling weights prune best, while promise finds solutions sooner."""
     merit = reach.weights
     if not len(forced) and screens_apply(scaled, size):

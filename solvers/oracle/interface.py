@@ -16,6 +16,7 @@ from phasebeam.kernels.relaxation import Relaxation
 from phasebeam.model.scaling import Scaled
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.oracle.answer import Answer, Subproblem
+from phasebeam.solvers.oracle.numbering import Numbering
 
 # Called now and then during a long search, with a few words on how far it has come.
 OnProgress = Callable[[str], None]
@@ -41,6 +42,13 @@ class Oracle(Protocol):
         self, part: Subproblem, budget: Budget, max_nodes: int, threads: int = 1, on_progress: OnProgress | None = None
     ) -> Answer:
         """Whether any selection of the subproblem has phases. Each selection may take `max_nodes`."""
+
+    def numbering(self, part: Subproblem, budget: Budget) -> Numbering:
+        """Numbers for the steps of searching `part`, which has no antenna on, so that it can be cut into subproblems.
+
+        Unless the budget runs out, they depend on nothing but the problem. Several threads may search such subproblems
+        at once.
+        """
 
     def estimate_seconds(self, part: Subproblem, threads: int = 1) -> float:
         """Roughly how long `search` would take. This steers effort, and never affects a verdict."""

@@ -10,7 +10,9 @@ The table holds up to WIDTH coordinates in single precision. Dropping coordinate
 """
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -23,7 +25,7 @@ from phasebeam.kernels.primitives import abs2, add_shared, lower_shared, read_sh
 from phasebeam.kernels.ranking import promise
 from phasebeam.model.scaling import ACCEPT, REJECT, ROUNDING, Scaled
 from phasebeam.solvers import effort
-from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer
+from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Answer, Subproblem
 
 # Cells that the threads share. A task is this many look-ups.
 NEXT_TASK, WINNING_TASK, LOOK_UPS, MATCHES, TOO_CLOSE = range(5)
@@ -34,6 +36,9 @@ SUMS_PER_CELL = 10.0
 EVEN_SPREAD = 3.5
 MOST_USERS = 32
 HASH_FACTORS = np.array([1, 506952113, 817504243, 275604541, 961748941, 694847539, 393342743, 179424691])
+
+# From a piece, a budget and what to call now and then: a context in which that piece is in the table.
+Holding = Callable[[int, Budget, Callable[[], None] | None], AbstractContextManager[None]]
 
 
 class Half(NamedTuple):
@@ -74,36 +79,135 @@ def meet_in_the_middle(
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Answer:
     """Whether some `size` antennas, 2 or more, have a solution. `on_progress` gets look-ups made and due."""
-    order = np.argsort(-promise(scaled, size), kind="stable")
-    scaled = scaled._replace(channel=scaled.channel[order])
-    plan = _Plan(scaled, size, max_bytes)
-    grid, origin = plan.grid()
-    table, stored = plan.new_table(), plan.half(plan.stored, np.zeros(WIDTH), 1.0)
-    phases = np.exp(2j * np.pi * np.arange(scaled.steps) / scaled.steps)
-    doubt = REJECT * scaled.limit + ROUNDING * plan.signals
-    shared = apart(5, np.int64)
-    shared[WINNING_TASK] = NO_TASK
+    order = meeting_order(scaled, size)
+    meeting = _Meeting(scaled._replace(channel=scaled.channel[order]), size, max_bytes)
+    answer = meeting.search(range(meeting.plan.look_ups), budget, meeting.filled, threads, on_progress)
+    return answer if answer.x is None else answer._replace(x=answer.x[np.argsort(order)])
 
-    def look_up(stop: np.ndarray) -> tuple[int, np.ndarray]:
-        sought, match = plan.half(plan.sought, origin, -1.0), apart(size, np.int64)
-        scratch = np.empty(2**WIDTH, np.int64), np.empty(2**WIDTH)
-        return _look_up(scaled, phases, doubt, grid, table, sought, *scratch, match, shared, stop), match
 
-    poll = (lambda: on_progress(int(shared[LOOK_UPS]), plan.pieces * plan.sought.sums)) if on_progress else None
-    x = None
-    for _ in range(plan.pieces):
-        budget.run(partial(_fill, grid, stored, table), 100.0 * plan.rows, on_poll=poll)
+def meeting_order(scaled: Scaled, size: int) -> np.ndarray:
+    return np.argsort(-promise(scaled, size), kind="stable")
+
+
+def count_look_ups(scaled: Scaled, size: int, max_bytes: float) -> int:
+    return _Plan(scaled, size, max_bytes).look_ups
+
+
+class _Meeting:
+    """The table for one size, and the look-ups in it. The antennas are taken in the order that they have.
+
+    A table that is too large for the memory is filled piece by piece, and each sum is looked up in each piece. The
+    look-ups are numbered in that order: piece * (sums that are sought) + sum.
+    """
+
+    def __init__(self, scaled: Scaled, size: int, max_bytes: float) -> None:
+        self._scaled, self._size, self.plan = scaled, size, _Plan(scaled, size, max_bytes)
+        self._grid, self._origin = self.plan.grid()
+        self._table = self.plan.new_table()
+        self._phases = np.exp(2j * np.pi * np.arange(scaled.steps) / scaled.steps)
+        self.piece: int | None = None
+
+    def fill(self, piece: int, budget: Budget, poll: Callable[[], None] | None = None) -> None:
+        """Put a piece into the table. If the budget ends first, the table holds none."""
+        plan, self.piece = self.plan, None
+        stored = plan.half(plan.stored, self._grid, np.zeros(WIDTH), 1.0, piece * plan.rows)
+        budget.run(partial(_fill, self._grid, stored, self._table), 100.0 * plan.rows, on_poll=poll)
+        self.piece = None if budget.spent else piece
+
+    @contextmanager
+    def filled(self, piece: int, budget: Budget, poll: Callable[[], None] | None) -> Iterator[None]:
+        self.fill(piece, budget, poll)
+        yield
+
+    def search(
+        self,
+        look_ups: range,
+        budget: Budget,
+        holding: Holding,
+        threads: int = 1,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> Answer:
+        """Make these look-ups. `holding` keeps a piece in the table for as long as they need it."""
+        sums, shared = self.plan.sought.sums, apart(5, np.int64)
+        shared[WINNING_TASK] = NO_TASK
+        poll = (lambda: on_progress(int(shared[LOOK_UPS]), self.plan.look_ups)) if on_progress else None
+        x, start = None, look_ups.start
+        while start < look_ups.stop and x is None and not budget.spent:
+            piece, first = divmod(start, sums)
+            count = min(sums - first, look_ups.stop - start)
+            with holding(piece, budget, poll):
+                if not budget.spent:
+                    x = self._look_up(first, count, shared, budget, threads, poll)
+            start += count
+        verdict = FEASIBLE if x is not None else UNDECIDED if budget.spent or shared[TOO_CLOSE] else INFEASIBLE
+        return Answer(verdict, x, int(shared[LOOK_UPS]), {"halves_matched": int(shared[MATCHES])})
+
+    def _look_up(
+        self, first: int, count: int, shared: np.ndarray, budget: Budget, threads: int, poll: Callable[[], None] | None
+    ) -> np.ndarray | None:
+        """A solution among `count` sums, from number `first` on, and the piece that is in the table."""
+        scaled, plan, grid = self._scaled, self.plan, self._grid
+        doubt = REJECT * scaled.limit + ROUNDING * plan.signals
+        # No run lasts for more look-ups than a kernel can count.
+        count = min(count, NO_TASK)
+
+        def work(stop: np.ndarray) -> tuple[int, np.ndarray]:
+            sought, match = plan.half(plan.sought, grid, self._origin, -1.0, first), apart(self._size, np.int64)
+            scratch = np.empty(2**WIDTH, np.int64), np.empty(2**WIDTH)
+            task = _look_up(
+                scaled, self._phases, doubt, grid, self._table, sought, count, *scratch, match, shared, stop
+            )
+            return task, match
+
         shared[NEXT_TASK] = 0
-        if not budget.spent:
-            operations = float(min(plan.sought.sums, 10**18)) * plan.rows * size * len(scaled.target)
-            task, codes = min(budget.run(look_up, operations, threads, poll), key=lambda found: found[0])
-            if task != NO_TASK:
-                x = np.zeros(len(order), complex)
-                x[order[codes // scaled.steps]] = phases[codes % scaled.steps]
-        if x is not None or budget.spent:
-            break
-    verdict = FEASIBLE if x is not None else UNDECIDED if budget.spent or shared[TOO_CLOSE] else INFEASIBLE
-    return Answer(verdict, x, int(shared[LOOK_UPS]), {"halves_matched": int(shared[MATCHES])})
+        operations = float(count) * plan.rows * self._size * len(scaled.target)
+        task, codes = min(budget.run(work, operations, threads, poll), key=lambda found: found[0])
+        if task == NO_TASK:
+            return None
+        x = np.zeros(len(scaled.channel), complex)
+        x[codes // scaled.steps] = self._phases[codes % scaled.steps]
+        return x
+
+
+class SharedTable:
+    """One table for the subproblems of a long proof, which keeps its piece from one subproblem to the next.
+
+    Any number of threads may look up in it at once. One that needs another piece waits until they are done.
+    """
+
+    def __init__(self, scaled: Scaled, max_bytes: float) -> None:
+        self._scaled, self._max_bytes = scaled, max_bytes
+        self._meeting: _Meeting | None = None
+        self._made_for: tuple[int, bytes] | None = None
+        self._turn, self._readers = threading.Condition(), 0
+
+    def search(self, part: Subproblem, budget: Budget) -> Answer:
+        """Make the subproblem's look-ups. The point of a solution has an entry for each of its candidates."""
+        assert part.look_ups is not None
+        with budget.paused(), self._turn:
+            if self._meeting is None or self._made_for != (part.size, part.candidates.tobytes()):
+                scaled = self._scaled._replace(channel=self._scaled.channel[part.candidates])
+                self._meeting = _Meeting(scaled, part.size, self._max_bytes)
+                self._made_for = part.size, part.candidates.tobytes()
+            meeting = self._meeting
+        return meeting.search(part.look_ups, budget, partial(self._holding, meeting))
+
+    @contextmanager
+    def _holding(
+        self, meeting: _Meeting, piece: int, budget: Budget, poll: Callable[[], None] | None
+    ) -> Iterator[None]:
+        # Filling serves many subproblems, and would take as long for a smaller one. So it is not on this one's clock.
+        with budget.paused(), self._turn:
+            self._turn.wait_for(lambda: meeting.piece == piece or not self._readers)
+            if meeting.piece != piece:
+                meeting.fill(piece, Budget(interrupt=budget.interrupt), poll)
+            self._readers += 1
+        try:
+            yield
+        finally:
+            with self._turn:
+                self._readers -= 1
+                self._turn.notify_all()
 
 
 def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:
@@ -112,7 +216,7 @@ def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:
     if not (scaled.steps and 2 <= size <= min(antennas, 64)) or 64 * WIDTH * antennas * scaled.steps > 2**30:
         return math.inf
     plan = _Plan(scaled, size, max_bytes)
-    look_ups = float(min(plan.pieces * plan.sought.sums, 10**200))
+    look_ups = float(min(plan.look_ups, 10**200))
     return (
         effort.SECONDS_PER_SUM * (plan.stored.sums + look_ups)
         + effort.SECONDS_PER_COMPARISON * plan.comparisons * look_ups
@@ -144,6 +248,7 @@ class _Plan:
         row_bytes = 4 * (2 * WIDTH + self.stored.places + 1 + 4)
         self.rows = int(max(1, min(self.stored.sums, max_bytes / row_bytes, 2**29)))
         self.pieces = -(-self.stored.sums // self.rows)
+        self.look_ups = self.pieces * self.sought.sums
         self.signals = float(np.linalg.norm(scaled.target) + size * np.linalg.norm(scaled.channel, axis=1).max())
         # Each signal and each partial sum is rounded once, and the comparison has a relative error.
         self._radius = (REJECT * scaled.limit + (size + 2) * EPSILON * self.signals) * (1 + 32 * EPSILON)
@@ -181,12 +286,34 @@ class _Plan:
         codes = np.empty((self.rows, self.stored.places), np.uint32)
         return Table(starts, points[0], np.empty(self.rows, np.uint32), points[1], codes)
 
-    def half(self, listing: _Listing, start: np.ndarray, sign: float) -> Half:
+    def half(self, listing: _Listing, grid: Grid, start: np.ndarray, sign: float, number: int) -> Half:
+        """A half whose next sum is the one with this `number` in the listing."""
         codes = apart(listing.places, np.int64)
-        codes[0], codes[1:] = -1, NO_TASK
+        codes[:] = self._codes_of(listing, number)
         sums = apart((listing.places + 1) * WIDTH, np.float32).reshape(-1, WIDTH)
         sums[0] = start
+        for place, code in enumerate(codes):
+            sums[place + 1] = sums[place] + sign * grid.signals[code]
+        codes[-1] -= 1
         return Half(codes, sums, sign, listing.split)
+
+    def _codes_of(self, listing: _Listing, number: int) -> list[int]:
+        """Place by place, skip each antenna whose sums all come before this `number`."""
+        antennas, steps = len(self._scaled.channel), self._scaled.steps
+        codes: list[int] = []
+        antenna = 0
+        for later_places in reversed(range(listing.places)):
+            while True:
+                first_code = codes[0] if codes else antenna * steps
+                end = listing.split // steps if first_code < listing.split else antennas
+                sums_per_code = math.comb(end - antenna - 1, later_places) * steps**later_places
+                if number < steps * sums_per_code:
+                    break
+                number, antenna = number - steps * sums_per_code, antenna + 1
+            step, number = divmod(number, sums_per_code)
+            codes.append(antenna * steps + step)
+            antenna += 1
+        return codes
 
 
 @inlined
@@ -280,6 +407,7 @@ def _look_up(
     grid: Grid,
     table: Table,
     half: Half,
+    count: int,
     buckets: np.ndarray,
     distances: np.ndarray,
     match: np.ndarray,
@@ -288,7 +416,7 @@ def _look_up(
 ) -> int:
     """Returns the task in which the codes in `match` proved to be a solution. An error up to `doubt` may be one."""
     places, number, my_task = len(half.codes), -1, -1
-    while _next_sum(grid, half):
+    while number + 1 < count and _next_sum(grid, half):
         number += 1
         if number // TASK > my_task:
             my_task = add_shared(shared, NEXT_TASK, 1)

@@ -16,9 +16,22 @@ from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.cuts.selection import dual_cut
 from phasebeam.solvers.oracle.answer import INFEASIBLE, Answer, Subproblem
-from phasebeam.solvers.oracle.enumeration import Confirm, enumerate_selections, estimate_seconds, estimate_supports
+from phasebeam.solvers.oracle.enumeration import (
+    Confirm,
+    enumerate_selections,
+    enumeration_order,
+    estimate_seconds,
+    estimate_supports,
+)
 from phasebeam.solvers.oracle.interface import OnProgress
-from phasebeam.solvers.oracle.meet_in_the_middle import estimate_meeting, meet_in_the_middle
+from phasebeam.solvers.oracle.meet_in_the_middle import (
+    SharedTable,
+    count_look_ups,
+    estimate_meeting,
+    meet_in_the_middle,
+    meeting_order,
+)
+from phasebeam.solvers.oracle.numbering import LookUpNumbering, Numbering, SelectionNumbering
 from phasebeam.solvers.oracle.phases import solve_phases
 
 # The bisection for the least factor ends within this share, well inside the gap at which a factor is optimal.
@@ -41,6 +54,8 @@ class NormOracle:
         self.scaled, self.easy_size = scaled, len(scaled.target)
         self._budget, self._table_bytes = budget, table_bytes
         self._relaxation: Relaxation | None = None
+        self._was_cut_short = False
+        self._table = SharedTable(scaled, table_bytes)
 
     def check(self, selection: np.ndarray, budget: Budget, max_nodes: int) -> Answer:
         return solve_phases(self.scaled, selection, budget, max_nodes)
@@ -48,6 +63,8 @@ class NormOracle:
     def search(
         self, part: Subproblem, budget: Budget, max_nodes: int, threads: int = 1, on_progress: OnProgress | None = None
     ) -> Answer:
+        if part.look_ups is not None:
+            return self._among_all(self._table.search(part, budget), part.candidates)
         if self._may_meet(part) and self._quicker_method(part).meets:
             return self._meet_in_the_middle(part, budget, threads, on_progress)
         return self.enumerate(part, budget, max_nodes, threads, on_progress)
@@ -97,6 +114,20 @@ class NormOracle:
         )
         return self._among_all(answer, antennas)
 
+    def numbering(self, part: Subproblem, budget: Budget) -> Numbering:
+        self._finish_relaxation(budget)
+        if not self._quicker_method(part).meets:
+            return SelectionNumbering(part.size, self.antenna_order(part, budget))
+        antennas, scaled, _ = self._restricted_to(part)
+        look_ups = count_look_ups(scaled, part.size, self._table_bytes)
+        return LookUpNumbering(part.size, antennas[meeting_order(scaled, part.size)], look_ups)
+
+    def antenna_order(self, part: Subproblem, budget: Budget) -> np.ndarray:
+        """The candidates of a subproblem with no antenna on, in the order in which an enumeration takes them up."""
+        self._finish_relaxation(budget)
+        antennas, scaled, reach = self._restricted_to(part)
+        return antennas[enumeration_order(scaled, reach, part.size, part.on)]
+
     def estimate_seconds(self, part: Subproblem, threads: int = 1) -> float:
         return self._quicker_method(part).seconds / threads
 
@@ -105,7 +136,7 @@ class NormOracle:
 
     def relaxation(self) -> Relaxation:
         if self._relaxation is None:
-            self._relaxation = relax(self.scaled, self._budget.part(effort.RELAXATION_SHARE))
+            return self._relax(self._budget.part(effort.RELAXATION_SHARE))
         return self._relaxation
 
     def dual_cut(self, b: np.ndarray | None = None) -> Cut:
@@ -132,6 +163,15 @@ class NormOracle:
 
     def heuristic(self, seed: int) -> Heuristic:
         return TabuForCount(self.scaled, self.relaxation, seed)
+
+    def _relax(self, budget: Budget) -> Relaxation:
+        self._relaxation, self._was_cut_short = relax(self.scaled, budget), budget.spent
+        return self._relaxation
+
+    def _finish_relaxation(self, budget: Budget) -> None:
+        """Whatever rests on a relaxation that was cut short depends on the clock."""
+        if self._relaxation is None or self._was_cut_short:
+            self._relax(budget)
 
     def _may_meet(self, part: Subproblem) -> bool:
         return self.scaled.steps > 0 and not len(part.on)

@@ -48,13 +48,16 @@ def fewest_for_single_receivers(limits: ReceiverLimits) -> float:
     return count if count <= len(limits.channel) else math.inf
 
 
+def strongest_first(limits: ReceiverLimits, antennas: np.ndarray) -> np.ndarray:
+    return antennas[np.argsort(-np.linalg.norm(limits.channel[antennas], axis=1), kind="stable")]
+
+
 def enumerate_by_discs(limits: ReceiverLimits, part: Subproblem, budget: Budget, max_nodes: int) -> Answer:
     """Whether some selection of the subproblem has phases."""
     size, on, candidates = part.size, part.on, part.candidates
     if size == len(on):
         return solve_receiver_phases(limits, on, budget, max_nodes)
-    strength = np.linalg.norm(limits.channel[candidates], axis=1)
-    order = np.concatenate([on, candidates[np.argsort(-strength, kind="stable")]])
+    order = np.concatenate([on, strongest_first(limits, candidates)])
     amplitude, columns = abs(limits.channel[order]), len(limits.target)
     largest_left = np.vstack([np.maximum.accumulate(amplitude[::-1])[::-1], np.zeros(columns)])
     centre, radius = np.empty((size + 1, columns), complex), np.empty((size + 1, columns))

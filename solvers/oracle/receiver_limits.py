@@ -17,7 +17,12 @@ from phasebeam.solvers.cuts.cut import Cut
 from phasebeam.solvers.oracle.answer import INFEASIBLE, Answer, Subproblem
 from phasebeam.solvers.oracle.interface import OnProgress
 from phasebeam.solvers.oracle.norm_limit import NormOracle
-from phasebeam.solvers.oracle.receiver_enumeration import enumerate_by_discs, fewest_for_single_receivers
+from phasebeam.solvers.oracle.numbering import Numbering, SelectionNumbering
+from phasebeam.solvers.oracle.receiver_enumeration import (
+    enumerate_by_discs,
+    fewest_for_single_receivers,
+    strongest_first,
+)
 from phasebeam.solvers.oracle.receiver_phases import solve_receiver_phases
 from phasebeam.solvers.oracle.switch_bound import switch_bound
 
@@ -68,6 +73,11 @@ class ReceiverOracle:
             return solve_receiver_phases(self._limits, selection, budget, max_nodes)
 
         return self._enclosing.enumerate(part, budget, max_nodes, 1, on_progress, under_the_real_limits)
+
+    def numbering(self, part: Subproblem, budget: Budget) -> Numbering:
+        if self.is_screened:
+            return SelectionNumbering(part.size, self._enclosing.antenna_order(part, budget))
+        return SelectionNumbering(part.size, strongest_first(self._limits, part.candidates))
 
     def estimate_seconds(self, part: Subproblem, threads: int = 1) -> float:
         selections = math.comb(len(part.candidates), part.size - len(part.on))
