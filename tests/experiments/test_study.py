@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import phasebeam as pb
-from phasebeam.experiments import cluster as dask_side
 from phasebeam.experiments import load_histories, load_rows, load_run, run_study
 from phasebeam.experiments.instances import LABEL_FIELDS, Instance
 from phasebeam.experiments.store import Store
 from phasebeam.experiments.study import SHIPPED, load_study
 from phasebeam.experiments.worker import run_job
+from phasebeam.solvers import cluster as dask_side
 from phasebeam.solvers import registry
 
 from processes import process, wait_for
@@ -122,17 +122,17 @@ def pause(client, worker, status="paused"):
 def test_a_paused_worker_does_not_stall_a_study(tmp_path, cluster, monkeypatch):
     from distributed import Client
 
-    (address, _), study, submit = cluster, written(tmp_path, GRID + SEARCH), dask_side._submit
+    (address, _), study, send = cluster, written(tmp_path, GRID + SEARCH), dask_side.Dispatcher.send
     with Client(address) as client:
         client.wait_for_workers(2)
         unlucky, other = client.nthreads()
 
-        def pause_as_the_job_is_sent(own_client, job, worker):
+        def pause_as_the_job_is_sent(dispatcher, job, worker, function):
             if worker == unlucky:
                 pause(client, worker)
-            return submit(own_client, job, worker)
+            send(dispatcher, job, worker, function)
 
-        monkeypatch.setattr(dask_side, "_submit", pause_as_the_job_is_sent)
+        monkeypatch.setattr(dask_side.Dispatcher, "send", pause_as_the_job_is_sent)
         assert run_study(study, tmp_path / "out", scheduler=address) == (4, 0, [])
         pause(client, other)
         monkeypatch.setattr(dask_side, "NO_WORKER_SECONDS", 0)
