@@ -14,7 +14,7 @@ from phasebeam.experiments.starts import START_KINDS, START_PARAMETERS, StartKin
 from phasebeam.files.text import read_bytes
 from phasebeam.model.errors import unknown_name
 from phasebeam.solvers.native import solver_of_option
-from phasebeam.solvers.options import NAMED_STARTS
+from phasebeam.solvers.options import LONG_PROOF_OPTIONS, NAMED_STARTS
 from phasebeam.solvers.plugins import reference, references
 
 METHOD_KEYS = ("name", "sets", "baseline", "grid", "start", *START_PARAMETERS)
@@ -107,6 +107,11 @@ def _on_top_of_defaults(block: dict[str, Any], defaults: dict[str, Any]) -> dict
 def _check_method_keys(name: str, merged: dict[str, Any]) -> None:
     if merged.keys() & {"seed", "seeds"}:
         raise pb.InputError("A study sets the seed of each run. Put seeds = [...] at the top of the file.")
+    if long_proof := [key for key in LONG_PROOF_OPTIONS if key in merged]:
+        raise pb.InputError(
+            f"The method {name!r} has {long_proof[0]}, but a study times each run whole, in one process. Leave it out. "
+            "A study resumes by itself, and `phasebeam study --scheduler` sends its runs to a cluster."
+        )
     valid = [*METHOD_KEYS, *pb.Options().to_dict()]
     for key, value in merged.items():
         if not isinstance(value, dict) and key not in valid:

@@ -8,9 +8,10 @@ from phasebeam.solvers import effort
 from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import HANDLINGS
 from phasebeam.solvers.plugins import raised_by_plugin
+from phasebeam.solvers.proof.long_proof import long_proof
 from phasebeam.solvers.registry import get_backend
 from phasebeam.solvers.run import Run
-from phasebeam.solvers.search import Search, take_starts
+from phasebeam.solvers.search import Search, looks_hopeless, take_starts
 from phasebeam.solvers.warm_up import load_search
 
 MIP_SOLVERS = ("gurobi", "scip", "highs")
@@ -29,12 +30,18 @@ def _solve(run: Run) -> None:
             raise SolverError("No installed solver can take this model. " + " ".join(refusals))
         return
     run.stage = "search"
-    take_starts(run)
-    Search(run).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
-    has_time_to_import = "pyomo.environ" in sys.modules or run.budget.remaining >= effort.IMPORT_SECONDS
-    if not has_time_to_import or _try_mip_solvers(run) is not None:
-        run.stage = "search"
-        Search(run).raise_bound()
+    with long_proof(run) as proof:
+        take_starts(run)
+        Search(run, proof=proof).raise_bound(lambda size, seconds: _search_budget(run, size, seconds))
+        has_time_to_import = "pyomo.environ" in sys.modules or run.budget.remaining >= effort.IMPORT_SECONDS
+        if not has_time_to_import or _try_mip_solvers(run) is not None:
+            run.stage = "search"
+            Search(run, proof=proof).raise_bound()
+        elif proof and run.stage != "search":
+            run.notes.append(
+                f"auto handed over to {run.stage}, whose work is neither kept in a checkpoint nor sent to a scheduler. "
+                "With solver='search', all of the proof is."
+            )
 
 
 def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
@@ -46,7 +53,7 @@ def _search_budget(run: Run, size: int, seconds: float) -> Budget | None:
     has_many_selections = seconds > (effort.STEPS_SECONDS if run.problem.phase_bits else effort.COSTLY_SECONDS)
     if size > 2 * run.problem.users and has_many_selections:
         return _a_moment(run)
-    return None if seconds > effort.HOPELESS_OVERRUN * run.budget.remaining else run.budget
+    return None if looks_hopeless(run, seconds, run.budget) else run.budget
 
 
 def _a_moment(run: Run) -> Budget:

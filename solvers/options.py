@@ -23,6 +23,7 @@ CUT_SWITCHES = ("modulus_cuts", "support_cuts", "chord_cuts")
 COMBINED_SWITCHES = (*CUT_SWITCHES, "orthant_branching")
 HEURISTICS = ("swap", "local-search")
 NAMED_STARTS = ("none", *HEURISTICS)
+LONG_PROOF_OPTIONS = ("checkpoint", "scheduler")
 START_WAYS = ("start", "hint", "cutoff")
 MAX_SEED = 2_000_000_000  # the smallest of the solvers' own limits
 MAX_THREADS = 1024
@@ -68,6 +69,8 @@ class Options:
     trust_solver: bool = _option(
         False, bool, "take the bound of a solver, or under options, that phasebeam has not tested"
     )
+    checkpoint: Any = _option(None, str, "search and auto: a file that keeps the proof, so that it can go on later")
+    scheduler: str | None = _option(None, str, "search and auto: a Dask scheduler's address, such as tcp://HOST:8786")
     inherited: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -104,6 +107,12 @@ class Options:
         if self.time_limit is not None:
             unlimited = self.time_limit == math.inf
             checked["time_limit"] = None if unlimited else positive_number("time_limit", self.time_limit)
+        if isinstance(self.checkpoint, os.PathLike):
+            checked["checkpoint"] = os.fspath(self.checkpoint)
+        for name, what in (("checkpoint", "the name of a file"), ("scheduler", "an address such as 'tcp://HOST:8786'")):
+            value = checked[name]
+            if value is not None and not (isinstance(value, str) and value.strip() and "\0" not in value):
+                raise InputError(f"{name} must be {what}, not {value!r}.")
         checked["native"] = _native_tables(self.native)
 
     def replace(self, **changes: Any) -> "Options":

@@ -16,6 +16,7 @@ from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.completion import complete
 from phasebeam.solvers.heuristic import improve
 from phasebeam.solvers.oracle.answer import FEASIBLE, INFEASIBLE, UNDECIDED, Subproblem
+from phasebeam.solvers.proof.long_proof import LongProof, long_proof
 from phasebeam.solvers.result import Fate, Stop
 from phasebeam.solvers.run import GivenStart, Run
 from phasebeam.solvers.warm_up import load_search
@@ -25,10 +26,13 @@ BudgetFor = Callable[[int, float], Budget | None]
 
 
 class Search:
-    """Raises the run's lower bound size by size. On the way it gives the heuristic the turns that effort.py allows."""
+    """Raises the run's lower bound size by size. On the way it gives the heuristic the turns that effort.py allows.
 
-    def __init__(self, run: Run, with_heuristic: bool = True) -> None:
-        self._run, self._oracle = run, run.oracle
+    With a long `proof`, each size goes through that proof's ledger, and otherwise to the oracle as one subproblem.
+    """
+
+    def __init__(self, run: Run, with_heuristic: bool = True, proof: LongProof | None = None) -> None:
+        self._run, self._oracle, self._proof = run, run.oracle, proof
         # An antenna that reaches nobody is in no smallest selection.
         self._candidates = np.flatnonzero(run.problem.channel.any(axis=1))
         # A solve that was asked to do without the local search, or to count its iterations, gets no more of it.
@@ -46,51 +50,62 @@ class Search:
             if size >= run.objective or run.budget.spent:
                 return
             seconds = self._oracle.estimate_seconds(self._all_of_size(size), run.threads)
-            if self._with_heuristic and seconds > effort.COSTLY_SECONDS:
+            is_resumed = self._proof is not None and self._proof.has_begun(size)
+            if self._proof:
+                self._proof.begin(self._all_of_size(size))
+            if self._with_heuristic and seconds > effort.COSTLY_SECONDS and not is_resumed:
                 self._improve_before(size, seconds, budget_for(size, seconds) or run.budget)
             budget = budget_for(size, seconds)
-            if size >= run.objective or budget is None:
+            if size >= run.objective or budget is None or run.budget.spent:
                 return
             budget = budget.part()
-            verdict = self._decide(size, budget, self._with_heuristic)
+            verdict = self._decide(size, budget)
             if verdict == INFEASIBLE and size == run.lower_bound:
-                run.prove(size + 1)
-            elif verdict == UNDECIDED and budget.spent:
+                self._prove(size + 1)
+            elif verdict == UNDECIDED and (budget.spent or run.budget.spent):
                 return
             elif verdict == UNDECIDED:
                 # The bound stays here, but a larger size may still give a solution.
                 run.stopped_by = Stop.NUMERICS
                 run.notes.append(f"A selection of {size} antennas is too close to the limit to be decided.")
         if run.lower_bound > len(self._candidates):
-            run.prove(math.inf)
+            self._prove(math.inf)
+
+    def _prove(self, bound: float) -> None:
+        self._run.prove(bound)
+        if self._proof:
+            self._proof.keep_bound()
 
     def _prove_first_bounds(self) -> None:
         run, antennas = self._run, self._run.problem.antennas
-        run.prove(self._oracle.fewest_antennas())
+        self._prove(self._oracle.fewest_antennas())
         if run.lower_bound == 0 and not run.offer(np.zeros(point_shape(run.problem), complex)):
-            run.prove(1)
-        if run.x is None and not run.closed and run.problem.switches.all():
+            self._prove(1)
+        is_resumed = self._proof is not None and self._proof.has_begun(int(min(run.lower_bound, antennas)))
+        if run.x is None and not run.closed and run.problem.switches.all() and not is_resumed:
             # Switches have a strong convex bound, which may save enumerating every size.
             if self._oracle.estimate_seconds(self._all_of_size(antennas // 2)) < effort.COSTLY_SECONDS:
                 return
             budget = run.budget.part(effort.CONVEX_BOUND_SHARE, effort.CONVEX_BOUND_SECONDS)
             if self._oracle.least_factor(antennas, budget, enough=1.0) > 1 + ERROR_TOLERANCE:
-                run.prove(math.inf)
+                self._prove(math.inf)
 
     def _all_of_size(self, size: int) -> Subproblem:
         return Subproblem(size, np.empty(0, int), self._candidates)
 
-    def _decide(self, size: int, budget: Budget, with_heuristic: bool) -> int:
-        """The verdict on a size. A solution becomes the incumbent."""
+    def _decide(self, size: int, budget: Budget, is_detour: bool = False) -> int:
+        """The verdict on a size. A solution becomes the incumbent. A detour only looks for one, and briefly."""
         run = self._run
 
         def on_progress(done: str) -> None:
             run.show_progress(f"of size {size}: {done}")
-            if with_heuristic and run.heuristic.can_pause:
+            if self._with_heuristic and not is_detour and run.heuristic.can_pause:
                 self._improve_meanwhile()
             if run.objective <= size:
                 budget.end()
 
+        if self._proof and not is_detour:
+            return self._proof.decide(size, budget, on_progress)
         for max_nodes in effort.NODE_LIMITS:
             answer = self._oracle.search(self._all_of_size(size), budget, max_nodes, run.threads, on_progress)
             run.nodes += answer.visited
@@ -112,13 +127,13 @@ class Search:
         def detour(share: float) -> Budget:
             return budget.part(effort.DETOUR_SHARE, min(share * seconds, effort.DETOUR_SECONDS))
 
-        is_hopeless = seconds > effort.HOPELESS_OVERRUN * budget.remaining
+        is_hopeless = looks_hopeless(run, seconds, budget)
         if self._oracle.is_screened and not run.problem.phase_bits:
             # Where the screens bite, the first moments of an enumeration find a solution sooner than the heuristic.
             smallest = size if is_hopeless else size + 1
             while (larger := int(min(run.objective - 1, self._oracle.easy_size + 1))) >= smallest:
                 brief = detour(effort.LARGER_SIZE_SHARE)
-                if brief.remaining < effort.EASY_SECONDS or self._decide(larger, brief, False) != FEASIBLE:
+                if brief.remaining < effort.EASY_SECONDS or self._decide(larger, brief, is_detour=True) != FEASIBLE:
                     break
         if is_hopeless:
             self._improve(budget.part(effort.HOPELESS_HEURISTIC_SHARE))
@@ -130,14 +145,25 @@ class Search:
 
     def _improve_meanwhile(self) -> None:
         clock = self._run.budget
-        owed = effort.owed_to_heuristic(clock.elapsed, clock.remaining) - self._heuristic_seconds
+        # With a checkpoint, the end of a time limit is as useful to the proof as any other moment.
+        remaining = math.inf if self._run.options.checkpoint else clock.remaining
+        owed = effort.owed_to_heuristic(clock.elapsed, remaining) - self._heuristic_seconds
         if owed > 0:
-            least = max(effort.LEAST_TURN_SECONDS, effort.TURN_GROWTH * self._heuristic_seconds)
-            self._improve(clock.part(at_most=max(owed, least)))
+            turn = max(owed, effort.LEAST_TURN_SECONDS, effort.TURN_GROWTH * self._heuristic_seconds)
+            self._improve(clock.part(at_most=min(turn, effort.PROOF_TURN_SECONDS) if self._proof else turn))
 
     def _improve(self, budget: Budget) -> None:
         improve(self._run, self._run.heuristic, budget, effort.ENDLESS)
         self._heuristic_seconds += budget.elapsed
+
+
+def looks_hopeless(run: Run, seconds: float, budget: Budget) -> bool:
+    """Whether to give up on a size that should take `seconds` on this machine.
+
+    A long proof never does. It can go on after its time limit, or has the workers of a cluster.
+    """
+    is_long_proof = run.options.checkpoint or run.options.scheduler
+    return not is_long_proof and seconds > effort.HOPELESS_OVERRUN * budget.remaining
 
 
 def take_starts(run: Run) -> None:
@@ -158,8 +184,9 @@ def take_starts(run: Run) -> None:
 
 
 def _solve(run: Run) -> None:
-    take_starts(run)
-    Search(run).raise_bound()
+    with long_proof(run) as proof:
+        take_starts(run)
+        Search(run, proof=proof).raise_bound()
 
 
 SEARCH = Backend(
