@@ -40,6 +40,8 @@ def channel_name(arrays: dict[str, Stored], variable: str | None, path: object) 
         names = names or [name for name in arrays if variable == UNNAMED and len(arrays) == 1]
         if not names:
             raise unknown_name("variable", variable, arrays)
+    elif {"problem_count", "format_version"} <= arrays.keys():
+        raise InputError(f"{path} is the result of many problems, and no channel. Give the file that they came from.")
     else:
         matrices = [name for name, stored in arrays.items() if sum(size > 1 for size in stored.shape) >= 2]
         matrices = [name for name in matrices if name not in (*TARGET_NAMES, *NO_LIMIT, "positions", "directions")]
