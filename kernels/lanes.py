@@ -133,6 +133,9 @@ lane_sum = _unary(types.float32, _sum)
 unit_lane = _unary(_LANES, lambda builder, lane: builder.uitofp(builder.fcmp_ordered("==", lane, _NUMBERS), _VECTOR))
 # The second argument where either is NaN.
 larger = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# The magnitude of the first argument with the sign of the second.
+with_sign = _binary(_LANES, lambda builder, a, b: _call(builder, f"copysign.v{WIDTH}f32", _VECTOR, a, b))
 # An integer whose bit i is set if left > right in lane i. NaN sets no bit.
 exceeds = _binary(types.int64, _greater_bits)
 
