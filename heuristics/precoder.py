@@ -1,0 +1,137 @@
+"""Phases for a stream of symbols with every antenna on: the starts and the schedule for kernels/precoding.py."""
+
+import math
+
+import numpy as np
+
+from phasebeam.kernels.lanes import WIDTH
+from phasebeam.kernels.precoding import LARGEST_T, MOST_FINAL_SWEEPS, ROUND, Attempt, Best, Link, descend, new_batch
+
+# These were tuned on Rayleigh channels from 8 x 2 to 256 x 4 and 128 x 16, at SNRs from 0 to 30 dB.
+# Twice as many sweeps would lower the error by about 1% for free phases, and by up to 6% for steps.
+FREE_SWEEPS, FREE_MOMENTUM = 5, 0.85
+STEP_SWEEPS, STEP_MOMENTUM, LAST_PUSH = 16, 0.7, 3.0
+# The RMS of the start. Well above 1, it puts most antennas on the edge of their polygon, so y starts out strong.
+FIRST_SIZE = 2.5
+# The most radians by which a start's phases are turned. A real channel with real symbols would otherwise stay real.
+FIRST_TWIST = 0.02
+# For a small array with steps, many short attempts from scattered starts do better than a few long ones.
+LATER_SWEEPS, LATER_SIZES, LATER_TWIST = 4, (0.7, 2.5), 1.0
+# The default number of attempts is this work over that of one sweep, but at most so many.
+WORK_FOR_ATTEMPTS, MOST_DEFAULT_ATTEMPTS = 1280, 8
+
+
+class Precoder:
+    """All that can be prepared for one channel and one noise power. Several threads may use it at once.
+
+    The kernel works in single precision, so it gets a channel whose columns have a mean energy of 1, and symbols
+    of norm 1. The best phases are the same, since the gain makes up for both scales.
+    """
+
+    def __init__(self, channel: np.ndarray, noise: float, phase_bits: int | None, attempts: int | None = None) -> None:
+        self._shape = antennas, users = channel.shape
+        self._scale = root_mean_square(channel) or 1.0
+        rows, bits = channel / (self._scale * math.sqrt(antennas)), phase_bits or 0
+        # More noise than this changes no phase, and less is lost in rounding.
+        total_noise = min(max(math.sqrt(users * noise) / self._scale, 1e-10), LARGEST_T) ** 2
+        self._link = Link(
+            rows=_single(np.vstack([rows, np.zeros(users)])),
+            zero_forcing=_single(_zero_forcing_matrix(rows, total_noise / antennas)),
+            # An antenna that nobody hears may have any phase, so long as nothing is divided by zero.
+            inverse_energies=(1 / np.maximum(energies(rows), 1e-12)).astype(np.float32),
+            noise=total_noise,
+            phase_bits=bits,
+            half_steps=_single(np.exp(1j * np.pi / 2 ** np.arange(bits + 1))),
+            steps=np.exp(2j * np.pi * np.arange(2**bits) / 2**bits),
+        )
+        # Finding an antenna's nearest phase costs about as much as 8 more users would.
+        self._sweep_work = antennas * (users + 8)
+        self._attempts = _plan_attempts(antennas, bits, attempts or _default_attempts(self._sweep_work, bits))
+
+    @property
+    def operations_per_slot(self) -> float:
+        """An upper estimate, for `Budget.run`."""
+        sweeps = sum(len(attempt.pushes) + MOST_FINAL_SWEEPS for attempt in self._attempts)
+        return sweeps * self._sweep_work / WIDTH
+
+    def received(self, symbols: np.ndarray, stop: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """Precode (slots, users) symbols, and return H^T x for each slot. The signals go to `x`, if that is given."""
+        slots, modulus = len(symbols), 1 / math.sqrt(self._shape[0])
+        norms = np.sqrt(energies(symbols))
+        unit_symbols = symbols * (1 / np.where(norms > 0, norms, 1))[:, None]
+        best = Best(np.empty((slots, 0), complex) if x is None else x, np.zeros_like(symbols), np.full(slots, np.inf))
+        batch = new_batch(*self._shape)
+        for attempt in self._attempts:
+            if stop[0]:
+                break
+            descend(self._link, attempt, unit_symbols, modulus, batch, best, stop)
+        return best.y * self._scale
+
+
+def _default_attempts(sweep_work: int, phase_bits: int) -> int:
+    """Few antennas with steps have poor local minima, and further attempts cost them little."""
+    if not phase_bits:
+        return 1
+    return min(max(WORK_FOR_ATTEMPTS // sweep_work, 1), MOST_DEFAULT_ATTEMPTS)
+
+
+def _plan_attempts(antennas: int, phase_bits: int, count: int) -> list[Attempt]:
+    """The first attempts are the same whatever their count, so that more of them never give a larger error."""
+    rng = np.random.default_rng(0)
+
+    def twists(size: float, radians: float) -> np.ndarray:
+        return _single(size * np.exp(1j * rng.uniform(-radians, radians, antennas)))
+
+    attempts = [Attempt(twists(FIRST_SIZE, FIRST_TWIST), *_schedule(phase_bits, STEP_SWEEPS))]
+    later_schedule = _schedule(phase_bits, LATER_SWEEPS)
+    for _ in range(count - 1):
+        attempts.append(Attempt(twists(rng.uniform(*LATER_SIZES), LATER_TWIST), *later_schedule))
+    return attempts
+
+
+def _schedule(phase_bits: int, relaxed_sweeps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The push and the momentum of each early sweep. Free phases stay on the circle, and steps end with rounding."""
+    if not phase_bits:
+        return np.full(FREE_SWEEPS, ROUND), np.full(FREE_SWEEPS, FREE_MOMENTUM)
+    # The push stays near 1 for long, which lets the relaxation settle before it is forced to the corners.
+    pushes = [LAST_PUSH ** (((sweep + 1) / relaxed_sweeps) ** 2) for sweep in range(relaxed_sweeps)]
+    return np.array([*pushes, ROUND]), np.array([STEP_MOMENTUM] * relaxed_sweeps + [0.0])
+
+
+def _zero_forcing_matrix(rows: np.ndarray, ridge: float) -> np.ndarray:
+    """(antennas, users) regularised zero-forcing, scaled so that its signals have an RMS of about 1."""
+    antennas, users = rows.shape
+    # The floor keeps a channel of low rank invertible when there is no noise.
+    damping = max(ridge, 1e-9) * np.eye(min(antennas, users))
+    # The two forms are equal. Each inverts the smaller Gram matrix.
+    if users <= antennas:
+        matrix = rows.conj() @ np.linalg.inv(rows.T @ rows.conj() + damping)
+    else:
+        matrix = np.linalg.inv(rows.conj() @ rows.T + damping) @ rows.conj()
+    return matrix / (root_mean_square(matrix) or 1.0)
+
+
+def best_gain(symbols: np.ndarray, received: np.ndarray, noise: float) -> np.ndarray:
+    """(slots,) Re(y^H s) / (||y||^2 + users noise), the gain of least squared error. It is 0 if nothing arrives."""
+    along = _real_inner_products(received, symbols)
+    power = energies(received) + symbols.shape[1] * noise
+    return np.divide(along, power, out=np.zeros(len(power)), where=power > 0)
+
+
+def energies(matrix: np.ndarray) -> np.ndarray:
+    """The squared norm of each row of a complex matrix."""
+    return _real_inner_products(matrix, matrix)
+
+
+def root_mean_square(matrix: np.ndarray) -> float:
+    return math.sqrt(energies(matrix).sum() / matrix.size)
+
+
+def _real_inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Re(left[i]^H right[i]) for each row i, which is the dot product of the real and imaginary parts."""
+    return np.einsum("ij,ij->i", np.ascontiguousarray(left).view(float), np.ascontiguousarray(right).view(float))
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """Complex numbers in single precision, with real and imaginary parts on a new last axis."""
+    return np.ascontiguousarray(values, np.complex64).view(np.float32).reshape(*values.shape, 2)
