@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from phasebeam.diagnosis import Explanation, explain
     from phasebeam.export import export_model
     from phasebeam.files.arrays import inspect_file
+    from phasebeam.files.axes import load_problems
     from phasebeam.files.problems import load, save_problem
     from phasebeam.files.results import load_result, result_to_dict, save_result
     from phasebeam.model.antenna.arrays import line_array, planar_array, thinning_problem
@@ -43,6 +44,7 @@ _EXPORTS = {
     "diagnosis": "Explanation explain",
     "export": "export_model",
     "files.arrays": "inspect_file",
+    "files.axes": "load_problems",
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
     "model.antenna.arrays": "line_array planar_array thinning_problem",

@@ -4,6 +4,7 @@ from typing import Any
 
 from phasebeam.files.atomic import PathLike, check_writable, replacing
 from phasebeam.model.formulations.build import make_algebraic
+from phasebeam.model.formulations.shared import phase_blocks
 
 EXPORT_SUFFIXES = (".lp", ".mps", ".nl")
 
@@ -13,9 +14,10 @@ def export_model(model: Any, path: PathLike) -> None:
     kind = check_writable(path, EXPORT_SUFFIXES).lstrip(".")
     algebraic = model.clone()
     make_algebraic(algebraic)
-    if algebraic.b.is_reference():
-        # The MPS writer would meet each of l0's indicators twice.
-        algebraic.del_component("b")
+    for block in phase_blocks(algebraic):
+        if block.b.is_reference():
+            # The MPS writer would meet each of l0's indicators twice, and each binary that problems share.
+            block.del_component("b")
     with replacing(path) as temporary:
         # NL keeps its names in two more files, so it goes without.
         algebraic.write(str(temporary), io_options={"symbolic_solver_labels": kind != "nl"})
