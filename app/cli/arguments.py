@@ -31,8 +31,8 @@ LOAD_FLAGS: dict[str, tuple[type, str]] = {
     "conjugate": (bool, "conjugate the channel, if your convention is y = H^H x"),
     "antennas": (str, "a subset, counted from 0, such as 0:16,20"),
     "users": (str, "a subset, counted from 0"),
-    "target": (str, "a variable, FILE, FILE:VARIABLE, a list such as 1+1i,-1i, one symbol for all, or qpsk"),
-    "target_seed": (int, "seed of the qpsk symbols"),
+    "target": (str, "a variable, FILE, FILE:VARIABLE, a list such as 1+1i,-1i, one for all, or qpsk, 16qam, ..."),
+    "target_seed": (int, "seed of the symbols that are drawn from a constellation"),
     "max_error": (float, "limit on the norm of the error"),
     "delta": (float, "limit on the squared error"),
     "evm": (str, "limit relative to the target, such as 10%% or -20dB"),
@@ -50,7 +50,7 @@ SOLVE_FLAGS: dict[str, tuple[type, str]] = {
 }
 
 
-def _add_flags(group: Any, flags: dict[str, tuple[type, str]]) -> None:
+def add_flags(group: Any, flags: dict[str, tuple[type, str]]) -> None:
     for name, (kind, text) in flags.items():
         how = {"action": argparse.BooleanOptionalAction} if kind is bool else {"type": kind}
         group.add_argument("--" + name.replace("_", "-"), help=text, **how)
@@ -64,13 +64,13 @@ def add_problem_flags(parser: argparse.ArgumentParser, optional: bool = False) -
     parser.add_argument(
         "problem", nargs="?" if optional else None, help="NumPy, MATLAB, Octave, HDF5, Excel, JSON or text"
     )
-    _add_flags(parser.add_argument_group("reading the problem"), LOAD_FLAGS)
+    add_flags(parser.add_argument_group("reading the problem"), LOAD_FLAGS)
 
 
 def add_solve_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solving")
     group.add_argument("--config", help="a TOML file with these options; flags win")
-    _add_flags(group, SOLVE_FLAGS)
+    add_flags(group, SOLVE_FLAGS)
 
 
 class _Teller(logging.Handler):
@@ -114,6 +114,6 @@ def check_output(args: argparse.Namespace, path: str | None, suffixes: Collectio
     checkpoint = options_from(args).checkpoint if "checkpoint" in args else None
     if checkpoint and os.path.realpath(checkpoint) == os.path.realpath(path):
         raise InputError(f"{path} is the checkpoint of this command and would be lost. Choose another name.")
-    for source in (getattr(args, name, None) for name in ("problem", "target")):
+    for source in (getattr(args, name, None) for name in ("problem", "target", "selection")):
         if source and os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
             raise InputError(f"{path} is an input of this command and would be lost. Choose another name.")
