@@ -1,7 +1,8 @@
 """The oracle for the paper's problem, which has one limit on the norm of the error."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ from phasebeam.solvers.oracle.meet_in_the_middle import (
     meeting_order,
 )
 from phasebeam.solvers.oracle.numbering import LookUpNumbering, Numbering, SelectionNumbering
-from phasebeam.solvers.oracle.phases import solve_phases
+from phasebeam.solvers.oracle.phases import SelectionSolver, solve_phases
 
 # The bisection for the least factor ends within this share, well inside the gap at which a factor is optimal.
 FACTOR_PRECISION = 1e-4
@@ -77,8 +78,12 @@ class NormOracle:
         threads: int,
         on_progress: OnProgress | None,
         confirm: Confirm | None = None,
+        solver_for: Callable[[np.ndarray], SelectionSolver] | None = None,
     ) -> Answer:
-        """`search` by enumeration. If `confirm` is given, it has the last word on each selection that has phases."""
+        """`search` by enumeration. If `confirm` is given, it has the last word on each selection that has phases.
+
+        `solver_for(antennas)` makes another solver for the screens' survivors, which count within those antennas.
+        """
         antennas, scaled, reach = self._restricted_to(part)
         if part.size > len(antennas):
             return Answer(INFEASIBLE)
@@ -110,6 +115,7 @@ class NormOracle:
             max_nodes=max_nodes,
             on_progress=report,
             confirm=confirm_among_all if confirm else None,
+            new_solver=partial(solver_for, antennas) if solver_for else None,
             keeps=keeps_among_all if part.wanted else None,
         )
         return self._among_all(answer, antennas)
@@ -211,8 +217,8 @@ class NormOracle:
         """An answer about some `antennas`, with its point written out for all of them."""
         if answer.x is None:
             return answer
-        x = np.zeros(len(self.scaled.channel), complex)
-        x[antennas] = answer.x
+        x = np.zeros((*answer.x.shape[:-1], len(self.scaled.channel)), complex)
+        x[..., antennas] = answer.x
         return answer._replace(x=x)
 
 
