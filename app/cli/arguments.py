@@ -5,7 +5,8 @@ import dataclasses
 import logging
 import os
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from phasebeam.cli.summary import printable
@@ -80,26 +81,34 @@ class _Teller(logging.Handler):
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
-def _load_and_tell(path: str, **settings: Any) -> Problem:
-    """Say what was read on stderr, so that stdout stays the result alone."""
+@contextmanager
+def telling() -> Iterator[None]:
+    """Say what is read on stderr, so that stdout stays the result alone."""
     teller, level = _Teller(), LOG.level
     LOG.addHandler(teller)
     LOG.setLevel(logging.INFO)
     try:
-        return load(path, **settings)
+        yield
     finally:
         LOG.removeHandler(teller)
         LOG.setLevel(level)
 
 
+def load_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments for `load` that the flags give."""
+    return _given(args, LOAD_FLAGS)
+
+
 def problem_from(args: argparse.Namespace, **overrides: Any) -> Problem:
-    return _load_and_tell(args.problem, **_given(args, LOAD_FLAGS) | overrides)
+    with telling():
+        return load(args.problem, **load_settings(args) | overrides)
 
 
 def stated_problem(args: argparse.Namespace) -> Problem | None:
     """The problem for checking a result, if the command line gives or alters one."""
-    flags = _given(args, LOAD_FLAGS)
-    return _load_and_tell(args.problem or args.result, **flags) if args.problem or flags else None
+    flags = load_settings(args)
+    with telling():
+        return load(args.problem or args.result, **flags) if args.problem or flags else None
 
 
 def options_from(args: argparse.Namespace) -> Options:
