@@ -169,7 +169,7 @@ class _Meeting:
         return x
 
 
-class SharedTable:
+class KeptTable:
     """One table for the subproblems of a long proof, which keeps its piece from one subproblem to the next.
 
     Any number of threads may look up in it at once. One that needs another piece waits until they are done.

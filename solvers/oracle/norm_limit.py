@@ -26,7 +26,7 @@ from phasebeam.solvers.oracle.enumeration import (
 )
 from phasebeam.solvers.oracle.interface import OnProgress
 from phasebeam.solvers.oracle.meet_in_the_middle import (
-    SharedTable,
+    KeptTable,
     count_look_ups,
     estimate_meeting,
     meet_in_the_middle,
@@ -56,7 +56,7 @@ class NormOracle:
         self._budget, self._table_bytes = budget, table_bytes
         self._relaxation: Relaxation | None = None
         self._was_cut_short = False
-        self._table = SharedTable(scaled, table_bytes)
+        self._table = KeptTable(scaled, table_bytes)
 
     def check(self, selection: np.ndarray, budget: Budget, max_nodes: int) -> Answer:
         return solve_phases(self.scaled, selection, budget, max_nodes)
