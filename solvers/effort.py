@@ -79,6 +79,13 @@ MOST_SUBPROBLEMS = 256
 # During a turn of the heuristic nobody hands out tasks, so a turn is a small part of a task.
 PROOF_TURN_SECONDS = 0.1
 
+
+def next_turn_seconds(elapsed: float, remaining: float, had: float) -> float:
+    """How long the turn of a heuristic that has had so many seconds should be now. It is 0 if nothing is owed."""
+    owed = owed_to_heuristic(elapsed, remaining) - had
+    return max(owed, LEAST_TURN_SECONDS, TURN_GROWTH * had) if owed > 0 else 0.0
+
+
 # --- Handing over from the search to a MIP solver ---
 
 # Where a solver is likely to be the better method, the search gets a moment for each size before it hands over.
@@ -111,6 +118,11 @@ CORE_SECONDS = 0.25
 # A rejected selection has many cores, and the cuts of the first few already move the solver elsewhere.
 MOST_CORES = 10
 
+
+def relative_cost(surplus: int) -> int:
+    return RELATIVE_COSTS[min(max(surplus, 0), 2)]
+
+
 # --- Pool cuts, for a model with prices ---
 
 # At first a pool may take about as long as the solver takes to come up with a selection.
@@ -131,6 +143,24 @@ def pool_underestimate(surplus: int) -> float:
     """How much longer than estimated a pool takes. Past the screens, many of its selections are nearly feasible."""
     return 10.0 if surplus > 1 else 1.0
 
+
+# --- The heuristic for a model with prices ---
+
+# The start is ready after this many moves in a row have brought nothing. The heuristic goes on during a long solve.
+START_PATIENCE = 4
+# A fresh start costs as much as many neighbourhoods.
+MOVES_PER_FRESH_START = 20
+# Its selection grows by this factor between two tries for phases, so that a model without a solution costs few tries.
+GROWTH_BETWEEN_TRIES = 1.1
+# Its pool has from this to that share more antennas than first had phases. A larger pool has sparser solutions, but
+# dearer ones. The ordinary heuristic soon finds the best of so few antennas.
+EXTRA_ANTENNAS, POOL_ITERATIONS = (0.2, 0.8), 300
+# A neighbourhood may cost as much as screening this many selections.
+NEIGHBOURHOOD_COST = 1e5
+# Phases that exist are nearly always found within this many nodes, and a heuristic need not prove that there are none.
+HEURISTIC_NODES = 30
+# Finding the custom variables of one selection is a small MILP. If it takes longer, the solver is left to do it.
+COMPLETION_MILP_SECONDS = 0.5
 
 # --- The least error ---
 

@@ -172,7 +172,7 @@ class SizeBounds:
         if size <= min(wanted, 2 * easy_size, kept + effort.REPLACED_ANTENNAS):
             return True
         candidates = max(int((self._least_with <= size).sum()) - kept, 0)
-        cost_of_each = effort.RELATIVE_COSTS[min(max(size - easy_size, 0), 2)]
+        cost_of_each = effort.relative_cost(size - easy_size)
         return math.comb(candidates, size - kept) * cost_of_each <= effort.COMPLETION_COST
 
 

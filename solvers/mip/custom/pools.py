@@ -96,14 +96,14 @@ class PoolBounds(SizeBounds):
             self._solutions = set(filter(self._could_beat_incumbent, self._solutions))
 
     def _could_beat_incumbent(self, selection: Selection) -> bool:
-        return bool(self._prices.could_beat(self._run.objective, np.array([selection], int))[0])
+        return self._prices.could_beat_one(self._run.objective, selection)
 
     # --- Choosing a pool ---
 
     def _pool_around(self, b: np.ndarray, size: int) -> Pool | None:
         """The antennas that are fullest in b, and as many others as can be searched, the cheapest first."""
         fullest = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)]
-        selection = tuple(sorted(fullest[:size].tolist()))
+        selection = fullest[:size]
         newcomers, without_strings = self._prices.newcomers(selection)
         newcomers = np.array(list(dict.fromkeys([*fullest[size:], *newcomers])), int)
 
@@ -129,7 +129,7 @@ class PoolBounds(SizeBounds):
     def _estimate_seconds(self, pool: Pool) -> float:
         oracle, total = self._cache.oracle, 0.0
         for size in self._sizes_to_search(pool):
-            part = self._still_wanted(self._subproblem(pool, size))
+            part = self._prices.narrowed(self._subproblem(pool, size), self._run.objective)
             if part is not None:
                 total += oracle.estimate_seconds(part) * effort.pool_underestimate(size - oracle.easy_size)
         return total * self._caution.get(pool.size, 1)
@@ -145,9 +145,6 @@ class PoolBounds(SizeBounds):
         free = self._prices.may_be_on
         return Subproblem(size, self._prices.must_be_on, free[pool.antennas[free]])
 
-    def _still_wanted(self, part: Subproblem) -> Subproblem | None:
-        return cheaper_than(self._run.objective, part, self._prices)
-
     def _search(self, pool: Pool) -> bool:
         """List the pool's solutions that could beat the incumbent. Returns False if that list may be incomplete."""
         run = self._run
@@ -155,7 +152,7 @@ class PoolBounds(SizeBounds):
         waiting = [self._subproblem(pool, size) for size in reversed(self._sizes_to_search(pool))]
         without_gain = 0
         while waiting:
-            part = self._still_wanted(waiting.pop())
+            part = self._prices.narrowed(waiting.pop(), run.objective)
             if part is None:
                 continue
             answer = self._cache.search_in_full(part, budget)
@@ -171,22 +168,6 @@ class PoolBounds(SizeBounds):
             waiting += without(found, part)
         run.counters["pools_searched"] += 1
         return True
-
-
-def cheaper_than(objective: float, part: Subproblem, prices: Prices) -> Subproblem | None:
-    """The subproblem without the antennas that are too dear to beat this objective. None if no selection is left."""
-    wanted, missing = prices.wanted_below(objective), part.size - len(part.on)
-    if not 0 <= missing <= len(part.candidates):
-        return None
-    cheapest = np.sort(wanted.prices[part.candidates])[:missing]
-    spare = wanted.most - wanted.prices[part.on].sum() - cheapest.sum()
-    if spare < 0:
-        return None
-    if missing == 0:
-        return Subproblem(part.size, part.on, part.candidates[:0], wanted)
-    # An antenna would have to stand in for the dearest of the cheapest ones.
-    affordable = part.candidates[wanted.prices[part.candidates] <= cheapest[-1] + spare]
-    return Subproblem(part.size, part.on, affordable, wanted)
 
 
 def without(selection: Selection, part: Subproblem) -> list[Subproblem]:

@@ -20,10 +20,12 @@ from phasebeam.solvers.mip.custom.propagation import (
     Bounds,
     LinearConstraints,
 )
-from phasebeam.solvers.oracle.answer import Wanted
+from phasebeam.solvers.oracle.answer import Subproblem, Wanted
 
 # Selections are propagated in batches of about this many numbers, which stay in the processor's cache.
 BATCH_NUMBERS = 50_000
+# If less than this share of a variable's cost is left after it was passed on to the antennas, that is rounding.
+FULLY_PASSED_ON = 1e-13
 
 
 class Prices:
@@ -45,6 +47,7 @@ class Prices:
         low, high = np.array([ends_of(var) for var in b]).T
         self.must_be_on, self.may_be_on = np.flatnonzero(low > 0), np.flatnonzero(low < high)
         self._price_list, self._base_price = self._linear_underestimate()
+        self._guesses: dict[Selection, np.ndarray] = {}
 
     def assess(self, selections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For (count, size) antenna numbers: a lower bound on each objective, and how far each misses a constraint."""
@@ -57,44 +60,57 @@ class Prices:
             constant = self._objective.constant
             prices[batch] = constant + terms.sum(axis=0) - self._rounding * (abs(constant) + abs(terms).sum(axis=0))
             misses[batch] = bounds.miss
-        return prices, misses
+        return np.maximum(prices, self._base_price + self._price_list[selections].sum(axis=1)), misses
+
+    def assess_additions(self, selection: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same for a selection with each one of the other antennas added."""
+        return self.assess(_each_added(selection, others))
 
     def could_beat(self, objective: float, selections: np.ndarray) -> np.ndarray:
         """Which of the (count, size) selections may meet the constraints with a lower objective than this."""
         prices, misses = self.assess(selections)
         return (misses == 0) & (prices <= self._objective.next_better(objective))
 
-    def wanted_below(self, objective: float) -> Wanted:
-        """The same, in the form that the oracle prunes with."""
-        most = self._objective.next_better(objective) - self._base_price
-        return Wanted(self._price_list, most, partial(self.could_beat, objective))
+    def could_beat_one(self, objective: float, selection: Selection) -> bool:
+        return bool(self.could_beat(objective, np.array([selection], int))[0])
 
-    def newcomers(self, selection: Selection) -> tuple[np.ndarray, int]:
+    def narrowed(self, part: Subproblem, objective: float) -> Subproblem | None:
+        """The subproblem of those selections that could beat this objective, or None if plainly none can."""
+        prices, missing = self._price_list, part.size - len(part.on)
+        if not 0 <= missing <= len(part.candidates):
+            return None
+        most = self._objective.next_better(objective) - self._base_price
+        cheapest = np.sort(prices[part.candidates])[:missing]
+        spare = most - prices[part.on].sum() - cheapest.sum()
+        if spare < 0:
+            return None
+        # At best, a candidate stands in for the dearest of the cheapest ones.
+        is_affordable = prices[part.candidates] <= (cheapest[-1] + spare if missing else -math.inf)
+        wanted = Wanted(prices, most, partial(self.could_beat, objective))
+        return Subproblem(part.size, part.on, part.candidates[is_affordable], wanted)
+
+    def newcomers(self, selection: np.ndarray) -> tuple[np.ndarray, int]:
         """The other antennas, by what each would add to the price, and how many of them come without strings.
 
         Those come first. They raise no custom integer variable, as does an antenna of a panel that is not yet powered.
         """
         others = np.setdiff1d(self.may_be_on, selection)
-        own = np.array([selection], int)
-        joined = np.column_stack([np.repeat(own, len(others), axis=0), others])
         has_strings = np.zeros(len(others), bool)
         if (is_integer := self._constraints.is_integer).any():
-            has_strings = (self._propagate(joined).low > self._propagate(own).low)[is_integer].any(axis=0)
-        order = np.lexsort([self.assess(joined)[0].astype(np.float32), has_strings])
+            raised = self._propagate(_each_added(selection, others)).low > self._propagate(selection[None]).low
+            has_strings = raised[is_integer].any(axis=0)
+        order = np.lexsort([self.assess_additions(selection, others)[0], has_strings])
         return others[order], int(np.count_nonzero(~has_strings))
 
     def cheapest_values(self, selection: Selection) -> pyo.ComponentMap:
-        """A guess at the custom variables: each at the cheap end of its range. If that is feasible, it is optimal."""
-        low, high, _ = self._propagate(np.array([selection], int), with_rounding=False)
-        low, high, costs = low[:, 0], high[:, 0], self._custom_costs
-        values = np.where((costs < 0) | np.isinf(low), high, low)
-        values = np.where(np.isinf(values), np.clip(0, low, high), values)
-        return pyo.ComponentMap(zip(self._constraints.custom, values.tolist(), strict=True))
+        """A guess at the best values of the custom variables. The caller must check it."""
+        if selection not in self._guesses:
+            b = _as_columns(np.array([selection], int), len(self._antenna_costs))
+            self._guesses[selection] = self._constraints.cheapest_point(b, self._custom_costs)
+        return pyo.ComponentMap(zip(self._constraints.custom, self._guesses[selection].tolist(), strict=True))
 
-    def _propagate(self, selections: np.ndarray, with_rounding: bool = True) -> Bounds:
-        b = np.zeros((len(self._antenna_costs), len(selections)))
-        b[selections.T, np.arange(len(selections))] = 1
-        return self._constraints.propagate(b, with_rounding)
+    def _propagate(self, selections: np.ndarray) -> Bounds:
+        return self._constraints.propagate(_as_columns(selections, len(self._antenna_costs)))
 
     def _least_custom_costs(self, bounds: Bounds) -> np.ndarray:
         is_priced = self._custom_costs != 0
@@ -104,22 +120,49 @@ class Prices:
     def _linear_underestimate(self) -> tuple[np.ndarray, float]:
         """A price for each antenna and a base price, whose sum over a selection is never above its objective.
 
-        A custom variable costs at least what its cheap end costs. But if some constraints bound it by b alone, as in
-        b[n] <= powered[p], then so does their mean, and that passes its cost on to the antennas.
+        This is a Lagrangian bound: adding any multiples >= 0 of the constraints' excesses can only lower the objective
+        of a solution. The multiples are chosen to pass the custom variables' costs on to the antennas that cause them.
+        With b[n] <= powered[p] for the eight antennas of a panel, each takes an eighth of the panel's cost.
+        """
+        constraints, costs = self._constraints, self._custom_costs
+        multiples = self._multiples_that_pass_on_costs()
+        left = costs + multiples @ constraints.on_custom
+        left[left * np.sign(costs) <= FULLY_PASSED_ON * abs(costs)] = 0
+        ends = np.where(costs > 0, constraints.low, constraints.high)
+        base = np.array(
+            [self._objective.constant, *left[left != 0] * ends[left != 0], *-multiples * constraints.limits]
+        )
+        prices = self._antenna_costs + multiples @ constraints.on_b
+        if not np.isfinite(base).all():
+            return prices, -math.inf
+        sizes = abs(base).sum() + abs(self._antenna_costs).sum() + (multiples @ abs(constraints.on_b)).sum()
+        sizes += abs(costs) @ np.where(np.isfinite(ends), abs(ends), 0)
+        rounding = FULLY_PASSED_ON + ROUNDING_PER_TERM * (len(base) + len(prices))
+        return prices, float(base.sum() - rounding * sizes)
+
+    def _multiples_that_pass_on_costs(self) -> np.ndarray:
+        """One for each constraint. It is 0 unless that constraint is a link.
+
+        A link involves b, and holds each custom variable in it back from its cheap end. Its multiple is the largest
+        that takes no more than an equal share of any such variable's cost.
         """
         constraints, costs = self._constraints, self._custom_costs
         terms = constraints.on_custom.tocoo()
-        is_alone = np.diff(constraints.on_custom.indptr)[terms.row] == 1
-        is_bound = is_alone & (terms.data * costs[terms.col] < 0)
-        rows, columns = terms.row[is_bound], terms.col[is_bound]
-        bounds_of = np.bincount(columns, minlength=len(costs))
-        shares = np.zeros(len(constraints.limits))
-        shares[rows] = -costs[columns] / terms.data[is_bound] / bounds_of[columns]
+        is_link = (np.diff(constraints.on_b.indptr) > 0) & (np.diff(constraints.on_custom.indptr) > 0)
+        is_link[terms.row[terms.data * costs[terms.col] >= 0]] = False
+        in_link = is_link[terms.row]
+        rows, columns, coefficients = terms.row[in_link], terms.col[in_link], terms.data[in_link]
+        multiples = np.where(is_link, np.inf, 0)
+        np.minimum.at(multiples, rows, -costs[columns] / coefficients / np.bincount(columns)[columns])
+        return multiples
 
-        at_an_end = (costs != 0) & (bounds_of == 0)
-        ends = np.where(costs > 0, constraints.low, constraints.high)
-        base = np.array([self._objective.constant, *costs[at_an_end] * ends[at_an_end], *-shares * constraints.limits])
-        sizes = abs(base).sum() + abs(self._antenna_costs).sum() + (shares @ abs(constraints.on_b)).sum()
-        rounding = ROUNDING_PER_TERM * (len(base) + len(self._antenna_costs) + TERMS_ALLOWED) * sizes
-        base_price = float(base.sum() - rounding) if np.isfinite(base).all() else -math.inf
-        return self._antenna_costs + shares @ constraints.on_b, base_price
+
+def _each_added(selection: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.tile(selection, (len(others), 1)), others])
+
+
+def _as_columns(selections: np.ndarray, antennas: int) -> np.ndarray:
+    """From (count, size) antenna numbers to the (antennas, count) values of b."""
+    b = np.zeros((antennas, len(selections)))
+    b[selections.T, np.arange(len(selections))] = 1
+    return b

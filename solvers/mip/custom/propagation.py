@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from phasebeam.solvers import effort
 from phasebeam.solvers.mip.custom.constraints import Row
 from phasebeam.solvers.mip.custom.objective import ends_of
 
@@ -19,6 +20,8 @@ from phasebeam.solvers.mip.custom.objective import ends_of
 MOST_PASSES = 4
 # Rounding moves a sum by less than this share of its terms' sizes, for each term. The exact check allows some more.
 ROUNDING_PER_TERM, TERMS_ALLOWED = 4e-16, 16
+# A point that misses no constraint by more than this is as good as one from a MILP solver.
+MILP_TOLERANCE = 1e-9
 
 
 class Bounds(NamedTuple):
@@ -73,6 +76,34 @@ class LinearConstraints:
                 break
         miss = (np.maximum(-slack.T, 0) / self._largest).sum(axis=1) + np.maximum(low - high, 0).sum(axis=0)
         return Bounds(low, high, miss)
+
+    def cheapest_point(self, b: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        """Cheap values of the custom variables for the one column in b. They need not meet the constraints.
+
+        Mostly each variable can sit at the cheap end of its propagated range. If not, this solves a small MILP.
+        """
+        low, high, _ = self.propagate(b, with_rounding=False)
+        low, high = low[:, 0], high[:, 0]
+        point = np.where((costs < 0) | np.isinf(low), high, low)
+        point = np.where(np.isinf(point), np.clip(0, low, high), point)
+        room, is_free = self.limits - self.on_b @ b[:, 0], low < high
+        if not is_free.any() or (self.on_custom @ point <= room + MILP_TOLERANCE).all():
+            return point
+
+        from scipy.optimize import milp
+
+        room -= self.on_custom @ np.where(is_free, 0, point)
+        solved = milp(
+            costs[is_free] / (abs(costs[is_free]).max() or 1),
+            integrality=self.is_integer[is_free],
+            bounds=(low[is_free], high[is_free]),
+            constraints=(self.on_custom[:, is_free], -np.inf, room),
+            # Propagation has done most of what presolve would.
+            options={"presolve": False, "time_limit": effort.COMPLETION_MILP_SECONDS},
+        )
+        if solved.x is not None:
+            point[is_free] = solved.x
+        return point
 
     def _tighten(
         self, low: np.ndarray, high: np.ndarray, room: np.ndarray, rounding: np.ndarray
