@@ -48,17 +48,17 @@ class Row:
         given = (*repn.linear_coefs, *repn.quadratic_coefs, repn.constant, *self.sides)
         is_exact = all(isinstance(c, int) or (float(c).is_integer() and abs(c) < 2**53) for c in given)
         self.rounding = Fraction(0 if is_exact else ROUNDING)
+        self._constant = as_written(repn.constant)
+        self._exact_bounds = [None if side is None else as_written(side) for side in (self.lb, self.ub)]
 
     def excess(self) -> float:
         """By how much the variables' values miss it, in a measure in which ROW_TOLERANCE is allowed."""
         if self.on_integers:
-            parts = [
-                as_written(self.repn.constant),
-                *(c * math.prod(round(v.value) for v in group) for c, group in self.products),
-            ]
-            total, slack = sum(parts), self.rounding * sum(map(abs, parts))
-            too_low = self.lb is not None and total + slack < as_written(self.lb)
-            return float(too_low or (self.ub is not None and total - slack > as_written(self.ub)))
+            products = [(c, math.prod(round(var.value) for var in group)) for c, group in self.products]
+            parts = [self._constant, *(c * product for c, product in products if product)]
+            total, slack = sum(parts), self.rounding and self.rounding * sum(map(abs, parts))
+            low, high = self._exact_bounds
+            return float((low is not None and total + slack < low) or (high is not None and total - slack > high))
         value = float(pyo.value(self.body, exception=False))
         over = max(0.0 if self.lb is None else self.lb - value, 0.0 if self.ub is None else value - self.ub, 0.0)
         return over and over / self._scale(value)
