@@ -12,12 +12,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from phasebeam.model.errors import InputError
+from phasebeam.model.formulations.extension import phase_variables
 from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.model.shared import count_of
 from phasebeam.solvers.mip.adapter import Adapter
 from phasebeam.solvers.mip.custom.constraints import CustomConstraints, is_binary
+from phasebeam.solvers.mip.custom.heuristic import PricedSearch
 from phasebeam.solvers.mip.custom.linearise import Linearisation
 from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.phase_constraints import PhaseConstraints
 from phasebeam.solvers.mip.custom.points import CustomPoints
 from phasebeam.solvers.mip.custom.pools import PoolBounds
 from phasebeam.solvers.mip.custom.prepare import (
@@ -47,6 +50,7 @@ class CustomMaster(Master):
         self._given, self._extension = run.extended
         self._exclusions, self._doubts_infeasibility = 0, False
         self._for_the_solver: np.ndarray | None = None
+        self._heuristic: PricedSearch | None = None
         super().__init__(run, plan, adapter)
         if self._prices and plan.uses_oracle:
             self.bounds = PoolBounds(run, self.cache, self._prices, self._offer_oracle_solutions)
@@ -72,10 +76,12 @@ class CustomMaster(Master):
         needs_linearisation = is_linearised and not self.plan.on_b_alone
         self._linearisation = Linearisation(m, model.block, run) if needs_linearisation else None
         self._objective = Objective(m)
-        self._prices = None
+        self._prices, on_phases = None, None
+        if extension.binds_phases and not extension.hand_written:
+            on_phases = PhaseConstraints(model, constraints.as_written, phase_variables(m))
         if self._objective.is_linear and not extension.hand_written:
             self._prices = Prices(model.b, constraints.as_written, self._objective, variables_set_by_phases(m))
-        self._points = CustomPoints(run, model, constraints.as_written, self._objective, units, self._prices)
+        self._points = CustomPoints(run, model, constraints.as_written, self._objective, units, self._prices, on_phases)
         return model
 
     @property
@@ -96,6 +102,10 @@ class CustomMaster(Master):
         return self.plan.uses_oracle and start.is_selection and not self._extension.binds_phases
 
     def _take_starts(self) -> None:
+        for start in self.run.starts:
+            if self._prices and start.report.source == "local-search" and not start.is_withheld:
+                self._heuristic = PricedSearch(self.run, self._prices, self._points)
+                self._heuristic.improve_start(start)
         super()._take_starts()
         for start in self.run.starts:
             if start.has_phases and self._points.is_complete(start.point):
@@ -113,6 +123,7 @@ class CustomMaster(Master):
 
     def take_oracle_solutions(self) -> np.ndarray | None:
         self._offer_oracle_solutions()
+        self._give_the_heuristic_a_turn()
         x, self._for_the_solver = self._for_the_solver, None
         return x
 
@@ -120,15 +131,28 @@ class CustomMaster(Master):
         """Offer those that could be better, and keep the most promising one for the solver."""
         run = self.run
         for x in sorted(self.cache.pop_new_solutions(), key=count_of):
-            if self._prices and not self._prices.could_beat(run.objective, np.array([selection_of(x)], int))[0]:
+            if self._prices and not self._prices.could_beat_one(run.objective, selection_of(x)):
                 continue
             before = run.objective
-            self._offer(x)
+            self._offer(self._points.fitted(x))
             if run.objective < before:
                 self._for_the_solver = run.x
             elif self._for_the_solver is None and self.plan.on_b_alone:
                 # The solver may find better values for the custom variables, and on b alone that costs it little.
                 self._for_the_solver = x
+
+    def _give_the_heuristic_a_turn(self) -> None:
+        """This is a part of our own methods. It would blur an experiment with a start, or with the plain solver."""
+        run = self.run
+        is_welcome = self.plan.uses_oracle and run.options.start_as == "start" and run.options.iterations is None
+        if self._heuristic is None or not is_welcome or self.should_stop:
+            return
+        x = self._heuristic.take_turn()
+        if x is not None:
+            self.cache.remember(x)
+            with run.in_stage("local-search"):
+                self._offer(x)
+            self._for_the_solver = run.x
 
     def _exact_points(self, values: Any) -> Iterator[np.ndarray]:
         if self._extension.binds_phases:

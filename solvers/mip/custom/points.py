@@ -1,6 +1,7 @@
 """Checking and scoring points of a model that was changed or written by hand."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyomo.gdp import Disjunct
 
 from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, Row, size_of
 from phasebeam.solvers.mip.custom.objective import Objective
+from phasebeam.solvers.mip.custom.phase_constraints import PhaseConstraints
 from phasebeam.solvers.mip.custom.prices import Prices
 from phasebeam.solvers.mip.custom.variable_units import Unit
 from phasebeam.solvers.mip.model import MasterModel
@@ -35,13 +37,15 @@ class CustomPoints:
         objective: Objective,
         units: dict[str, Unit],
         prices: Prices | None,
+        on_phases: PhaseConstraints | None,
     ) -> None:
         self._run, self._model, self._rows, self._objective, self._units = run, model, rows, objective, units
-        self._prices = prices
+        self._prices, self._on_phases = prices, on_phases
         m = model.pyomo
         self._ordered_sets = list(m.component_data_objects(pyo.SOSConstraint, active=True))
         every = m.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct))
         self._variables = [var for var in every if var.parent_block() is not model.block]
+        self._bounds = [var.bounds for var in self._variables]
         self._needed = ComponentSet([*objective.variables, *(var for row in self._rows for var in row.variables)])
         self._needed.update(var for sos in self._ordered_sets for var in sos.get_variables())
         self._equations = [row for row in self._rows if row.lb == row.ub is not None and row.repn.is_linear()]
@@ -62,7 +66,7 @@ class CustomPoints:
 
     def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
         """The values to give a solver with x. Those of custom variables are left to it, unless they fit."""
-        if self._run.x is not None and np.array_equal(x, self._run.x):
+        if self._run.x is not None and self.best_values and np.array_equal(x, self._run.x):
             return self.complete(x, self.best_values)
         guess = self._guess(x)
         return self.complete(x, guess if guess and self.cost_of(x) is not None else None)
@@ -70,10 +74,18 @@ class CustomPoints:
     def _guess(self, x: np.ndarray) -> pyo.ComponentMap | None:
         return self._prices.cheapest_values(selection_of(x)) if self._prices else None
 
+    def fitted(self, x: np.ndarray) -> np.ndarray:
+        """A solution x of the problem, with its phases turned towards the linear constraints on them."""
+        return self._on_phases.fitted(self._run.problem, x) if self._on_phases else x
+
     def nudged(self, x: np.ndarray, solver_values: Any) -> np.ndarray:
         """A solver's point x, turned a little if putting it on the circle has made it miss a constraint."""
         try:
-            return self._turned_to_fit(x) if self.is_complete(x, solver_values) and not self._holds(x) else x
+            if not self.is_complete(x, solver_values) or self._holds(x):
+                return x
+            if self._on_phases and self._on_phases.are_all:
+                return self._turned_to_fit(x, self._on_phases.excesses)
+            return self._turned_to_fit(x, self._excesses_at)
         except UNDEFINED:
             return x
 
@@ -135,18 +147,21 @@ class CustomPoints:
     def _excesses(self) -> np.ndarray:
         """By how much each constraint and bound is missed, relative to its size."""
         excesses = [row.excess() for row in self._rows] + [_outside(sos) for sos in self._ordered_sets]
-        for var in self._variables:
+        for var, (low, high) in zip(self._variables, self._bounds, strict=True):
             if (value := var.value) is not None:
-                low, high = var.bounds
                 over = max(0.0, 0.0 if low is None else low - value, 0.0 if high is None else value - high)
-                excesses.append(over if var.is_integer() else over / size_of(var))
+                excesses.append(over / size_of(var) if over and not var.is_integer() else over)
         return np.array(excesses)
+
+    def _excesses_at(self, x: np.ndarray) -> np.ndarray:
+        self._load(x)
+        return self._excesses()
 
     def _holds(self, x: np.ndarray) -> bool:
         """Whether x, which has been loaded, meets the problem's limits and the custom constraints."""
         return self._run.is_solution(x) and bool(self._excesses().max() <= ROW_TOLERANCE)
 
-    def _turned_to_fit(self, x: np.ndarray) -> np.ndarray:
+    def _turned_to_fit(self, x: np.ndarray, excesses_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Turn the phases just enough to meet the problem's limits and the custom constraints together."""
         from scipy.optimize import least_squares
 
@@ -163,9 +178,10 @@ class CustomPoints:
 
         def faults(angles: np.ndarray) -> np.ndarray:
             point = turned(angles)
-            self._load(point)
             short = 1 - abs(problem.residual(point * problem.modulus))[low > 0] / low[low > 0]
-            return np.maximum([*self._excesses(), problem.factor(point * problem.modulus) - 1, *short], 0.0)
+            return np.maximum(
+                np.concatenate([excesses_at(point), [problem.factor(point * problem.modulus) - 1], short]), 0.0
+            )
 
         return turned(least_squares(faults, np.zeros(len(free)), gtol=1e-14, max_nfev=30).x)
 

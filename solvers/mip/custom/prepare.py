@@ -37,8 +37,9 @@ def drop_phase_constraints(m: Any) -> None:
 def variables_set_by_phases(m: Any) -> Any:
     """The formulation's own variables, apart from b."""
     variables = phase_variables(m)
-    if hasattr(m, "off_or_on"):
-        variables.update(disjunct.binary_indicator_var for disjunct in m.off.values())
+    for block in phase_blocks(m):
+        if hasattr(block, "off_or_on"):
+            variables.update(disjunct.binary_indicator_var for disjunct in block.off.values())
     return variables
 
 

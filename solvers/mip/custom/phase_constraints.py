@@ -1,0 +1,77 @@
+"""Custom constraints on the phases, as a matrix. Turning phases to fit them evaluates them thousands of times."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from phasebeam.model.shared import AnyProblem, antennas_on
+from phasebeam.solvers.mip.custom.constraints import Row
+from phasebeam.solvers.mip.custom.propagation import inequalities
+from phasebeam.solvers.mip.model import MasterModel
+
+# The last weight leaves excesses far below the tolerance of the check.
+PENALTY_WEIGHTS, STEPS_PER_WEIGHT = (0.5, 10, 1000), 15
+
+
+class PhaseConstraints:
+    """The linear constraints on w and z, and their bounds. `of_phases` holds all variables that phases decide.
+
+    Attributes:
+        are_all: no other constraint depends on the phases.
+    """
+
+    def __init__(self, model: MasterModel, rows: list[Row], of_phases: Any) -> None:
+        signals = [*model.w, *model.z]
+        column_of = pyo.ComponentMap((var, column) for column, var in enumerate([*signals, *model.b]))
+        rows = [row for row in rows if any(var in of_phases for var in row.variables)]
+        linear = [row for row in rows if row.repn.is_linear() and all(var in column_of for var in row.variables)]
+        self.are_all = len(linear) == len(rows)
+        matrix, limits = inequalities(linear, column_of)
+        sizes = np.maximum(abs(matrix[:, : len(signals)]).sum(axis=1), 1e-300)
+        self._matrix, self._limits = sparse.diags_array(1 / sizes) @ matrix, limits / sizes
+        self._low = np.array([-1 if var.lb is None else var.lb for var in signals], float)
+        self._high = np.array([1 if var.ub is None else var.ub for var in signals], float)
+
+    def excesses(self, x: np.ndarray) -> np.ndarray:
+        """By how much the point x misses each of them, in units of the modulus. It is 0 for those that x meets."""
+        signals = np.concatenate([x.real.ravel(), x.imag.ravel()])
+        over = self._matrix @ np.concatenate([signals, antennas_on(x)]) - self._limits
+        return np.maximum(np.concatenate([over, np.maximum(self._low - signals, signals - self._high)]), 0)
+
+    def fitted(self, problem: AnyProblem, x: np.ndarray) -> np.ndarray:
+        """x with its phases turned to meet the constraints, at as little error as can be. The caller must check it.
+
+        This is a penalty method: least squares on the errors and the excesses, with a rising weight on the excesses.
+        """
+        free = np.flatnonzero((x != 0) & ~problem.switches)
+        if problem.phase_bits or not len(free) or not self.excesses(x).any():
+            return x
+
+        from scipy.optimize import leastsq
+
+        # A user with a lower limit should keep its signal. Any other should have no error.
+        goal = np.where(problem.user_bounds[0] > 0, problem.residual(x * problem.modulus), 0)
+        amplitude = float(np.linalg.norm(problem.channel) * np.mean(problem.modulus)) / problem.antennas**0.5 or 1.0
+
+        def turned(angles: np.ndarray) -> np.ndarray:
+            point = x.copy()
+            point.flat[free] = np.exp(1j * angles)
+            return point
+
+        def errors(point: np.ndarray) -> np.ndarray:
+            return ((problem.residual(point * problem.modulus) - goal) / amplitude).view(float)
+
+        def faults(angles: np.ndarray, weight: float) -> np.ndarray:
+            point = turned(angles)
+            return np.concatenate([errors(point), weight * self.excesses(point)])
+
+        angles = np.angle(x.flat[free])
+        for weight in PENALTY_WEIGHTS:
+            evaluations = STEPS_PER_WEIGHT * (len(free) + 1)
+            angles = leastsq(faults, angles, (weight,), ftol=1e-3, maxfev=evaluations, full_output=True)[0]
+            # A higher weight would only add to the error.
+            if problem.factor(turned(angles) * problem.modulus) > 1:
+                return x
+        return turned(angles)
