@@ -187,9 +187,11 @@ ANNEALING_RUN_SHARE = 0.5
 
 # Each phase is one more dimension of the phase subproblem. Past the first count a proof takes longer than a good
 # heuristic run, and past the second it does not end.
-FEW_PHASES, HOPELESS_PHASES = 6, 32
-# Among several users, only the sweep of a weak one can lower the bound, and only if the relaxation has done little.
-SWEPT_USERS, SWEEP_SHARE, SWEEP_SECONDS = 8, 0.1, 5.0
+FEW_PHASES, HOPELESS_PHASES = 5, 32
+# Each user is one more dimension of the sweep, which past this many cannot beat the relaxation in its time.
+FEW_USERS = 8
+# The sweep ends by itself once it has nothing more to give. Until then it is often the only way to a proof.
+SWEEP_SHARE, SWEEP_SECONDS = 0.6, 30.0
 
 # --- Masks and explanations ---
 
