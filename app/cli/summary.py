@@ -1,16 +1,19 @@
 """Results as text for a terminal."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from phasebeam.files.settings import phases_in_degrees
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.problem import Problem
+from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on, with_rows
 from phasebeam.solvers.options import CUT_SWITCHES
 from phasebeam.solvers.result import Fate, Result, Start, Status
+from phasebeam.solvers.shared_result import SharedResult
 
-MOST_USERS_SHOWN = 32
+MOST_USERS_SHOWN, MOST_PROBLEMS_SHOWN = 32, 16
 
 
 def printable(text: str) -> str:
@@ -48,7 +51,10 @@ def _budget_headline(result: Result) -> str:
     return f"{result.status}: {result.factor:.6g} times the upper limits, with {result.count} on ({cap}); {bound}"
 
 
-def error_and_limit(problem: Problem, x: np.ndarray) -> str:
+def error_and_limit(problem: AnyProblem, x: np.ndarray) -> str:
+    if isinstance(problem, SharedProblem):
+        worst = int(np.argmax([one.factor(row) for one, row in with_rows(problem, x)]))
+        return f"{error_and_limit(problem[worst], x[worst])} in problem {worst}, where it is nearest to its limit"
     if problem.max_error and problem.error(x) > problem.max_error * (1 + ERROR_TOLERANCE):
         return f"{problem.error(x):.6g}, where max_error is {problem.max_error:.6g}"
     return f"{problem.error(x):.6g}" + (f" of at most {problem.max_error:.6g}" if problem.max_error else "")
@@ -76,6 +82,24 @@ def user_table(problem: Problem, x: np.ndarray) -> str:
         len(shown) < problem.users
     )
     return table(("user", "wanted", "received", "error", *limits), rows) + hidden
+
+
+def _phase_table(shared: SharedProblem, x: np.ndarray) -> str:
+    """The selection, and the phases of the first problems."""
+    on = np.flatnonzero(antennas_on(x))
+    numbers = [str(number) for number in shared.antenna_labels[on]]
+    rows = [
+        (number, f"{problem.error(row):.4g}", *(f"{phase:7.3f}" for phase in phases_in_degrees(row[on])))
+        for number, (problem, row) in enumerate(islice(with_rows(shared, x), MOST_PROBLEMS_SHOWN))
+    ]
+    lines = [
+        f"Selected antennas (from 0), for {len(shared):,} problems: {', '.join(numbers) or 'none'}",
+        "Their phases (degrees, 0 to 360):",
+        table(("problem", "error", *numbers), rows),
+    ]
+    if len(shared) > len(rows):
+        lines.append(f"--out saves these and those of {len(shared) - len(rows):,} more problems.")
+    return "\n".join(lines)
 
 
 def _model(result: Result) -> str:
@@ -128,7 +152,9 @@ def summary(result: Result) -> str:
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]
     lines += [f"  note    {note}" for note in result.notes]
-    if result.x is not None:
+    if result.x is not None and isinstance(result, SharedResult):
+        lines += ["", _phase_table(result.problem, result.x)]
+    elif result.x is not None:
         degrees = phases_in_degrees(result.x)
         antennas = [(problem.antenna_labels[n], f"{degrees[n]:8.3f}") for n in np.flatnonzero(result.x)]
         lines += ["", table(("antenna (from 0)", "phase (degrees, 0 to 360)"), antennas)]

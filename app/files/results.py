@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,35 @@ from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.formats.matlab import check_v5_tags
 from phasebeam.files.problems import PROBLEM_SUFFIXES, format_version, load, plain, problem_fields, write_fields
 from phasebeam.files.settings import holds_settings, phases_in_degrees, read_settings, write_settings
+from phasebeam.files.shared import (
+    fresh_sample_in,
+    holds_phase_table,
+    is_shared,
+    problem_entries,
+    problems_in,
+    read_phase_table,
+    shared_entries,
+    write_phase_table,
+)
 from phasebeam.files.subsets import implied_numbers, in_problem_order, narrowed, numbering_fields, stated_numbers
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
-from phasebeam.files.versions import FORMAT_VERSION, LIMITS_VERSION, NEWEST_VERSION, START_WAYS_VERSION, check_version
+from phasebeam.files.versions import (
+    FORMAT_VERSION,
+    LIMITS_VERSION,
+    NEWEST_VERSION,
+    SHARED_VERSION,
+    START_WAYS_VERSION,
+    check_version,
+)
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.factor import FACTOR_GAP, NOISE, factor_noise, typical_factor
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
+from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on, problems_of, with_rows
 from phasebeam.solvers.options import NAMED_STARTS
 from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
+from phasebeam.solvers.shared_result import SharedResult
 
 RESULT_SUFFIXES = (*PROBLEM_SUFFIXES, ".csv")
 # Version 0.1 takes only these under "start", so the others stand under "starts" alone.
@@ -40,6 +60,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     return {
         "format_version": _version_for(result),
         **budget,
+        **(shared_entries(result) if isinstance(result, SharedResult) else {}),
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
         "count": result.count,
@@ -60,7 +81,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "notes": list(result.notes),
         "extended": result.extended,
         "x": None if result.x is None else to_pairs(result.x),
-        **plain(numbering_fields(result.problem)),
+        **plain(numbering_fields(problems_of(result.problem)[0])),
         "history": [event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history],
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
@@ -69,6 +90,8 @@ def result_to_dict(result: Result) -> dict[str, Any]:
 
 def _version_for(result: Result) -> int:
     """The oldest format that can hold this result."""
+    if isinstance(result, SharedResult):
+        return SHARED_VERSION
     if result.start.fate in (Fate.HINTED, Fate.CUTOFF):
         return START_WAYS_VERSION
     return max(format_version(result.problem), FORMAT_VERSION if result.antennas is None else LIMITS_VERSION)
@@ -99,18 +122,25 @@ def _finite(value: float) -> float | None:
 def save_result(result: Result, path: PathLike) -> None:
     """Save as .json, .npz or .mat, each with the problem, or the antenna settings alone as .csv."""
     suffix, x = check_writable(path, RESULT_SUFFIXES), result.x
-    record, fields = result_to_dict(result), problem_fields(result.problem)
+    record, fields = result_to_dict(result), {}
+    if isinstance(result, SharedResult):
+        record |= problem_entries(result.problem)
+    else:
+        fields = problem_fields(result.problem)
     fields["format_version"] = record["format_version"]
     if suffix == ".json":
         write_fields(path, record | fields)
     elif suffix == ".csv":
         if x is None:
             raise InputError(f"There are no antenna settings to write to {path}. Save this result as .json.")
-        write_settings(path, result.problem, x)
+        if isinstance(result, SharedResult):
+            write_phase_table(path, result.problem, x)
+        else:
+            write_settings(path, result.problem, x)
     else:
         fields |= {name: value for name, value in record.items() if isinstance(value, str | int | float)}
         if x is not None:
-            fields |= {"x": x, "on": x != 0, "phase_deg": phases_in_degrees(x)}
+            fields |= {"x": x, "on": antennas_on(x), "phase_deg": phases_in_degrees(x)}
         write_fields(path, fields | {"record": json.dumps(record)})
 
 
@@ -135,7 +165,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
     return record
 
 
-def load_result(path: PathLike, problem: Problem | None = None) -> Result:
+def load_result(path: PathLike, problem: Problem | Iterable[Problem] | None = None) -> Result:
     """A saved result, checked again. `problem` is needed only if the file lacks it, as `--json` output does."""
     result, faults = recheck(path, problem)
     if faults:
@@ -143,9 +173,13 @@ def load_result(path: PathLike, problem: Problem | None = None) -> Result:
     return result
 
 
-def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, list[str]]:
+def recheck(path: PathLike, problem: Problem | Iterable[Problem] | None = None) -> tuple[Result, list[str]]:
     """A saved result, and every way in which it is false for `problem` or contradicts itself."""
     record = read_record(path)
+    if is_shared(record):
+        return _recheck_shared(path, record, problem)
+    if not isinstance(problem, Problem | None):
+        raise InputError(f"{path} is the result of one problem. Check it against that Problem, and not a list.")
     if problem is None:
         if "H" not in record and read_bytes(path, 2) not in (b"PK", b"MA"):
             raise InputError(f"{path} does not include its problem. Give the problem as well.")
@@ -155,7 +189,19 @@ def recheck(path: PathLike, problem: Problem | None = None) -> tuple[Result, lis
         return _corrected(result, record), _faults(result, record)
 
 
-def _result(record: dict[str, Any], problem: Problem) -> Result:
+def _recheck_shared(path: PathLike, record: dict[str, Any], problems: Any) -> tuple[Result, list[str]]:
+    if isinstance(problems, Problem):
+        raise InputError(f"{path} is the result of many problems. Give none, or all: a list, --symbols or --axis.")
+    shared = problems_in(record, path) if problems is None else SharedProblem(problems)
+    with damage_reported(path):
+        result = dataclasses.replace(SharedResult.of(_result(record, shared)), fresh_sample=fresh_sample_in(record))
+        faults = _faults(result, record)
+        if not faults and any(record[name] != value for name, value in shared_entries(result).items()):
+            faults.append("the selection or the number of problems that it states does not agree with x")
+        return result, faults
+
+
+def _result(record: dict[str, Any], problem: Any) -> Result:
     def bound(value: float | None, last: bool) -> float:
         return value if value is not None else math.inf if last and record["status"] == Status.INFEASIBLE else -math.inf
 
@@ -163,7 +209,7 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
     same = ("objective", "seconds", "nodes", "found_by", "proved_by", "counters", "options", "versions")
     return Result(
         problem=problem,
-        x=None if record["x"] is None else np.array([complex(re, im) for re, im in record["x"]]),
+        x=None if record["x"] is None else _from_pairs(record["x"]),
         lower_bound=bound(record["lower_bound"], True),
         stopped_by=Stop(record["stopped_by"]),
         start=start,
@@ -179,6 +225,10 @@ def _result(record: dict[str, Any], problem: Problem) -> Result:
         factor_noise=record.get("factor_noise", RELEASED_NOISE if "antennas" in record else 0.0),
         **{name: record[name] for name in same},
     )
+
+
+def _from_pairs(pairs: list) -> np.ndarray:
+    return np.array(pairs, float).view(complex).squeeze(-1)
 
 
 def _corrected(result: Result, record: dict[str, Any]) -> Result:
@@ -239,7 +289,7 @@ def _faults(result: Result, record: dict[str, Any]) -> list[str]:
 def _is_its_error(result: Result, x: np.ndarray, stated: float) -> bool:
     """Another machine may round otherwise, by a share of the signals that add up to the error."""
     problem = result.problem
-    signals = math.hypot(*(abs(problem.target) + abs(x) @ abs(problem.channel)))
+    signals = max(math.hypot(*(abs(one.target) + abs(row) @ abs(one.channel))) for one, row in with_rows(problem, x))
     return math.isclose(stated, problem.error(x), rel_tol=1e-6, abs_tol=NOISE * signals)
 
 
@@ -270,9 +320,24 @@ def read_point(path: PathLike, problem: Problem) -> np.ndarray | None:
     return in_problem_order(x, _numbers_of(x, record, problem), problem)
 
 
-def load_start(path: PathLike, problem: Problem) -> Any:
-    """A start from a file: a vector, or an empty result."""
+def load_start(path: PathLike, problem: AnyProblem) -> Any:
+    """A start from a file: a point, a selection, or an empty result."""
     if not os.path.exists(path):
         raise unknown_name("warm_start (neither a name nor a file)", os.fspath(path), NAMED_STARTS)
+    if isinstance(problem, SharedProblem):
+        return _shared_start(path, problem)
     x = read_point(path, problem)
     return _result(read_record(path), problem) if x is None else x
+
+
+def _shared_start(path: PathLike, shared: SharedProblem) -> Any:
+    """A saved point if it solves these problems. One for other problems still gives its selection."""
+    if holds_phase_table(path):
+        x = read_phase_table(path, shared)
+    else:
+        record = read_record(path)
+        with damage_reported(path):
+            if record["x"] is None:
+                return _result(record, shared)
+            x = _from_pairs(record["x"])
+    return x if violation(shared, x) is None else antennas_on(x)

@@ -11,6 +11,8 @@ LIMITS_VERSION = 2
 NUMBERS_VERSION = 3
 # So does one that knows no start as a hint or a cutoff.
 START_WAYS_VERSION = 3
+# And one that knows no selection that many problems share.
+SHARED_VERSION = 3
 NEWEST_VERSION = NUMBERS_VERSION
 
 

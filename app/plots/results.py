@@ -13,7 +13,9 @@ from phasebeam.model.problem import Problem
 from phasebeam.plots.elements import draw_elements
 from phasebeam.plots.figures import BLUE, GREY, ORANGE, NotebookFigure
 from phasebeam.plots.patterns import RANGE_DB, azimuth_cut, decibels, draw_map, pattern_db
+from phasebeam.plots.shared import plot_shared
 from phasebeam.solvers.result import Result
+from phasebeam.solvers.shared_result import SharedResult
 
 MOST_LABELS = 16
 
@@ -23,6 +25,8 @@ def plot_result(result: Result) -> Figure:
     problem, x = result.problem, result.x
     if x is None:
         raise InputError(f"This result is {result.status} and has no antenna settings to draw.")
+    if isinstance(result, SharedResult):
+        return plot_shared(result, x)
     has_bands = problem.user_min is not None or problem.user_max is not None
     panels = [draw_elements]
     panels += [_draw_symbols] * bool(not has_bands or problem.target.any())
