@@ -149,7 +149,7 @@ def solve_relaxation(model: Any, options: Options | None = None, **changes: Any)
 
 def warm_up(options: Options | None = None, **changes: Any) -> None:
     """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
-    backend, resolved, _ = pipeline.resolve(merged_options(options, changes))
+    backend, resolved, _ = pipeline.resolve(merged_options(options, changes), is_one_solve=True)
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
         load_receiver_limits()

@@ -92,5 +92,6 @@ AUTO = Backend(
     loads_on_demand=True,
     brief_start=True,
     honours_limits=True,
+    takes_long_proofs=True,
     takes_cuts=True,
 )

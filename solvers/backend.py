@@ -25,6 +25,7 @@ class Backend:
         wants_polish: the phases of its final point are improved. Off for a method that is to be seen as published.
         honours_limits: it takes user_min, user_max and fixed_phases into account. If not, they are refused.
         takes_cuts: it calls a custom `cuts` function at node relaxations.
+        takes_long_proofs: it takes the options `checkpoint` and `scheduler`.
         start_ways: the values of the option `start_as` that it offers.
     """
 
@@ -42,6 +43,7 @@ class Backend:
     honours_limits: bool = False
     takes_cuts: bool = False
     start_ways: tuple[str, ...] = ("start",)
+    takes_long_proofs: bool = False
 
     @property
     def installed(self) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 from phasebeam.model.errors import InputError
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, Options, listed_starts
+from phasebeam.solvers.options import COMBINED_SWITCHES, DEFAULTS, LONG_PROOF_OPTIONS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin, label
 
 IGNORES_LIMITS = "works on max_error alone, and would ignore user_min, user_max and fixed_phases"
@@ -29,6 +29,8 @@ UNUSED_BECAUSE = {
     "repair_start": "there was no given start to repair",
     "start_as": "no solver was given a start",
     "trust_solver": "it applies to a MIP solver that is untested, or has untested options",
+    "checkpoint": "the search did not run",
+    "scheduler": "the search did not run",
 }
 
 
@@ -69,7 +71,28 @@ def _lacking(backend: Backend, options: Options) -> dict[str, tuple[str, str]]:
             lacking[name] = f"{why}has no {name}", "handling='combined' on gurobi or scip"
     if not backend.takes_cuts:
         lacking["cuts"] = "has no callback for your cuts", "gurobi or scip"
+    if not backend.takes_long_proofs:
+        for name in LONG_PROOF_OPTIONS:
+            lacking[name] = f"does not divide its work into subproblems, so it has no {name}", "search or auto"
     return {name: reason for name, reason in lacking.items() if getattr(options, name) is not None}
+
+
+def without_long_proof(
+    options: Options, why: str, names: tuple[str, ...] = LONG_PROOF_OPTIONS
+) -> tuple[Options, list[str]]:
+    """The options for a job that cannot be a long proof, for the reason `why`. As in `fit`, only inherited ones may go.
+
+    A note would come only at the end, which is too late for whoever relied on a checkpoint.
+    """
+    notes = []
+    for name in names:
+        if getattr(options, name) is None:
+            continue
+        if name not in options.inherited:
+            raise InputError(f"{name} cannot be used here: {why}. Leave it out.")
+        notes.append(_note(name, getattr(options, name), why))
+        options = options.replace(**{name: None})
+    return options, notes
 
 
 def as_used(options: Options, used: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

@@ -15,7 +15,7 @@ from phasebeam.model.shared import AnyProblem, SharedProblem
 from phasebeam.solvers import warm_up
 from phasebeam.solvers.auto import raise_cheap_bound
 from phasebeam.solvers.backend import Backend
-from phasebeam.solvers.fitting import IGNORES_LIMITS, SOLVES_ONE, fit
+from phasebeam.solvers.fitting import IGNORES_LIMITS, SOLVES_ONE, fit, without_long_proof
 from phasebeam.solvers.options import Options, listed_starts, start_label
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.registry import check_solver_name, get_backend, is_registered
@@ -38,7 +38,8 @@ def execute(
 ) -> Run:
     """Run all stages of one solve. `start` is options.warm_start with any file already read."""
     with _LOADING:
-        backend, options, notes = resolve(options, extended is not None and extended.extension.changed, problem)
+        is_changed = extended is not None and extended.extension.changed
+        backend, options, notes = resolve(options, is_changed, problem, is_one_solve=at_most == math.inf)
         if problem.has_limits:
             warm_up.load_receiver_limits()
         if not backend.loads_on_demand:
@@ -73,9 +74,12 @@ def execute(
 
 
 def resolve(
-    options: Options, extended: bool = False, problem: AnyProblem | None = None
+    options: Options, extended: bool = False, problem: AnyProblem | None = None, is_one_solve: bool = False
 ) -> tuple[Backend, Options, list[str]]:
-    """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused."""
+    """The backend, the options as it takes them, and notes on those set aside. Contradictions are refused.
+
+    `is_one_solve` says that they are for the fewest antennas, and not for a query, which takes several solves.
+    """
     backend = custom_heuristic(options.solver) if is_plugin(options.solver) else get_backend(options.solver)
     for name in options.native:
         check_solver_name(name)
@@ -92,6 +96,10 @@ def resolve(
     if is_shared and is_plugin(options.formulation):
         raise InputError("A custom formulation states one problem. Extend build_shared_model, and call solve_model.")
     options, notes = fit(backend, options, SOLVES_ONE if is_shared else IGNORES_LIMITS if has_limits else None)
+    if not is_one_solve or extended or options.cuts or is_plugin(options.formulation):
+        but = "a model or cuts of your own need a MIP solver" if is_one_solve else "this question takes several solves"
+        options, set_aside = without_long_proof(options, f"it serves one search for the fewest antennas, but {but}")
+        notes += set_aside
     if options.search_bound and (extended or is_plugin(options.formulation)):
         raise InputError("search_bound bounds the plain count, so leave it out for a model of your own.")
     backend.require()

@@ -198,4 +198,5 @@ SEARCH = Backend(
     loads_on_demand=True,
     brief_start=True,
     honours_limits=True,
+    takes_long_proofs=True,
 )
