@@ -76,12 +76,16 @@ def solve_model(
     Takes the arguments of `solve`. A hand-written model needs its `problem`. The solution is also loaded
     into the model's variables.
     """
+    from pyomo.common.gc_manager import PauseGC
+
     from phasebeam.model.formulations.build import model_values
     from phasebeam.model.formulations.extension import inspect_model, inspect_own_model
 
     if not isinstance(problem, Problem | None):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use Problem or load.")
-    extension = inspect_model(model) if problem is None else inspect_own_model(model, problem)
+    # The model is compared with a fresh one, whose many objects would set off the garbage collector again and again.
+    with PauseGC():
+        extension = inspect_model(model) if problem is None else inspect_own_model(model, problem)
     merged, notes = _with_formulation_of(model, extension.hand_written, merged_options(options, changes))
     if merged.warm_start is None and any(b.value is not None and not b.fixed for b in model.b.values()):
         notes.append(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
@@ -91,9 +92,10 @@ def inspect_model(m: Any) -> Extension:
     if not isinstance(getattr(m, "origin", None), Origin):
         raise InputError("This model is not from build_model. For one written by hand, pass its Problem as problem=.")
     fresh = model_for(m.origin.problem, m.origin.formulation)
-    own = {row.name: _text(row) for row in _rows(fresh)}
+    names: dict[int, str] = {}
+    own = {row.name: _shape_of_row(row, names) for row in _rows(fresh)}
     present = {row.name: row for row in _rows(m)}
-    kept = {name for name, row in present.items() if name in own and own[name] == _text(row)}
+    kept = {name for name, row in present.items() if name in own and own[name] == _shape_of_row(row, names)}
     for name in sorted(own.keys() - kept):
         if not _may_be_missing(m, name):
             raise Loosened(
@@ -131,8 +133,25 @@ def _rows(m: Any) -> list[Any]:
     return list(m.component_data_objects(ROW_TYPES, active=True, descend_into=(pyo.Block, Disjunct)))
 
 
-def _text(row: Any) -> str:
-    return str([part.name for part in row.disjuncts] if row.ctype is Disjunction else row.expr)
+def _shape_of_row(row: Any, names: dict[int, str]) -> Any:
+    return [part.name for part in row.disjuncts] if row.ctype is Disjunction else _shape(row.expr, names)
+
+
+def _shape(expression: Any, names: dict[int, str]) -> Any:
+    """An expression as nested lists of operators, numbers and names, which compare far sooner than its text would.
+
+    `names` keeps the name of each variable by its id, because Pyomo works a name out anew each time.
+    """
+    if type(expression) in native_types:
+        return expression
+    if expression.is_expression_type():
+        parts = [_shape(part, names) for part in expression.args]
+        return [type(expression), getattr(expression, "strict", None), *parts]
+    if not expression.is_variable_type():
+        return str(expression)
+    if id(expression) not in names:
+        names[id(expression)] = expression.name
+    return names[id(expression)]
 
 
 def _may_be_missing(m: Any, name: str) -> bool:
