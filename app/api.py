@@ -170,7 +170,7 @@ def _run(problem: AnyProblem, options: Options, extended: Extended | None, progr
     return pipeline.execute(problem, options, read_start(options, problem), extended, progress)
 
 
-def read_start(options: Options, problem: Any) -> Any:
+def read_start(options: Options, problem: AnyProblem) -> Any:
     """options.warm_start, with each file replaced by what it holds."""
 
     def read(start: Any) -> Any:

@@ -8,22 +8,27 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
 import phasebeam as pb
 from phasebeam.cli import arguments
 from phasebeam.cli.exits import FAILED, INTERRUPTED, OK, exit_code
+from phasebeam.cli.many import add_many_flags, asks_for_many, problems_from
 from phasebeam.cli.progress import LiveBounds
 from phasebeam.cli.summary import error_and_limit, headline, summary, table, user_table
 from phasebeam.files.atomic import write_text
 from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
 from phasebeam.files.settings import PHASE_ROUNDING, holds_settings, read_settings
+from phasebeam.files.shared import holds_phase_table, read_phase_table
 from phasebeam.files.subsets import OutsideSubsetError
 from phasebeam.files.targets import evm_ratio
+from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import violation_beyond_rounding
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
+from phasebeam.model.shared import AnyProblem, SharedProblem, count_of
 
 EXPLAIN_SECONDS = 3.0
 
@@ -48,8 +53,9 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
     parser = commands.add_parser("verify", help="check a saved result again, with NumPy alone")
     parser.set_defaults(run=verify)
-    parser.add_argument("result", help="a file from solve --out")
+    parser.add_argument("result", help="a file from --out")
     arguments.add_problem_flags(parser, optional=True)
+    add_many_flags(parser)
 
     commands.add_parser("solvers", help="show what is installed and licensed").set_defaults(run=solvers)
 
@@ -58,12 +64,17 @@ def solve(args: argparse.Namespace) -> int:
     return solve_with(args, pb.solve)
 
 
-def solve_with(args: argparse.Namespace, method: Callable[..., pb.Result], live: LiveBounds | None = None) -> int:
+def solve_with(
+    args: argparse.Namespace,
+    method: Callable[..., pb.Result],
+    live: LiveBounds | None = None,
+    read: Callable[[argparse.Namespace], Any] = arguments.problem_from,
+) -> int:
     """Read the problem, call method(problem, options, progress=live), and print and save its result."""
     options = arguments.options_from(args)
     for path in args.out:
         arguments.check_output(args, path, RESULT_SUFFIXES)
-    problem, live = arguments.problem_from(args), live or LiveBounds()
+    problem, live = read(args), live or LiveBounds()
     with nullcontext() if options.verbose else live.shown():
         result = method(problem, options, progress=live)
     try:
@@ -84,10 +95,30 @@ def solve_with(args: argparse.Namespace, method: Callable[..., pb.Result], live:
 def _explain(result: pb.Result, seconds: float) -> None:
     from phasebeam.diagnosis import scale_advice
 
-    if seconds > 0 and result.status == pb.Status.INFEASIBLE:
+    if isinstance(result, pb.SharedResult):
+        if seconds > 0 and result.status == pb.Status.INFEASIBLE:
+            print(f"\n{_why_not_shared(result.problems, min(seconds, EXPLAIN_SECONDS))}")
+    elif seconds > 0 and result.status == pb.Status.INFEASIBLE:
         print(f"\n{pb.explain(result.problem, min(seconds, EXPLAIN_SECONDS))}")
     elif advice := scale_advice(result.problem):
         print(advice, file=sys.stderr)
+
+
+def _why_not_shared(problems: tuple[pb.Problem, ...], seconds: float) -> str:
+    """Whether one problem is to blame, or only their sharing a selection."""
+    budget, solved = Budget(seconds), 0
+    for number, problem in enumerate(problems):
+        if budget.spent:
+            break
+        alone = pb.solve(problem, solver="search", time_limit=max(budget.remaining, 1e-3))
+        if alone.status == pb.Status.INFEASIBLE:
+            return f"Problem {number}, counting from 0, has no solution even on its own. Loosen its limits."
+        if alone.stopped_by == pb.Stop.INTERRUPTED:
+            break
+        solved += alone.x is not None
+    if solved < len(problems):
+        return f"{solved:,} of the problems were solved on their own, and there was no time for the others."
+    return "Each problem has a solution on its own, but no one selection serves them all. Loosen the limits."
 
 
 def tradeoff(args: argparse.Namespace) -> int:
@@ -150,8 +181,12 @@ def _limits(text: str, steps: int, target_size: float) -> list[float]:
 
 
 def verify(args: argparse.Namespace) -> int:
-    problem = arguments.stated_problem(args)
+    if asks_for_many(args) and args.problem is None:
+        raise pb.InputError("--symbols and --axis say how to read the channel's file. Give it after the result.")
+    problem: Any = SharedProblem(problems_from(args)) if asks_for_many(args) else arguments.stated_problem(args)
     try:
+        if holds_phase_table(args.result):
+            return _verify_phase_table(args.result, problem)
         if args.result.lower().endswith(".csv"):
             return _verify_settings(args.result, problem)
         return _verify_result(args.result, problem)
@@ -160,7 +195,15 @@ def verify(args: argparse.Namespace) -> int:
         return FAILED
 
 
-def _verify_settings(path: str, problem: pb.Problem | None) -> int:
+def _verify_phase_table(path: str, shared: AnyProblem | None) -> int:
+    if not isinstance(shared, SharedProblem):
+        raise pb.InputError(f"{path} holds phases only. Give the channel's file after it, with --symbols or --axis.")
+    return _verify_point(shared, read_phase_table(path, shared))
+
+
+def _verify_settings(path: str, problem: AnyProblem | None) -> int:
+    if isinstance(problem, SharedProblem):
+        raise pb.InputError(f"{path} holds the settings of one problem. Leave out --symbols and --axis.")
     if problem is None:
         raise pb.InputError(f"{path} holds settings only. Give the problem's file after it.")
     if holds_settings(path):
@@ -173,12 +216,16 @@ def _verify_settings(path: str, problem: pb.Problem | None) -> int:
             "Solve again before you load it into hardware.",
             file=sys.stderr,
         )
+    return _verify_point(problem, x)
+
+
+def _verify_point(problem: AnyProblem, x: np.ndarray) -> int:
     fault = violation_beyond_rounding(problem, x, 1.0, PHASE_ROUNDING)
     print(f"INVALID: {fault}" if fault else _valid(problem, x))
     return FAILED if fault else OK
 
 
-def _verify_result(path: str, problem: pb.Problem | None) -> int:
+def _verify_result(path: str, problem: AnyProblem | None) -> int:
     result, faults = recheck(path, problem)
     if faults:
         print("\n".join(f"INVALID: {fault}" for fault in faults))
@@ -191,7 +238,9 @@ def _verify_result(path: str, problem: pb.Problem | None) -> int:
     return OK
 
 
-def _valid(problem: pb.Problem, x: np.ndarray) -> str:
+def _valid(problem: AnyProblem, x: np.ndarray) -> str:
+    if isinstance(problem, SharedProblem):
+        return f"valid: {count_of(x)} antennas for {len(problem):,} problems, error {error_and_limit(problem, x)}"
     each = f"\n{user_table(problem, x)}" if problem.has_limits else ""
     return f"valid: {np.count_nonzero(x)} antennas, error {error_and_limit(problem, x)}{each}"
 
