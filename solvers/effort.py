@@ -229,10 +229,8 @@ def seconds_per_selection(surplus: int, screened: bool, has_steps: bool) -> floa
 LEAD_ALONE_SHARE = 0.3
 # Looking for a violated dual cut in every problem would cost more than the node that it is for.
 MOST_DUAL_CUT_TRIES = 8
-# Where the screens apply, ranking the problems for each survivor makes a size about this many times dearer.
-SHARED_SCREENED_COST = 2
 # Without a norm limit to screen it, each selection goes from Python to a problem's own oracle.
-SECONDS_SHARED_UNSCREENED = 2e-5
+SECONDS_FROM_PYTHON = 2e-5
 # A selection that was chosen for a sample of symbol vectors is tried on this many fresh ones, which puts the share
 # that it serves within 3 points, 19 times out of 20. Each may take these nodes.
 FRESH_VECTORS, FRESH_VECTOR_NODES = 1000, 10**5
@@ -240,8 +238,10 @@ FRESH_VECTORS, FRESH_VECTOR_NODES = 1000, 10**5
 BEFORE_FRESH_SAMPLE_SHARE = 0.9
 
 
-def seconds_per_shared_selection(surplus: int, users: int, has_steps: bool) -> float:
-    """The cost beyond the screens. One antenna short of two for each user, most refusals take orthant branching."""
-    if has_steps:
-        return seconds_per_selection(surplus, False, True)
-    return 5e-5 if surplus == users - 1 else 5e-6
+def shared_cost_ratio(surplus: int, users: int) -> float:
+    """How many times dearer a size is than for the leading problem alone, with `surplus` more antennas than users.
+
+    Each survivor of the screens has to rank the problems. One antenna short of two for each user, the selections
+    that are left have phases for most problems, and refusing them takes orthant branching.
+    """
+    return 4 if surplus == users - 1 else 2

@@ -15,7 +15,7 @@ def oracle_for(problem: AnyProblem, budget: Budget | None = None, table_bytes: f
     The oracle for limits per receiver could take any problem, but on the norm limit it is far slower.
     """
     if isinstance(problem, SharedProblem):
-        return SharedOracle(problem, [oracle_for(one, budget, table_bytes) for one in problem])
+        return SharedOracle(problem, [oracle_for(one, budget, table_bytes) for one in problem], budget or Budget())
     if problem.has_limits:
         return ReceiverOracle(problem, budget or Budget())
     return NormOracle(rescale(problem), budget or Budget(), table_bytes)
