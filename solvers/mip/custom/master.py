@@ -90,7 +90,8 @@ class CustomMaster(Master):
 
     @property
     def dual_cuts_pay(self) -> bool:
-        return True
+        """The dual bound on a custom objective does not tell how many antennas are on, so the relaxation has to."""
+        return self._prices is None or self.run.oracle.fewest_antennas() > self.run.problem.users
 
     def values_at(self, x: np.ndarray | Partial) -> pyo.ComponentMap:
         if isinstance(x, Partial) or x.dtype == bool:

@@ -17,7 +17,7 @@ import numpy as np
 
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.cut import INTEGRALITY, WORTHWHILE_VIOLATION
-from phasebeam.solvers.cuts.selection import PoolBound, Selection
+from phasebeam.solvers.cuts.selection import PoolBound, Selection, SizeBound
 from phasebeam.solvers.mip.custom.prices import Prices
 from phasebeam.solvers.oracle.answer import Subproblem
 from phasebeam.solvers.oracle.cache import OracleCache, selection_of
@@ -60,6 +60,11 @@ class PoolBounds(SizeBounds):
             return []
         self._searched.append(pool)
         return self._violated_bounds(pool, b)
+
+    def violated_at(self, b: np.ndarray) -> list[SizeBound]:
+        """Bounds on cores ignore the prices, and so are dear for what they give. They are only the last resort."""
+        is_whole = (abs(b - b.round()) <= INTEGRALITY).all()
+        return super().violated_at(b) if is_whole else []
 
     # --- From a searched pool to its cuts ---
 
