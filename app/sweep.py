@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from phasebeam.api import least_error, solve
+from phasebeam.api import least_error, merged_options, solve
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem, positive_number
+from phasebeam.solvers.fitting import without_long_proof
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result, Stop
 
@@ -28,9 +29,15 @@ def tradeoff(
     ordered = sorted({positive_number("each limit", limit) for limit in limits})
     if not ordered:
         raise InputError("tradeoff needs at least one error limit.")
-    return _sweep(
-        lambda limit, **start: solve(problem.replace(max_error=limit), options, **changes | start), ordered, on_result
-    )
+    progress = changes.pop("progress", None)
+    why = "it keeps the proof for one error limit, and tradeoff has several"
+    merged, notes = without_long_proof(merged_options(options, changes), why, ("checkpoint",))
+
+    def solve_at(limit: float, **start: Any) -> Result:
+        result = solve(problem.replace(max_error=limit), merged, progress=progress, **start)
+        return dataclasses.replace(result, notes=(*result.notes, *notes))
+
+    return _sweep(solve_at, ordered, on_result)
 
 
 def error_curve(
