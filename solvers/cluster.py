@@ -15,7 +15,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from phasebeam.model.errors import InputError, SolverError
 
-CONNECT_SECONDS, NO_WORKER_SECONDS, ROLL_CALL_SECONDS = 10, 60, 0.5
+CONNECT_SECONDS, ROLL_CALL_SECONDS = 10, 0.5
+# How long to wait for a worker that can do the work: if there is none, and if all that there are have been dismissed.
+NO_WORKER_SECONDS, DISMISSED_SECONDS = 60, 10
 
 Ticket = TypeVar("Ticket")
 
@@ -133,7 +135,7 @@ class Dispatcher(Generic[Ticket]):
         idle_seconds = time.monotonic() - self._last_busy
         if self._out or self.free_workers():
             return
-        if self._alive and self._alive.keys() <= self._dismissed.keys() and idle_seconds > CONNECT_SECONDS:
+        if self._alive and self._alive.keys() <= self._dismissed.keys() and idle_seconds > DISMISSED_SECONDS:
             raise ClusterError(f"No Dask worker can do the work. {self._dismissed[next(iter(self._alive))]}")
         if idle_seconds > NO_WORKER_SECONDS and self._alive:
             raise ClusterError("Every Dask worker is paused. Raise their --memory-limit.")

@@ -39,14 +39,14 @@ class SelectionNumbering(NamedTuple):
         missing = self.size - len(on)
         steps = math.comb(places, missing)
         if steps > min(SLACK * length, end - start):
-            steps = math.comb(_most_places(missing, max(1, min(length, end - start)), places), missing)
+            steps = math.comb(most_places(missing, max(1, min(length, end - start)), places), missing)
         return range(start, start + steps)
 
     def subproblem(self, span: range) -> Subproblem:
         """The subproblem of a span that `cut` gave."""
         on, places = self._branch_at(span.start)
         missing = self.size - len(on)
-        candidates = _most_places(missing, span.stop - span.start, places) if missing else 0
+        candidates = most_places(missing, span.stop - span.start, places) if missing else 0
         return Subproblem(self.size, self.order[on], self.order[:candidates])
 
     def _branch_at(self, number: int) -> tuple[list[int], int]:
@@ -55,7 +55,7 @@ class SelectionNumbering(NamedTuple):
         places = len(self.order)
         while number:
             missing = self.size - len(on)
-            places = _most_places(missing, number, places)
+            places = most_places(missing, number, places)
             on.append(places)
             number -= math.comb(places, missing)
         return on, places
@@ -78,6 +78,6 @@ class LookUpNumbering(NamedTuple):
 Numbering = SelectionNumbering | LookUpNumbering
 
 
-def _most_places(chosen: int, selections: int, at_most: int) -> int:
+def most_places(chosen: int, selections: int, at_most: int) -> int:
     """The largest m, up to `at_most`, with C(m, chosen) <= selections."""
     return bisect_right(range(at_most + 1), selections, key=lambda m: math.comb(m, chosen)) - 1

@@ -39,10 +39,6 @@ class Ledger:
         return self.finished.count == self.numbering.total
 
     @property
-    def share_done(self) -> float:
-        return self.finished.count / self.numbering.total
-
-    @property
     def has_waiting(self) -> bool:
         return any(self._waiting.values())
 

@@ -20,6 +20,7 @@ from phasebeam.solvers.proof.checkpoint import Checkpoint, ProofState
 from phasebeam.solvers.proof.crews import Crew, DaskCrew, Returned, ThreadCrew
 from phasebeam.solvers.proof.ledger import Ledger
 from phasebeam.solvers.proof.pace import Pace
+from phasebeam.solvers.proof.progress import SizeProgress, percent
 from phasebeam.solvers.proof.tasks import Reply
 from phasebeam.solvers.result import Stop
 from phasebeam.solvers.run import Run
@@ -61,7 +62,7 @@ def _resume(run: Run, checkpoint: Checkpoint) -> ProofState:
             raise checkpoint.damaged("there is a solution below its bound")
         run.prove(state.lower_bound)
     ledger = state.ledgers.get(state.lower_bound)
-    done = f" and {_percent(ledger.share_done)} of that size done" if ledger else ""
+    done = f" and {percent(SizeProgress(ledger, run.relaxation.reach).share())} of that size done" if ledger else ""
     run.notes.append(f"The proof went on from {checkpoint.path}, with a bound of {run.lower_bound:g}{done}.")
     return state
 
@@ -116,14 +117,15 @@ class LongProof:
         return INFEASIBLE if ledger.is_complete else UNDECIDED
 
     def _work_through(self, ledger: Ledger, budget: Budget, on_progress: OnProgress) -> None:
-        crew, share_before = self._crew, ledger.share_done
+        crew, progress = self._crew, SizeProgress(ledger, self._run.relaxation.reach)
         while (ledger.has_waiting or crew.is_busy) and self._run.objective > ledger.numbering.size and not budget.spent:
             crew.send([ledger.next_task(self._task_seconds) for _ in range(crew.room()) if ledger.has_waiting])
-            on_progress(progress_in_words(share_before, ledger.share_done, budget.elapsed))
+            on_progress(progress.in_words(budget.elapsed))
             self._record(ledger, crew.returned(POLL_SECONDS))
 
     def _record(self, ledger: Ledger, returned: list[Returned]) -> None:
         for task, replies in returned:
+            self._run.counters["tasks"] += 1
             checked = [self._take(reply, ledger.numbering.size) for reply in replies]
             with self._lock:
                 ledger.record(task, checked)
@@ -180,22 +182,3 @@ class LongProof:
             done.set()
             saver.join()
             try_to_save()
-
-
-def progress_in_words(share_before: float, share: float, seconds: float) -> str:
-    """The share of a size that is done, and the time left if it goes on as it has in the last `seconds`."""
-    done = f"{_percent(share)} done"
-    if share <= share_before:
-        return done
-    left = seconds * (1 - share) / (share - share_before)
-    if left > 365 * 86400:
-        return f"{done}, over a year left"
-    for unit, unit_seconds in (("days", 86400), ("h", 3600), ("min", 60)):
-        if left >= 2 * unit_seconds:
-            return f"{done}, about {left / unit_seconds:.0f} {unit} left"
-    return f"{done}, about {left:.0f} s left"
-
-
-def _percent(share: float) -> str:
-    """Rounded down, so that nothing reads as finished before it is."""
-    return f"{math.floor(1000 * share) / 10:.1f}%"
