@@ -207,6 +207,8 @@ def test_the_kinds_of_start(tmp_path):
         (GRID + SEARCH + "drift = 0.2\n", "needs start"),
         (GRID + 'multicast = "false"\n' + SEARCH, "true or false"),
         (GRID + SEARCH + SEARCH, "twice"),
+        (GRID + SEARCH + 'checkpoint = "proof"\n', "has checkpoint, but a study"),
+        ('[defaults]\nscheduler = "tcp://127.0.0.1:1"\n' + GRID + SEARCH, "has scheduler, but a study"),
         (GRID + "antenas = 3\n" + SEARCH, "Did you mean 'antennas'"),
         (GRID + SEARCH + "time_limt = 3\n", "Did you mean 'time_limit'"),
         (GRID + SEARCH + 'start = "optimum"\n', "Did you mean 'optimal'"),
