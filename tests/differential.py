@@ -5,16 +5,22 @@ The reference works in exact fractions on a list of all solutions, and shares no
 
 import sys
 from collections import Counter
+from contextlib import nullcontext
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
+import priced_models
 import pyomo.environ as pyo
 
 import phasebeam as pb
+from phasebeam.solvers import effort
 
 from support import MIP_METHODS, assert_solution, gaussian, label, one_user_selections, stepped_solutions
 
 METHODS = [*MIP_METHODS, {"solver": "auto"}, {"solver": "pyomo:scip"}, {"solver": "pyomo:highs"}]
+# Models this small would always get the pool of all antennas. With this effort they get partial ones.
+SMALL_POOLS = {"POOL_SECONDS": 1e-4, "WHOLE_POOL_WORTH": 1, "POOL_OVERRUN": 1e4, "MOST_POOL_SOLUTIONS": 2}
 
 
 def coefficients(rng, count):
@@ -42,8 +48,8 @@ def total(numbers, on):
     return sum(Fraction(c) for c, used in zip(numbers, on, strict=True) if used)
 
 
-def draw(seed):
-    """A model, its costs, and its solutions as rows of phases, or of ones where the phases are free."""
+def draw_badly_scaled(seed):
+    """A model, its costs, and the objective of each feasible selection."""
     rng = np.random.default_rng(seed)
     antennas, stepped = int(rng.integers(3, 7)), rng.random() < 0.3
     if stepped:
@@ -80,42 +86,73 @@ def draw(seed):
             model.side.add(t <= 10.0 ** rng.integers(1, 13) * b[n - 1])
             keep = (points[:, n] == 0) | (points[:, n - 1] != 0)
         points = points if keep is None else points[np.array(keep, bool)]
-    return model, costs, points
+    return model, costs, {tuple(x != 0): total(costs, x != 0) for x in points}
 
 
-def run(seed):
-    """Solve one model, assert that every claim is true, and say how it ended."""
-    model, costs, points = draw(seed)
+def draw_priced(seed):
+    """The same for a larger model with variables of its own, which is work for the pool cuts."""
+    rng = np.random.default_rng(seed)
+    if rng.random() < 0.3:
+        problem = pb.Problem(gaussian(rng, int(rng.integers(5, 8)), 2), gaussian(rng, 2), 0.6, phase_bits=1)
+        selections = stepped_solutions(problem) != 0
+    else:
+        problem = pb.Problem(rng.integers(1, 20, (int(rng.integers(5, 10)), 1)), int(rng.integers(1, 40)), 0.5)
+        selections = one_user_selections(problem)
+    antennas, kind = problem.antennas, rng.integers(5)
+    numbers = [
+        [1] * 2 * antennas,
+        [0.1] * 2 * antennas,
+        rng.integers(-5, 15, 2 * antennas).tolist(),
+        rng.uniform(-0.5, 3, 2 * antennas).tolist(),
+        coefficients(rng, 2 * antennas),
+    ][kind]
+    # The continuous variables have costs near 1, beside which the last kind would leave only the tolerances.
+    choices = priced_models.ON_INTEGERS if kind == 4 else priced_models.RULES
+    rules = rng.choice(choices, rng.integers(4), replace=False).tolist()
+    model = pb.build_model(problem, str(rng.choice(["l0", "binary", "real"])))
+    cost_of = priced_models.add_rules(model, numbers[:antennas], rules, numbers[antennas:], rng)
+    if not set(rules) <= set(priced_models.ON_INTEGERS):
+        numbers = [*map(float, numbers), 0.5]
+    return model, numbers, {tuple(on): cost for on in selections if (cost := cost_of(on)) is not None}
+
+
+def run(seed, counters=None):
+    """Solve one model, assert that every claim is true, and say how it ended. The solve adds to `counters`."""
+    model, costs, objectives = draw_priced(seed) if seed % 5 > 2 else draw_badly_scaled(seed)
     method = METHODS[seed % len(METHODS)]
     start = ["none", "local-search"][seed // len(METHODS) % 2]
-    result = pb.solve_model(model, warm_start=start, threads=1, time_limit=20, **method)
-    least = min((total(costs, x != 0) for x in points), default=None)
-    if least is None:
+    with mock.patch.multiple(effort, **SMALL_POOLS) if seed % 5 == 4 else nullcontext():
+        result = pb.solve_model(model, warm_start=start, threads=1, time_limit=20, **method)
+    if counters is not None:
+        counters.update(result.counters)
+    if not objectives:
         assert result.x is None, result
         return f"{result.status} of infeasible"
     # Whole costs get no allowance. For others, `optimal` is documented to mean within 1e-5.
-    allowed = 0 if isinstance(costs[0], int) else 1e-5 * max(abs(least), min(map(abs, costs)))
+    least = min(objectives.values())
+    allowed = 0 if isinstance(costs[0], int) else 1e-5 * max(abs(least), min(abs(c) for c in costs if c))
     assert result.lower_bound <= least + allowed, (result, float(least))
     if result.x is not None:
         assert_solution(result.problem, result.x)
-        assert ((points != 0) == (result.x != 0)).all(axis=1).any(), result
-        assert abs(Fraction(result.objective) - total(costs, result.x != 0)) <= 1e-9 * allowed + 1e-15 * sum(
-            abs(c) for c in costs if allowed
-        )
+        assert tuple(result.x != 0) in objectives, result
+        # The variables that were loaded into the model must give the objective, and be possible for this selection.
+        rounding = 1e-15 * len(costs) * sum(map(abs, costs)) if allowed else 0
+        assert abs(Fraction(result.objective) - Fraction(pyo.value(model.objective))) <= rounding, result
+        assert Fraction(result.objective) >= objectives[tuple(result.x != 0)] - allowed - rounding, result
     return str(result.status)
 
 
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:])
-    ends = Counter()
+    ends, counters = Counter(), Counter()
     for seed in range(first, first + count):
         try:
-            end = run(seed)
+            end = run(seed, counters)
         except Exception as error:
             end = f"FAULT {type(error).__name__}"
             print(repr(error)[:300])
         ends[end] += 1
         if end not in ("optimal", "infeasible of infeasible"):
             print(seed, label(METHODS[seed % len(METHODS)]), end, flush=True)
-    print(dict(ends))
+    print(dict(ends), {name: count for name, count in counters.items() if name.endswith("_cuts")})
     sys.exit(any(end.startswith("FAULT") for end in ends))

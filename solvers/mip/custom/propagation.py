@@ -20,8 +20,8 @@ from phasebeam.solvers.mip.custom.objective import ends_of
 MOST_PASSES = 4
 # Rounding moves a sum by less than this share of its terms' sizes, for each term. The exact check allows some more.
 ROUNDING_PER_TERM, TERMS_ALLOWED = 4e-16, 16
-# A point that misses no constraint by more than this is as good as one from a MILP solver.
-MILP_TOLERANCE = 1e-9
+# A guessed point may miss a constraint by this much, and a bound this near a whole number is taken to be it.
+TOLERANCE = 1e-9
 
 
 class Bounds(NamedTuple):
@@ -87,7 +87,7 @@ class LinearConstraints:
         point = np.where((costs < 0) | np.isinf(low), high, low)
         point = np.where(np.isinf(point), np.clip(0, low, high), point)
         room, is_free = self.limits - self.on_b @ b[:, 0], low < high
-        if not is_free.any() or (self.on_custom @ point <= room + MILP_TOLERANCE).all():
+        if not is_free.any() or (self.on_custom @ point <= room + TOLERANCE).all():
             return point
 
         from scipy.optimize import milp
@@ -122,8 +122,8 @@ class LinearConstraints:
         new_low = np.maximum.reduceat(np.where(coefficient < 0, end, -np.inf), self._first_term)
         new_high = np.minimum.reduceat(np.where(coefficient > 0, end, np.inf), self._first_term)
         used, is_integer = self._in_use, self.is_integer[self._in_use, None]
-        new_low = np.maximum(low[used], np.where(is_integer, np.ceil(new_low), new_low))
-        new_high = np.minimum(high[used], np.where(is_integer, np.floor(new_high), new_high))
+        new_low = np.maximum(low[used], np.where(is_integer, np.ceil(new_low - TOLERANCE), new_low))
+        new_high = np.minimum(high[used], np.where(is_integer, np.floor(new_high + TOLERANCE), new_high))
         has_changed = bool((new_low > low[used]).any() or (new_high < high[used]).any())
         low[used], high[used] = new_low, new_high
         return np.where(unbounded_terms > 0, np.inf, slack), has_changed
