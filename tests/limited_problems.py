@@ -6,7 +6,7 @@ import numpy as np
 
 import phasebeam as pb
 
-from support import gaussian
+from support import CHANNEL_KINDS, channel_of_kind, gaussian
 
 
 def random_problem(seed, antennas, bits):
@@ -36,3 +36,21 @@ def all_settings(problem):
     steps = np.exp(2j * np.pi * np.arange(2**problem.phase_bits) / 2**problem.phase_bits)
     choices = [[0, *(steps if np.isnan(t) else [np.exp(1j * np.radians(t))])] for t in problem.fixed_phases]
     return problem.modulus * np.array(list(itertools.product(*choices)))
+
+
+def lower_limited_problem(seed, antennas, users, bits):
+    """Lower limits alone, with or without a target and switches. Some channels are degenerate."""
+    rng = np.random.default_rng(seed)
+    H = channel_of_kind(CHANNEL_KINDS[seed % 7] if rng.random() < 0.4 else "plain", rng, antennas, users)
+    fixed = np.where(rng.random(antennas) < rng.choice([0, 0, 0.4, 1]), 180.0 * rng.integers(2, size=antennas), np.nan)
+    target = gaussian(rng, users) * rng.choice([0, 0, 0.3, 3])
+    low = rng.uniform(0.3, 2, users)
+    return pb.Problem(H, target, modulus=0.5, phase_bits=bits, user_min=low, fixed_phases=fixed if bits else fixed + 33)
+
+
+def levels(problem, points):
+    """Of each row, by NumPy alone; minus infinity if it misses an upper limit."""
+    errors, (low, high) = abs(problem.target - points @ problem.channel), problem.user_bounds
+    kept = (errors <= high * (1 + 1e-6)).all(axis=1)
+    kept &= np.linalg.norm(errors, axis=1) <= (problem.max_error or np.inf) * (1 + 1e-6)
+    return np.where(kept, (errors[:, low > 0] / low[low > 0]).min(axis=1), -np.inf)
