@@ -77,7 +77,7 @@ class Schedule(NamedTuple):
 
 
 class Annealer:
-    """Makes annealing runs on one problem. Each run starts afresh, and keeps the count of antennas fixed."""
+    """Makes annealing runs on one problem. Each run keeps the count of antennas fixed."""
 
     def __init__(self, limits: ReceiverLimits, seed: int) -> None:
         self._turns, self._rng = limits.turns, np.random.default_rng(seed)
@@ -105,19 +105,31 @@ class Annealer:
             )
             self._steered = Annealer(switches, seed)
 
-    def run(self, size: int, moves: int, budget: Budget, goal: float = 0.0, threads: int = 1) -> np.ndarray:
+    def run(
+        self,
+        size: int,
+        moves: int,
+        budget: Budget,
+        goal: float = 0.0,
+        threads: int = 1,
+        start: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The best (antennas,) point of one annealing run on each thread. It ends early at a factor of `goal`.
 
-        Its path depends on the seed and on `moves`, and never on the clock.
+        Its path depends on the seed and on `moves`, and never on the clock. A `start` must have `size` antennas on.
         """
-        return self._annealed(size, moves, budget, float(goal), threads)[1]
+        return self._annealed(size, moves, budget, float(goal), threads, start)[1]
 
-    def _annealed(self, size: int, moves: int, budget: Budget, goal: float, threads: int) -> tuple[Score, np.ndarray]:
-        outcomes, start, temperature = [], None, 1.0
-        if self._steered and self._rng.random() < STEERED_SHARE:
+    def _annealed(
+        self, size: int, moves: int, budget: Budget, goal: float, threads: int, start: np.ndarray | None = None
+    ) -> tuple[Score, np.ndarray]:
+        outcomes = []
+        if start is None and self._steered and self._rng.random() < STEERED_SHARE:
             outcomes = [self._steered._annealed(size, moves, budget, goal, threads)]
-            # From a good start the temperature rises only as far as turning needs. Turns are often taken, so cost more.
-            start, moves, temperature = outcomes[0][1], moves // 4, 0.01
+            # What is left is mostly turning. Turns are often taken, and so cost more.
+            start, moves = outcomes[0][1], moves // 4
+        # From a good start the temperature rises only as far as is needed.
+        temperature = 1.0 if start is None else 0.01
         first, last = TAKEN_WITH_STEPS if self._columns.steps.all() else TAKEN_WITH_FREE_PHASES
         schedule = Schedule(moves // STAGES + 1, first, last, temperature)
         chains = [self._new_chain(size, start) for _ in range(threads)]
@@ -135,7 +147,8 @@ class Annealer:
             order, turns = self._rng.permutation(antennas), self._rng.random(antennas)
             start = np.exp(2j * np.pi * np.where(steps, np.floor(turns * steps) / np.maximum(steps, 1), turns))
         else:
-            order = np.argsort(start == 0, kind="stable")
+            # A fixed phase is already part of its antenna's row.
+            order, start = np.argsort(start == 0, kind="stable"), np.where(steps == 1, 1 + 0j, start)
         lanes, rng = ends[HIGH] // WIDTH, apart(1, np.uint64)
         rng[0] = self._rng.integers(2**63)
         residual, weight = np.empty((2, ends[BALL]), np.float32), np.ones(ends[LOW], np.float32)
