@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasebeam.model.factor import factor_gap
+from phasebeam.model.level import level_of
 from phasebeam.model.problem import Problem
 
 
@@ -82,8 +83,10 @@ class Result:
         counters: cuts, branchings and other actions of the callback or handler.
         notes: anything unusual that the run met.
         extended: the model was changed or custom cuts were added, so objective and bound are about that model.
-        antennas: from `least_error`, the most that may be on. Objective and bound are then about the `factor`.
-        factor_noise: how much of that factor may be rounding. A bound this close to it makes it optimal.
+        antennas: the most that may be on. From `least_error`, objective and bound are about the `factor`.
+        maximises_level: it comes from `best_level`; read `level` and `upper_bound`. Objective, lower bound and
+            history hold their negatives, since every solve minimises.
+        factor_noise: how much of that factor or level may be rounding. A bound this close to it makes it optimal.
         starts: each start, in the order given. `start` is the best of them.
         root_bound: what a MIP solver had proved when it left its root node.
         cpu_seconds: the processor time of the whole process during the solve.
@@ -114,6 +117,7 @@ class Result:
     cpu_seconds: float | None = None
     work: float | None = None
     nodes_known: bool = True
+    maximises_level: bool = False
 
     @property
     def status(self) -> Status:
@@ -128,6 +132,16 @@ class Result:
         return None if self.x is None else self.problem.factor(self.x)
 
     @property
+    def level(self) -> float | None:
+        """From `best_level`: the largest multiple of the lower limits, user_min, that x meets."""
+        return level_of(self.problem, self.x) if self.maximises_level and self.x is not None else None
+
+    @property
+    def upper_bound(self) -> float | None:
+        """From `best_level`: no setting has a larger level. It is minus infinity if none keeps the upper limits."""
+        return 0.0 - self.lower_bound if self.maximises_level else None
+
+    @property
     def count(self) -> int | None:
         """How many antennas are on."""
         return None if self.x is None else int(np.count_nonzero(self.x))
@@ -138,8 +152,13 @@ class Result:
         return None if self.x is None else self.problem.error(self.x)
 
     def __repr__(self) -> str:
-        factor = "" if self.antennas is None or self.factor is None else f"factor={self.factor:g}, "
+        if self.maximises_level:
+            reached = "" if self.level is None else f"level={self.level:g}, "
+            bound = f"upper_bound={self.upper_bound:g}"
+        else:
+            reached = "" if self.antennas is None or self.factor is None else f"factor={self.factor:g}, "
+            bound = f"lower_bound={self.lower_bound:g}"
         return (
-            f"Result(status='{self.status}', count={self.count}, {factor}lower_bound={self.lower_bound:g}, "
+            f"Result(status='{self.status}', count={self.count}, {reached}{bound}, "
             f"stopped_by='{self.stopped_by}', seconds={self.seconds:.3g})"
         )

@@ -46,7 +46,11 @@ def _budget_headline(result: Result) -> str:
     cap = f"at most {result.antennas} of {result.problem.antennas} antennas"
     if result.x is None:
         what = "no setting" if result.status == Status.INFEASIBLE else "no setting was found that"
-        return f"{result.status}: with {cap}, {what} keeps every user_min"
+        limits = "the upper limits" if result.maximises_level else "every user_min"
+        return f"{result.status}: with {cap}, {what} keeps {limits}"
+    if result.maximises_level:
+        reached = f"a level of {result.level:.6g} times user_min, with {result.count} on ({cap})"
+        return f"{result.status}: {reached}; none is above {result.upper_bound:.6g}"
     bound = f"none is below {result.lower_bound:.6g}" if result.lower_bound > 0 else "no lower bound was proved"
     return f"{result.status}: {result.factor:.6g} times the upper limits, with {result.count} on ({cap}); {bound}"
 
@@ -148,7 +152,7 @@ def summary(result: Result) -> str:
             for name, count in result.counters.items()
             if count and not name.startswith("model_") and not name.endswith(("_cuts", "_branchings"))
         ),
-        "error": result.x is not None and error_and_limit(problem, result.x),
+        "error": error_and_limit(problem, result.x) if result.x is not None and not result.maximises_level else "",
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]
     lines += [f"  note    {note}" for note in result.notes]

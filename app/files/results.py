@@ -30,6 +30,7 @@ from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
 from phasebeam.files.versions import (
     FORMAT_VERSION,
+    LEVEL_VERSION,
     LIMITS_VERSION,
     NEWEST_VERSION,
     SHARED_VERSION,
@@ -39,6 +40,7 @@ from phasebeam.files.versions import (
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
 from phasebeam.model.factor import FACTOR_GAP, NOISE, factor_noise, typical_factor
+from phasebeam.model.level import has_lower_limits, level_noise, level_of
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
 from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on, problems_of, with_rows
 from phasebeam.solvers.options import NAMED_STARTS
@@ -54,12 +56,9 @@ RELEASED_NOISE = 1e-6
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The result in JSON's types. An infinite bound becomes null, and `status` tells which one it was."""
-    budget: dict[str, Any] = {}
-    if result.antennas is not None:
-        budget = {"antennas": result.antennas, "factor": result.factor, "factor_noise": result.factor_noise}
     return {
         "format_version": _version_for(result),
-        **budget,
+        **_budget_entries(result),
         **(shared_entries(result) if isinstance(result, SharedResult) else {}),
         "status": str(result.status),
         "stopped_by": str(result.stopped_by),
@@ -88,10 +87,23 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     }
 
 
+def _budget_entries(result: Result) -> dict[str, Any]:
+    """What a result of `least_error` or `best_level` adds."""
+    if result.antennas is None:
+        return {}
+    if result.upper_bound is None:
+        reached = {"factor": result.factor}
+    else:
+        reached = {"level": result.level, "upper_bound": _finite(result.upper_bound)}
+    return {"antennas": result.antennas, **reached, "factor_noise": result.factor_noise}
+
+
 def _version_for(result: Result) -> int:
     """The oldest format that can hold this result."""
     if isinstance(result, SharedResult):
         return SHARED_VERSION
+    if result.maximises_level:
+        return LEVEL_VERSION
     if result.start.fate in (Fate.HINTED, Fate.CUTOFF):
         return START_WAYS_VERSION
     return max(format_version(result.problem), FORMAT_VERSION if result.antennas is None else LIMITS_VERSION)
@@ -222,6 +234,7 @@ def _result(record: dict[str, Any], problem: Any) -> Result:
         notes=tuple(record["notes"]),
         extended=record["extended"],
         antennas=record.get("antennas"),
+        maximises_level="level" in record,
         factor_noise=record.get("factor_noise", RELEASED_NOISE if "antennas" in record else 0.0),
         **{name: record[name] for name in same},
     )
@@ -267,23 +280,32 @@ def _numbers_of(x: np.ndarray, record: dict[str, Any], problem: Problem) -> np.n
 
 
 def _faults(result: Result, record: dict[str, Any]) -> list[str]:
-    allowed = 1.0 if result.antennas is None else math.inf
-    if result.x is not None and (fault := violation(result.problem, result.x, allowed)):
+    if result.maximises_level and not has_lower_limits(result.problem):
+        return ["it states a level, but the problem has no user_min"]
+    if result.x is not None and (fault := _violation(result, result.x)):
         return [f"x is no solution, because {fault}"]
     faults = []
     if result.count != record["count"] or (result.x is None) != (result.objective is None):
         faults.append(f"it states a count of {record['count']}, but x has {result.count}")
     if result.antennas is not None:
-        faults += _budget_faults(result, result.antennas, record["factor"])
+        faults += _budget_faults(result, result.antennas, record)
     elif not result.extended and result.objective != result.count:
         faults.append(f"it states an objective of {result.objective}, but x has {result.count} antennas")
     if result.status != record["status"]:
         faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
     if result.objective is not None and result.lower_bound > result.objective:
-        faults.append("its lower bound exceeds its own solution")
+        beyond = "upper bound is below" if result.maximises_level else "lower bound exceeds"
+        faults.append(f"its {beyond} its own solution")
     if result.x is not None and not _is_its_error(result, result.x, record["error"]):
         faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
     return faults
+
+
+def _violation(result: Result, x: np.ndarray) -> str | None:
+    """The limits that a query scales need not hold as they were given."""
+    if result.maximises_level:
+        return violation(result.problem, x, level=0.0)
+    return violation(result.problem, x, 1.0 if result.antennas is None else math.inf)
 
 
 def _is_its_error(result: Result, x: np.ndarray, stated: float) -> bool:
@@ -293,15 +315,22 @@ def _is_its_error(result: Result, x: np.ndarray, stated: float) -> bool:
     return math.isclose(stated, problem.error(x), rel_tol=1e-6, abs_tol=NOISE * signals)
 
 
-def _budget_faults(result: Result, antennas: int, stated: float) -> list[str]:
-    if result.x is None or result.count is None or result.factor is None:
-        return []
+def _budget_faults(result: Result, antennas: int, record: dict[str, Any]) -> list[str]:
     faults = []
+    if result.upper_bound is not None and record["upper_bound"] != _finite(result.upper_bound):
+        faults.append(f"it states an upper bound of {record['upper_bound']}, but proved {result.upper_bound:.6g}")
+    if result.x is None or result.count is None or result.objective is None:
+        return faults
     if result.count > antennas:
         faults.append(f"x has {result.count} antennas, but at most {antennas} may be on")
-    for factor in {stated, result.objective or 0.0}:
-        if not math.isclose(factor, result.factor, rel_tol=1e-6, abs_tol=factor_noise(result.problem, result.x)):
-            faults.append(f"it states a factor of {factor:.6g}, but x has {result.factor:.6g}")
+    problem, x = result.problem, result.x
+    if result.maximises_level:
+        name, objective, actual, noise = "level", -result.objective, level_of(problem, x), level_noise(problem, x)
+    else:
+        name, objective, actual, noise = "factor", result.objective, problem.factor(x), factor_noise(problem, x)
+    for stated in {record[name], objective}:
+        if not math.isclose(stated, actual, rel_tol=1e-6, abs_tol=noise):
+            faults.append(f"it states a {name} of {stated:.6g}, but x has {actual:.6g}")
     return faults
 
 

@@ -13,6 +13,8 @@ NUMBERS_VERSION = 3
 START_WAYS_VERSION = 3
 # And one that knows no selection that many problems share.
 SHARED_VERSION = 3
+# And one that would take a best level for a least error.
+LEVEL_VERSION = 3
 NEWEST_VERSION = NUMBERS_VERSION
 
 

@@ -1,5 +1,7 @@
 """The picture of one result: its elements, what the users receive, and the beam pattern."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from phasebeam.model.antenna.lines import lies_along_x
 from phasebeam.model.errors import InputError
+from phasebeam.model.factor import has_upper_limits
 from phasebeam.model.problem import Problem
 from phasebeam.plots.elements import draw_elements
 from phasebeam.plots.figures import BLUE, GREY, ORANGE, NotebookFigure
@@ -28,17 +31,23 @@ def plot_result(result: Result) -> Figure:
     if isinstance(result, SharedResult):
         return plot_shared(result, x)
     has_bands = problem.user_min is not None or problem.user_max is not None
-    panels = [draw_elements]
-    panels += [_draw_symbols] * bool(not has_bands or problem.target.any())
-    panels += [_draw_limits] * has_bands
+    panels: list[Callable[[Any, Problem, np.ndarray], None]] = [draw_elements]
+    # Under lower limits alone, a target is no symbol to be met: it stands for a direct path.
+    panels += [_draw_symbols] * bool(not has_bands or (problem.target.any() and has_upper_limits(problem)))
+    panels += [partial(_draw_limits, level=result.level)] * has_bands
     if problem.positions is not None:
         panels.append(_draw_pattern_cut if lies_along_x(problem.positions) else _draw_pattern_map)
     figure = NotebookFigure(figsize=(4.4 * len(panels), 3.9), layout="constrained")
-    budget = "" if result.antennas is None else f", at {result.factor:.4g} times the upper limits"
-    figure.suptitle(f"{result.count} of {problem.antennas} antennas{budget} ({result.status})")
+    figure.suptitle(f"{result.count} of {problem.antennas} antennas{_reached(result)} ({result.status})")
     for draw, ax in zip(panels, figure.subplots(1, len(panels)), strict=True):
         draw(ax, problem, x)
     return figure
+
+
+def _reached(result: Result) -> str:
+    if result.maximises_level:
+        return f", at a level of {result.level:.4g}; none is above {result.upper_bound:.4g}"
+    return "" if result.antennas is None else f", at {result.factor:.4g} times the upper limits"
 
 
 def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
@@ -61,12 +70,14 @@ def _draw_symbols(ax: Any, problem: Problem, x: np.ndarray) -> None:
     ax.legend(ncols=2, loc="lower center", frameon=False)
 
 
-def _draw_limits(ax: Any, problem: Problem, x: np.ndarray) -> None:
+def _draw_limits(ax: Any, problem: Problem, x: np.ndarray, level: float | None) -> None:
     users, errors = problem.user_labels, abs(problem.residual(x))
     size = 6 if problem.users <= 4 * MOST_LABELS else 1.5
     ax.plot(users, errors, ".", color="black", markersize=size, label="reached", zorder=3)
-    limits = _mark_limits(ax, users, *problem.user_bounds, np.asarray)
-    ax.set(title="Limits of each user", xlabel="user, from 0", ylabel="|wanted - received|", yscale="log")
+    low, high = problem.user_bounds
+    limits = _mark_limits(ax, users, low * (level or 1.0), high, np.asarray)
+    title = "Each user; user_min is times the level" if level else "Limits of each user"
+    ax.set(title=title, xlabel="user, from 0", ylabel="|wanted - received|", yscale="log")
     shown = np.append(limits, max(errors.max(), limits.min(initial=1.0)))
     margin = 0.5 + 0.02 * (np.ptp(users) + 1)
     ax.set(xlim=(users.min() - margin, users.max() + margin), ylim=(shown.min() / 30, shown.max() * 4))

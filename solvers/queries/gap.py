@@ -58,27 +58,34 @@ class GapQuery(ABC):
         self._uses_heuristics = has_start or self.options.solver == "local-search"
 
     def answer(self, run: CappedRun) -> None:
-        """Run the whole query. Each stage does nothing once the gap is closed, and effort.py explains each share."""
-        self._run, self._at_most, clock = run, min(run.antennas, run.problem.antennas), run.budget
+        """Run the whole query. The incumbent, the bound and the account of the work go to `run`."""
+        self._run, self._at_most = run, min(run.antennas, run.problem.antennas)
         run.notes += self._notes
-        with clock.catching_ctrl_c():
-            run.offer(np.zeros(run.problem.antennas, complex))
+        with run.budget.catching_ctrl_c():
             self._prove_first_bound()
+            run.offer(np.zeros(run.problem.antennas, complex))
             run.take_starts([self._take_start(name, source) for name, source in self._starts])
-            heuristic, share = self._prepare_proof()
-            if clock.remaining == math.inf:
-                self._descend(clock)
-                return
-            # A solver that was asked for by name gets its turn, however many selections there are.
-            share = share if run.options.solver in OWN_SOLVERS else effort.PROOF_SHARE
-            self._descend(clock.part(share))
+            self._close_gap()
+        if run.options.solver not in OWN_SOLVERS and not run.counters["probes"]:
+            run.notes.append(f"{run.options.solver} did not run: {self.name} ended before it had a question for it.")
 
-            # If the proof ran out of time: some bound, and then the best incumbent that the rest of the time can buy.
-            if run.stopped_by in (None, Stop.TIME_LIMIT):
-                self._bisect_from_below(clock.part(min(share, effort.BISECTION_SHARE)))
-                self._improve(heuristic, clock, effort.ENDLESS)
-                self._ask_for_any_setting(clock)
-                self._descend(clock)
+    def _close_gap(self) -> None:
+        """The schedule. Each stage does nothing once the gap is closed, and effort.py explains each share."""
+        run, clock = self._run, self._run.budget
+        heuristic, share = self._prepare_proof()
+        if clock.remaining == math.inf:
+            self._descend(clock)
+            return
+        # A solver that was asked for by name gets its turn, however many selections there are.
+        share = share if run.options.solver in OWN_SOLVERS else effort.PROOF_SHARE
+        self._descend(clock.part(share))
+
+        # If the proof ran out of time: some bound, and then the best incumbent that the rest of the time can buy.
+        if run.stopped_by in (None, Stop.TIME_LIMIT):
+            self._bisect_from_below(clock.part(min(share, effort.BISECTION_SHARE)))
+            self._improve(heuristic, clock, effort.ENDLESS)
+            self._ask_for_any_setting(clock)
+            self._descend(clock)
 
     @abstractmethod
     def _prove_first_bound(self) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import violation
-from phasebeam.model.factor import at_factor, factor_gap, factor_noise
+from phasebeam.model.factor import NOISE, at_factor, factor_gap, factor_noise
+from phasebeam.model.level import at_level, level_in_line, level_of
 from phasebeam.model.problem import Problem
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.result import Result
@@ -82,3 +83,28 @@ class FactorRun(CappedRun):
 
     def problem_at(self, objective: float) -> Problem:
         return at_factor(self.problem, objective)
+
+
+class LevelRun(CappedRun):
+    """The objective is minus the level (model/level.py), since a run minimises. The upper limits are kept."""
+
+    def __init__(self, problem: Problem, antennas: int, options: Options, progress: Progress | None) -> None:
+        super().__init__(problem, antennas, options, progress)
+        self.lower_bound = -math.inf
+        self.level_in_line = level_in_line(problem, antennas)
+
+    def objective_at(self, x: np.ndarray) -> float:
+        return -level_of(self.problem, x * self.problem.modulus)
+
+    def noise_at(self, x: np.ndarray) -> float:
+        """This comes from the signals that could add up, since a level of 0 may have none."""
+        return NOISE * self.level_in_line
+
+    def keeps_other_limits(self, x: np.ndarray) -> bool:
+        return violation(self.problem, x * self.problem.modulus, level=0.0) is None
+
+    def problem_at(self, objective: float) -> Problem:
+        return at_level(self.problem, -objective)
+
+    def result(self, versions: dict[str, str]) -> Result:
+        return dataclasses.replace(super().result(versions), maximises_level=True)
