@@ -15,6 +15,7 @@ from phasebeam.model.errors import InputError
 from phasebeam.model.formulations.extension import phase_variables
 from phasebeam.model.formulations.limit_constraints import drop_unlimited_users
 from phasebeam.model.shared import count_of
+from phasebeam.solvers.cuts.selection import Selection
 from phasebeam.solvers.mip.adapter import Adapter
 from phasebeam.solvers.mip.custom.constraints import CustomConstraints, is_binary
 from phasebeam.solvers.mip.custom.heuristic import PricedSearch
@@ -132,7 +133,7 @@ class CustomMaster(Master):
         """Offer those that could be better, and keep the most promising one for the solver."""
         run = self.run
         for x in sorted(self.cache.pop_new_solutions(), key=count_of):
-            if self._prices and not self._prices.could_beat_one(run.objective, selection_of(x)):
+            if not self._could_be_better(selection_of(x)):
                 continue
             before = run.objective
             self._offer(self._points.fitted(x))
@@ -179,10 +180,14 @@ class CustomMaster(Master):
 
     @property
     def _ceiling(self) -> float:
-        if self.cache.postponed:
-            # Of a postponed selection's objective, nothing is known but the bound so far.
-            return self.run.lower_bound
-        return self.run.objective if self._exclusions else math.inf
+        run, postponed = self.run, self.cache.postponed
+        if any(self._could_be_better(selection) for selection in postponed):
+            # Of such a selection's objective, nothing is known but the bound so far.
+            return run.lower_bound
+        return run.objective if self._exclusions or postponed else math.inf
+
+    def _could_be_better(self, selection: Selection) -> bool:
+        return self._prices is None or self._prices.could_beat_one(self.run.objective, selection)
 
     @property
     def _tolerance(self) -> float:
