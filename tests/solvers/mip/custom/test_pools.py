@@ -1,6 +1,7 @@
 """Pool cuts and the priced heuristic, against every selection of a problem."""
 
 import itertools
+import runpy
 from functools import cache
 
 import numpy as np
@@ -17,7 +18,7 @@ from phasebeam.solvers.oracle.answer import Subproblem
 from phasebeam.solvers.oracle.choice import oracle_for
 
 from differential import SMALL_POOLS
-from support import label, require
+from support import CASES, EXPECTED, ROOT, label, require
 
 BASE = pb.generate(antennas=11, users=3, seed=2)
 PROBLEMS = {
@@ -203,3 +204,13 @@ def test_the_heuristic_improves_the_incumbent_during_a_long_solve(monkeypatch):
     result = solve_model(large_model(lambda m: []), solver="gurobi")
     found = {event.objective for event in result.history if event.stage == "local-search"}
     assert len(found) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "solver"), [("costs-n48-k5", "gurobi"), ("panels-n48-k4", "scip"), ("spaced-n64-k4", "highs")]
+)
+def test_the_priced_benchmark_has_the_optima_of_an_enumeration_by_price(name, solver):
+    model = runpy.run_path(ROOT / "examples" / "priced.py")["priced_model"](CASES / "priced" / f"{name}.npz")
+    result = solve_model(model, solver=solver)
+    assert (result.status, result.objective) == ("optimal", int(EXPECTED[f"priced/{name}"]))
