@@ -185,9 +185,11 @@ ANNEALING_RUN_SHARE = 0.5
 
 # --- The best level, which also uses those of the least error ---
 
-# Each phase is one more dimension of the phase subproblem. Past the first count a proof takes longer than a good
-# heuristic run, and past the second it does not end.
-FEW_PHASES, HOPELESS_PHASES = 5, 32
+# Each phase is one more dimension of the phase subproblem. Past this many, a proof takes longer than a good
+# heuristic run.
+FEW_PHASES = 5
+# It does not end once the phases have more than so many bits in all. Finer steps cost no more than a free phase does.
+HOPELESS_BITS, BITS_OF_A_FREE_PHASE = 40, 3
 # Each user is one more dimension of the sweep, which past this many cannot beat the relaxation in its time.
 FEW_USERS = 8
 # The sweep ends by itself once it has nothing more to give. Until then it is often the only way to a proof.
