@@ -140,6 +140,8 @@ def summary(result: Result) -> str:
         else "an unknown number of nodes"
     )
     stages = [f"{what} by {who}" for what, who in (("found", result.found_by), ("bound", result.proved_by)) if who]
+    # For a level, the error is the users' signal, and its norm matters only under a max_error.
+    has_error = not result.maximises_level or problem.max_error is not None
     facts = {
         "ended": f"{result.stopped_by.replace('_', ' ')} after {result.seconds:.3g} s and {nodes}",
         "solver": ", ".join(filter(None, [result.options["solver"], result.options["handling"], *stages])),
@@ -152,7 +154,7 @@ def summary(result: Result) -> str:
             for name, count in result.counters.items()
             if count and not name.startswith("model_") and not name.endswith(("_cuts", "_branchings"))
         ),
-        "error": error_and_limit(problem, result.x) if result.x is not None and not result.maximises_level else "",
+        "error": result.x is not None and has_error and error_and_limit(problem, result.x),
     }
     lines = [headline(result), *(f"  {name:8}{text}" for name, text in facts.items() if text)]
     lines += [f"  note    {note}" for note in result.notes]

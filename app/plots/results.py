@@ -76,7 +76,7 @@ def _draw_limits(ax: Any, problem: Problem, x: np.ndarray, level: float | None) 
     ax.plot(users, errors, ".", color="black", markersize=size, label="reached", zorder=3)
     low, high = problem.user_bounds
     limits = _mark_limits(ax, users, low * (level or 1.0), high, np.asarray)
-    title = "Each user; user_min is times the level" if level else "Limits of each user"
+    title = "Each user, against level x user_min" if level else "Limits of each user"
     ax.set(title=title, xlabel="user, from 0", ylabel="|wanted - received|", yscale="log")
     shown = np.append(limits, max(errors.max(), limits.min(initial=1.0)))
     margin = 0.5 + 0.02 * (np.ptp(users) + 1)
