@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from phasebeam.files.axes import load_problems
     from phasebeam.files.problems import load, save_problem
     from phasebeam.files.results import load_result, result_to_dict, save_result
+    from phasebeam.level import best_level
     from phasebeam.model.antenna.arrays import line_array, planar_array, thinning_problem
     from phasebeam.model.antenna.masks import Mask, mask_problem
     from phasebeam.model.antenna.patterns import Pattern, measure_pattern
@@ -47,6 +48,7 @@ _EXPORTS = {
     "files.axes": "load_problems",
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
+    "level": "best_level",
     "model.antenna.arrays": "line_array planar_array thinning_problem",
     "model.formulations.build": "build_model build_shared_model",
     "model.check": "violation",
