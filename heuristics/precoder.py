@@ -19,6 +19,13 @@ FIRST_TWIST = 0.02
 LATER_SWEEPS, LATER_SIZES, LATER_TWIST = 4, (0.7, 2.5), 1.0
 # The default number of attempts is this work over that of one sweep, but at most so many.
 WORK_FOR_ATTEMPTS, MOST_DEFAULT_ATTEMPTS = 1280, 8
+# A direction of the channel is worth serving if it stands out from the noise, and from the rounding of the phases,
+# by these factors. They were tuned on ray-traced channels, close beams, and near and far users.
+NOISE_MARGIN, ROUNDING_MARGIN = 16, 12
+# Single precision cannot tell a direction from nothing if it has less than this share of the strongest one's power.
+NEGLIGIBLE_STRENGTH = 1e-10
+# Whitening takes more sweeps, which pay only if the strongest direction has this many times the power of the weakest.
+LEAST_SPREAD = 8
 
 
 class Precoder:
@@ -34,16 +41,8 @@ class Precoder:
         rows, bits = channel / (self._scale * math.sqrt(antennas)), phase_bits or 0
         # More noise than this changes no phase, and less is lost in rounding.
         total_noise = min(max(math.sqrt(users * noise) / self._scale, 1e-10), LARGEST_T) ** 2
-        self._link = Link(
-            rows=_single(np.vstack([rows, np.zeros(users)])),
-            zero_forcing=_single(_zero_forcing_matrix(rows, total_noise / antennas)),
-            # An antenna that nobody hears may have any phase, so long as nothing is divided by zero.
-            inverse_energies=(1 / np.maximum(energies(rows), 1e-12)).astype(np.float32),
-            noise=total_noise,
-            phase_bits=bits,
-            half_steps=_single(np.exp(1j * np.pi / 2 ** np.arange(bits + 1))),
-            steps=np.exp(2j * np.pi * np.arange(2**bits) / 2**bits),
-        )
+        self._link = _link_of(rows, total_noise, bits)
+        self._whitened = _whitened_link(rows, total_noise, bits) or self._link
         # Finding an antenna's nearest phase costs about as much as 8 more users would.
         self._sweep_work = antennas * (users + 8)
         self._attempts = _plan_attempts(antennas, bits, attempts or _default_attempts(self._sweep_work, bits))
@@ -51,21 +50,64 @@ class Precoder:
     @property
     def operations_per_slot(self) -> float:
         """An upper estimate, for `Budget.run`."""
-        sweeps = sum(len(attempt.pushes) + MOST_FINAL_SWEEPS for attempt in self._attempts)
+        sweeps = sum(2 * (len(attempt.pushes) + MOST_FINAL_SWEEPS) for attempt in self._attempts)
         return sweeps * self._sweep_work / WIDTH
 
     def received(self, symbols: np.ndarray, stop: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """Precode (slots, users) symbols, and return H^T x for each slot. The signals go to `x`, if that is given."""
-        slots, modulus = len(symbols), 1 / math.sqrt(self._shape[0])
-        norms = np.sqrt(energies(symbols))
+        slots, norms = len(symbols), np.sqrt(energies(symbols))
         unit_symbols = symbols * (1 / np.where(norms > 0, norms, 1))[:, None]
         best = Best(np.empty((slots, 0), complex) if x is None else x, np.zeros_like(symbols), np.full(slots, np.inf))
         batch = new_batch(*self._shape)
         for attempt in self._attempts:
             if stop[0]:
                 break
-            descend(self._link, attempt, unit_symbols, modulus, batch, best, stop)
+            descend(self._link, self._whitened, attempt, unit_symbols, batch, best, stop)
         return best.y * self._scale
+
+
+def _link_of(rows: np.ndarray, noise: float, phase_bits: int) -> Link:
+    antennas, users = rows.shape
+    return Link(
+        rows=_single(np.vstack([rows, np.zeros(users)])),
+        zero_forcing=_single(_zero_forcing_matrix(rows, noise / antennas)),
+        # An antenna that nobody hears may have any phase, so long as nothing is divided by zero.
+        inverse_energies=(1 / np.maximum(energies(rows), 1e-12)).astype(np.float32),
+        noise=noise,
+        whitening=np.empty((0, 0), complex),
+        phase_bits=phase_bits,
+        half_steps=_single(np.exp(1j * np.pi / 2 ** np.arange(phase_bits + 1))),
+        steps=np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits),
+    )
+
+
+def _whitened_link(rows: np.ndarray, noise: float, phase_bits: int) -> Link | None:
+    whitening = _whitening(rows, noise, phase_bits)
+    if whitening is None:
+        return None
+    white_rows = rows @ whitening.T
+    # Its columns, too, get a mean energy of 1.
+    size = root_mean_square(white_rows) * math.sqrt(len(rows))
+    link = _link_of(white_rows / size, noise / size**2, phase_bits)
+    return link._replace(whitening=np.ascontiguousarray(whitening / size))
+
+
+def _whitening(rows: np.ndarray, noise: float, phase_bits: int) -> np.ndarray | None:
+    """(users, users) the matrix that turns the channel's strong directions down, or None if that would not help.
+
+    The directions are the eigenvectors of H^T conj(H). They are brought down to the weakest that is worth serving.
+    """
+    antennas, users = rows.shape
+    # Meeting all symbols exactly takes two phases for each user. With fewer, the true weights of the errors matter.
+    if antennas < 2 * users:
+        return None
+    strengths, directions = np.linalg.eigh(rows.T @ rows.conj())
+    weakest = strengths[strengths >= NEGLIGIBLE_STRENGTH * strengths[-1]][0]
+    rounding = ROUNDING_MARGIN * users / 4**phase_bits if phase_bits else 0.0
+    level = max(weakest, (NOISE_MARGIN * noise + rounding) / antennas)
+    if strengths[-1] < LEAST_SPREAD * level:
+        return None
+    return np.sqrt(level / np.maximum(strengths, level))[:, None] * directions.conj().T
 
 
 def _default_attempts(sweep_work: int, phase_bits: int) -> int:
@@ -89,13 +131,13 @@ def _plan_attempts(antennas: int, phase_bits: int, count: int) -> list[Attempt]:
     return attempts
 
 
-def _schedule(phase_bits: int, relaxed_sweeps: int) -> tuple[np.ndarray, np.ndarray]:
-    """The push and the momentum of each early sweep. Free phases stay on the circle, and steps end with rounding."""
+def _schedule(phase_bits: int, relaxed_sweeps: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """An attempt's `pushes`, `momenta` and `resume_at`. Free phases stay on the circle; steps are rounded last."""
     if not phase_bits:
-        return np.full(FREE_SWEEPS, ROUND), np.full(FREE_SWEEPS, FREE_MOMENTUM)
+        return np.full(FREE_SWEEPS, ROUND), np.full(FREE_SWEEPS, FREE_MOMENTUM), FREE_SWEEPS
     # The push stays near 1 for long, which lets the relaxation settle before it is forced to the corners.
     pushes = [LAST_PUSH ** (((sweep + 1) / relaxed_sweeps) ** 2) for sweep in range(relaxed_sweeps)]
-    return np.array([*pushes, ROUND]), np.array([STEP_MOMENTUM] * relaxed_sweeps + [0.0])
+    return np.array([*pushes, ROUND]), np.array([STEP_MOMENTUM] * relaxed_sweeps + [0.0]), relaxed_sweeps // 2
 
 
 def _zero_forcing_matrix(rows: np.ndarray, ridge: float) -> np.ndarray:

@@ -6,12 +6,15 @@ Each slot has symbols s of norm 1. With y = rows^T x and |x_n| = 1, the error to
 
 For a given x the best t is (||y||^2 + noise) / Re(s^H y). For a given t, and with the other antennas held, the
 best x_n is the allowed point nearest to x_n + rows[n]^H r / ||rows[n]||^2, where r = t s - y is the residual.
-A sweep updates t and then every antenna in turn. Two changes to the early sweeps lead to better local minima:
+A sweep updates t and then every antenna in turn. Three changes to the early sweeps lead to better local minima:
 
 - Momentum. The sweep aims beyond t s by a share of the residual that the last sweep left, as the method of
   multipliers does. Without it the gain creeps, since each sweep stops as soon as y has reached t s.
 - Relaxation, for phase steps. x_n may lie anywhere in the polygon whose corners are the steps, and is pushed outwards
   a little harder each sweep. So the antennas that are sure of their step take it first, and the rest make up for them.
+- Whitening, for an ill-conditioned channel. The sweeps would serve its strong directions and hardly move along the
+  weak ones. So they run first with the strong directions turned down in both channel and symbols. That keeps every
+  solution of y = t s, and a few sweeps on the true channel finish the job.
 
 No lane reads another, so a slot's answer does not depend on the slots beside it.
 """
@@ -57,6 +60,8 @@ class Link(NamedTuple):
         zero_forcing: (antennas, users, 2) the matrix that maps s to the signals of regularised zero-forcing.
         inverse_energies: (antennas,) 1 / ||rows[n]||^2.
         noise: the noise power of all users together.
+        whitening: (users, users) in double precision, the matrix that maps the true y to that of these rows, and
+            so must map s too. It is empty for the true channel.
         phase_bits: 0 for free phases.
         half_steps: (phase_bits + 1, 2) entry b is exp(i pi / 2^b), which turns by half a step of b bits.
         steps: (2^phase_bits,) the allowed points, in double precision.
@@ -66,6 +71,7 @@ class Link(NamedTuple):
     zero_forcing: np.ndarray
     inverse_energies: np.ndarray
     noise: float
+    whitening: np.ndarray
     phase_bits: int
     half_steps: np.ndarray
     steps: np.ndarray
@@ -77,11 +83,13 @@ class Attempt(NamedTuple):
     Attributes:
         twists: (antennas, 2) a complex factor for each signal of zero-forcing, which makes the start.
         pushes, momenta: (sweeps,) the settings of each early sweep.
+        resume_at: the sweep from which they are run again on the true channel, after the whitened one.
     """
 
     twists: np.ndarray
     pushes: np.ndarray
     momenta: np.ndarray
+    resume_at: int
 
 
 class Batch(NamedTuple):
@@ -133,26 +141,39 @@ def new_batch(antennas: int, users: int) -> Batch:
 
 @kernel
 def descend(
-    link: Link, attempt: Attempt, symbols: np.ndarray, modulus: float, batch: Batch, best: Best, stop: np.ndarray
+    link: Link, whitened: Link, attempt: Attempt, symbols: np.ndarray, batch: Batch, best: Best, stop: np.ndarray
 ) -> None:
-    """Make one attempt for each of the (slots, users) symbols, and record it in `best` where it is better."""
+    """Make one attempt for each of the (slots, users) symbols, and record it in `best` where it is better.
+
+    A channel that needs no whitening is passed as both `link` and `whitened`.
+    """
     for first in range(0, len(symbols), BATCH):
         slots = min(BATCH, len(symbols) - first)
-        _take_symbols(symbols, first, slots, batch)
-        _start(link, attempt.twists, batch)
-        early = len(attempt.pushes)
-        for sweep in range(early + MOST_FINAL_SWEEPS):
-            if stopped(stop):
-                return
-            _choose_gain(link, batch)
-            if sweep > early and not _still_moving(batch):
-                break
-            _take_aim(attempt.momenta[sweep] if sweep < early else 0.0, batch)
-            _sweep(link, attempt.pushes[sweep] if sweep < early else ROUND, batch)
+        _take_symbols(whitened, symbols, first, slots, batch)
+        _start(whitened, attempt.twists, batch)
+        _converge(whitened, attempt, 0, batch, stop)
+        if len(whitened.whitening):
+            _take_symbols(link, symbols, first, slots, batch)
+            _converge(link, attempt, attempt.resume_at, batch, stop)
+        if stopped(stop):
+            return
         # Rounding errors have built up in the residual, so the attempt is judged by a fresh y.
         _receive(link, batch)
         _choose_gain(link, batch)
-        _keep_the_better(link, batch, first, slots, modulus, best)
+        _keep_the_better(link, batch, first, slots, best)
+
+
+@kernel
+def _converge(link: Link, attempt: Attempt, first_sweep: int, batch: Batch, stop: np.ndarray) -> None:
+    """Run the early sweeps from `first_sweep` on, and then plain ones until they no longer pay."""
+    _receive(link, batch)
+    early = len(attempt.pushes)
+    for sweep in range(first_sweep, early + MOST_FINAL_SWEEPS):
+        _choose_gain(link, batch)
+        if stopped(stop) or (sweep > early and not _still_moving(batch)):
+            return
+        _take_aim(attempt.momenta[sweep] if sweep < early else 0.0, batch)
+        _sweep(link, attempt.pushes[sweep] if sweep < early else ROUND, batch)
 
 
 @inlined
@@ -178,13 +199,24 @@ def _is_moving(batch: Batch, lane: int) -> bool:
 
 
 @kernel
-def _take_symbols(symbols: np.ndarray, first: int, slots: int, batch: Batch) -> None:
+def _take_symbols(link: Link, symbols: np.ndarray, first: int, slots: int, batch: Batch) -> None:
+    """Put `slots` slots into the batch, whitened if the link is. The places after them stay idle."""
     for place in range(BATCH):
         batch.moving[place] = place < slots
         for k in range(symbols.shape[1]):
-            symbol = symbols[first + place, k] if place < slots else 0j
+            symbol = _symbol(link, symbols, first + place, k) if place < slots else 0j
             batch.symbols[k, RE, place] = symbol.real
             batch.symbols[k, IM, place] = symbol.imag
+
+
+@inlined
+def _symbol(link: Link, symbols: np.ndarray, slot: int, k: int) -> complex:
+    if not len(link.whitening):
+        return symbols[slot, k]
+    total = 0j
+    for user in range(len(link.whitening)):
+        total += link.whitening[k, user] * symbols[slot, user]
+    return total
 
 
 @kernel
@@ -200,7 +232,6 @@ def _start(link: Link, twists: np.ndarray, batch: Batch) -> None:
             re, im = product(re, im, repeat(twists, (n, RE)), repeat(twists, (n, IM)))
             re, im = _allowed_point(link, re, im, 1.0 if link.phase_bits else ROUND)
             _store(batch.x, n, lane, re, im)
-    _receive(link, batch)
 
 
 @kernel
@@ -370,8 +401,9 @@ def _nearest_side(link: Link, re: Lanes, im: Lanes) -> tuple[Lanes, Lanes, Lanes
 
 
 @kernel
-def _keep_the_better(link: Link, batch: Batch, first: int, slots: int, modulus: float, best: Best) -> None:
+def _keep_the_better(link: Link, batch: Batch, first: int, slots: int, best: Best) -> None:
     """Copy out the slots that have improved, with each x_n exact in double precision."""
+    modulus = 1 / math.sqrt(len(batch.x))
     if link.phase_bits and best.x.shape[1]:
         _number_the_steps(link, batch)
     for place in range(slots):

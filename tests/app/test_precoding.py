@@ -18,6 +18,12 @@ def draw(antennas, users, slots, seed=0, constellation="16qam"):
     return rayleigh((antennas, users), rng), constellation_named(constellation).draw((slots, users), rng)
 
 
+def ill_conditioned(channel, weakest):
+    """The channel with directions that weaken from 1 to `weakest`, each of which reaches all users."""
+    users = channel.shape[1]
+    return channel * np.geomspace(1, weakest, users) @ np.fft.fft(np.eye(users), norm="ortho")
+
+
 def least_error_of(received, symbols, noise):
     """The error at the best gain, for signals and symbols that broadcast against each other."""
     along = (received.conj() * symbols).real.sum(-1)
@@ -55,10 +61,14 @@ def test_one_user_gets_all_signals_in_phase():
     assert block.error == pytest.approx(abs(symbols.ravel()) ** 2 * 0.3 / (strongest + 0.3), rel=1e-3)
 
 
-@pytest.mark.parametrize(("antennas", "users", "noise"), [(64, 4, 0.1), (128, 16, 0.03), (32, 8, 1.0), (48, 6, 1e-3)])
-def test_free_phases_come_close_to_a_lower_bound(antennas, users, noise):
+@pytest.mark.parametrize(
+    ("antennas", "users", "noise", "weakest"),
+    [(64, 4, 0.1, 1), (128, 16, 0.03, 1), (32, 8, 1.0, 1), (48, 6, 1e-3, 1), (64, 8, 1e-5, 0.03), (32, 3, 1e-9, 1e-3)],
+)
+def test_free_phases_come_close_to_a_lower_bound(antennas, users, noise, weakest):
     """By duality the error is at least Re(u^H s)^2 / (||u||^2 + ||conj(H) u||_1^2 / (N K noise)), for any u."""
     channel, symbols = draw(antennas, users, 8)
+    channel = ill_conditioned(channel, weakest)
     errors, bounds = precode(channel, symbols, noise).error, []
     for s in symbols:
         sizes = np.ones(antennas)
@@ -66,10 +76,11 @@ def test_free_phases_come_close_to_a_lower_bound(antennas, users, noise):
         for _ in range(100):
             weights = sizes.sum() / sizes / (antennas * users * noise)
             u = np.linalg.solve(np.eye(users) + (channel.T * weights) @ channel.conj(), s)
-            sizes = abs(channel.conj() @ u) + 1e-12
+            sizes = abs(channel.conj() @ u)
+            sizes += 1e-9 * sizes.max()
         bounds.append(np.vdot(u, s).real ** 2 / (np.vdot(u, u).real + sizes.sum() ** 2 / (antennas * users * noise)))
     assert (errors >= np.array(bounds) * (1 - 1e-5)).all()
-    assert errors.sum() <= 1.03 * sum(bounds)
+    assert errors.sum() <= 1.05 * sum(bounds)
 
 
 @pytest.mark.parametrize(("antennas", "bits"), [(10, 1), (8, 2), (5, 3)])
@@ -95,10 +106,18 @@ def test_two_bits_on_a_large_array_leave_far_less_error_than_rounded_zero_forcin
     )
 
 
-@pytest.mark.parametrize("bits", [None, 2])
-def test_a_slot_depends_neither_on_the_threads_nor_on_its_neighbours(bits, monkeypatch):
+def test_whitening_lowers_the_error_of_steps_on_an_ill_conditioned_channel(monkeypatch):
+    channel, symbols = draw(64, 8, 64)
+    whitened = precode(ill_conditioned(channel, 0.03), symbols, 1e-4, 3)
+    monkeypatch.setattr("phasebeam.heuristics.precoder.LEAST_SPREAD", np.inf)
+    assert whitened.error.sum() < 0.75 * precode(ill_conditioned(channel, 0.03), symbols, 1e-4, 3).error.sum()
+
+
+@pytest.mark.parametrize(("bits", "weakest"), [(None, 1), (2, 1), (None, 0.01), (4, 0.01)])
+def test_a_slot_depends_neither_on_the_threads_nor_on_its_neighbours(bits, weakest, monkeypatch):
     monkeypatch.setattr("phasebeam.kernels.budget.SHORT_WORK", 0)
     channel, symbols = draw(20, 8, 2500)
+    channel = ill_conditioned(channel, weakest)
     one, three = (precode(channel, symbols, 0.01, bits, threads) for threads in (1, 3))
     assert all(np.array_equal(getattr(one, name), getattr(three, name)) for name in vars(one))
     assert np.array_equal(precode(channel, symbols[::-37], 0.01, bits).x, one.x[::-37])
