@@ -17,8 +17,8 @@ FIRST_SIZE = 2.5
 FIRST_TWIST = 0.02
 # For a small array with steps, many short attempts from scattered starts do better than a few long ones.
 LATER_SWEEPS, LATER_SIZES, LATER_TWIST = 4, (0.7, 2.5), 1.0
-# The default number of attempts is this work over that of one sweep, but at most so many.
-WORK_FOR_ATTEMPTS, MOST_DEFAULT_ATTEMPTS = 1280, 8
+# The default number of attempts is this over the size of the channel, so they add about the same time at any size.
+WORK_FOR_ATTEMPTS = 512
 # A direction of the channel is worth serving if it stands out from the noise, and from the rounding of the phases,
 # by these factors. They were tuned on ray-traced channels, close beams, and near and far users.
 NOISE_MARGIN, ROUNDING_MARGIN = 16, 12
@@ -43,15 +43,15 @@ class Precoder:
         total_noise = min(max(math.sqrt(users * noise) / self._scale, 1e-10), LARGEST_T) ** 2
         self._link = _link_of(rows, total_noise, bits)
         self._whitened = _whitened_link(rows, total_noise, bits) or self._link
-        # Finding an antenna's nearest phase costs about as much as 8 more users would.
-        self._sweep_work = antennas * (users + 8)
-        self._attempts = _plan_attempts(antennas, bits, attempts or _default_attempts(self._sweep_work, bits))
+        self._attempts = _plan_attempts(antennas, bits, attempts or _default_attempts(antennas, users, bits))
 
     @property
     def operations_per_slot(self) -> float:
-        """An upper estimate, for `Budget.run`."""
+        """An upper estimate, for `Budget.run`. An attempt may run on both the whitened and the true channel."""
         sweeps = sum(2 * (len(attempt.pushes) + MOST_FINAL_SWEEPS) for attempt in self._attempts)
-        return sweeps * self._sweep_work / WIDTH
+        antennas, users = self._shape
+        # Finding an antenna's nearest phase costs about as much as 8 more users would.
+        return sweeps * antennas * (users + 8) / WIDTH
 
     def received(self, symbols: np.ndarray, stop: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """Precode (slots, users) symbols, and return H^T x for each slot. The signals go to `x`, if that is given."""
@@ -110,11 +110,11 @@ def _whitening(rows: np.ndarray, noise: float, phase_bits: int) -> np.ndarray | 
     return np.sqrt(level / np.maximum(strengths, level))[:, None] * directions.conj().T
 
 
-def _default_attempts(sweep_work: int, phase_bits: int) -> int:
-    """Few antennas with steps have poor local minima, and further attempts cost them little."""
+def _default_attempts(antennas: int, users: int, phase_bits: int) -> int:
+    """Small arrays with steps have poor local minima, and attempts cost them little. The smallest have few minima."""
     if not phase_bits:
         return 1
-    return min(max(WORK_FOR_ATTEMPTS // sweep_work, 1), MOST_DEFAULT_ATTEMPTS)
+    return min(max(WORK_FOR_ATTEMPTS // (antennas * users), 1), antennas)
 
 
 def _plan_attempts(antennas: int, phase_bits: int, count: int) -> list[Attempt]:
