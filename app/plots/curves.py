@@ -1,13 +1,16 @@
-"""Curves over several results."""
+"""Curves over several results, and of error rates."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from phasebeam.plots.figures import BLUE, GREY, ORANGE, NotebookFigure
+from phasebeam.link import required_snr
+from phasebeam.plots.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, NotebookFigure
 from phasebeam.solvers.result import Result, Status
 
 
@@ -64,4 +67,26 @@ def plot_error_curve(results: Sequence[Result]) -> Figure:
     ax.set(xlabel="antennas allowed", ylabel="least error, as a multiple of the limits", ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False)
+    return figure
+
+
+def plot_error_rates(
+    snr_db: ArrayLike, curves: Mapping[str, ArrayLike], rate: float = 1e-3, title: str | None = None
+) -> Figure:
+    """Bit error rate against SNR, for curves of `error_rates` by name. The legend has the SNR each needs for `rate`."""
+    figure = NotebookFigure(figsize=(6.4, 4.8), layout="constrained")
+    ax: Any = figure.subplots()
+    styles = zip(itertools.cycle([BLUE, ORANGE, GREEN, PURPLE]), itertools.cycle("os^Dv"))
+    for (name, rates), (colour, marker) in zip(curves.items(), styles, strict=False):
+        needed = required_snr(snr_db, rates, rate)
+        label = name if needed is None else f"{name}: {needed:.1f} dB"
+        rising = np.argsort(snr_db, axis=None)
+        # A rate of 0 has no logarithm, and leaves the picture at the bottom like any other that is very low.
+        positive = np.maximum(np.ravel(rates)[rising], np.finfo(float).tiny)
+        ax.plot(np.ravel(snr_db)[rising], positive, color=colour, marker=marker, markersize=4, label=label)
+    ax.axhline(rate, color="black", linestyle="dashed", linewidth=0.8)
+    ax.set(ylim=(min(1e-6, rate / 100), 1), yscale="log", ylabel="bit error rate", title=title)
+    ax.set_xlabel("SNR: total transmitted power over noise power (dB)")
+    ax.grid(color=GREY, linewidth=0.4)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, title=f"with the SNR for a rate of {rate:g}")
     return figure

@@ -8,6 +8,7 @@ from phasebeam.files.atomic import PathLike, check_writable, replacing
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#b0b0b0"
+GREEN, PURPLE = "#009e73", "#cc79a7"
 
 
 class NotebookFigure(Figure):
