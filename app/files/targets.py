@@ -16,6 +16,8 @@ from phasebeam.model.instances import SYMBOL_MAGNITUDE, whole_number
 from phasebeam.model.problem import MAX_USERS, finite_array
 
 TARGET_NAMES = ("s", "target")
+# The target of a reader who wants only the channel. The file's own is still taken, as it can show the orientation.
+NO_TARGET_NEEDED = object()
 
 
 class Target(NamedTuple):
@@ -39,6 +41,11 @@ class Target(NamedTuple):
 
 def find_target(target: Any, arrays: dict[str, Stored], path: object) -> Target:
     """Read `target`: None for the file's own, a constellation, a variable, a file, symbols as text, or numbers."""
+    if target is NO_TARGET_NEEDED:
+        try:
+            return find_target(None, arrays, path)
+        except InputError:
+            return Target(np.ones(()))
     if target is None:
         name = next((name for name in TARGET_NAMES if name in arrays), None)
         if name is None:
