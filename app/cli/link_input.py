@@ -46,19 +46,7 @@ class Transmitter(NamedTuple):
 
 
 def read_transmitter(args: argparse.Namespace) -> Transmitter:
-    # With a flag that chooses a part of the file, or another selection, a saved result is just a channel file.
-    as_channel_file = args.selection is not None or any(getattr(args, name) is not None for name in FILE_FLAGS)
-    is_result = _record_in(args.problem) is not None
-    problem: AnyProblem
-    selection: np.ndarray | None
-    if is_result and not as_channel_file:
-        result = load_result(args.problem)
-        problem, selection = result.problem, _switched_on(result.x, args.problem)
-    else:
-        problem = _channel_problem(args)
-        selection = None if args.selection is None else _selection(args.selection, problem)
-        if is_result and selection is None:
-            _note(f"Only the channel of {args.problem} is used. For its selection too, add --selection {args.problem}.")
+    problem, selection = _problem_and_selection(args)
     if problem.switches.any():
         _note("The fixed phases are set aside, since a link needs a phase shifter at every antenna.")
     # The problems of all symbol vectors hold one channel many times.
@@ -71,6 +59,22 @@ def read_transmitter(args: argparse.Namespace) -> Transmitter:
         channels = [channel / strength for channel in channels]
     bits = problem.phase_bits if args.phase_bits is None else checked_phase_bits(args.phase_bits)
     return Transmitter(channels, selection, problem.antenna_labels, bits)
+
+
+def _problem_and_selection(args: argparse.Namespace) -> tuple[AnyProblem, np.ndarray | None]:
+    is_result = _record_in(args.problem) is not None
+    # With a flag that chooses a part of the file, a saved result is read like any other channel file.
+    if is_result and all(getattr(args, name) is None for name in FILE_FLAGS):
+        result = load_result(args.problem)
+        if args.selection is None:
+            return result.problem, _switched_on(result.x, args.problem)
+        return result.problem, _selection(args.selection, problems_of(result.problem)[0])
+    problem = _channel_problem(args)
+    if args.selection is not None:
+        return problem, _selection(args.selection, problem)
+    if is_result:
+        _note(f"Only the channel of {args.problem} is used. For its selection too, add --selection {args.problem}.")
+    return problem, None
 
 
 def _record_in(path: str) -> dict[str, Any] | None:

@@ -45,7 +45,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("link", help="bit error rate against SNR, for a channel or a saved selection")
     parser.set_defaults(run=link)
     parser.add_argument("problem", help="a channel file, or a saved result with its channel and selection")
-    text = "for a channel file, the antennas that are on: a saved result, or numbers such as 0:4,9"
+    text = "the antennas that are on: a saved result, or numbers such as 0:4,9"
     parser.add_argument("--selection", help=text)
     parser.add_argument("--constellation", default="qpsk", help="bpsk, qpsk (the default), 8psk, 16qam, 64qam, ...")
     text = "in dB: a list such as 0,5,10 or FIRST:LAST:STEP, ends included; chosen to suit the channel if left out"
