@@ -197,4 +197,7 @@ class Cancellation(threading.Event):
         self._task = worker.state.tasks[worker.get_current_task()]
 
     def is_set(self) -> bool:
-        return self._task.state == "cancelled"
+        # Work that was cut short must never look whole afterwards, whatever state Dask gives the task next.
+        if self._task.state == "cancelled":
+            self.set()
+        return super().is_set()

@@ -12,7 +12,7 @@ The table holds up to WIDTH coordinates in single precision. Dropping coordinate
 import math
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -36,9 +36,6 @@ SUMS_PER_CELL = 10.0
 EVEN_SPREAD = 3.5
 MOST_USERS = 32
 HASH_FACTORS = np.array([1, 506952113, 817504243, 275604541, 961748941, 694847539, 393342743, 179424691])
-
-# From a piece, a budget and what to call now and then: a context in which that piece is in the table.
-Holding = Callable[[int, Budget, Callable[[], None] | None], AbstractContextManager[None]]
 
 
 class Half(NamedTuple):
@@ -81,7 +78,7 @@ def meet_in_the_middle(
     """Whether some `size` antennas, 2 or more, have a solution. `on_progress` gets look-ups made and due."""
     order = meeting_order(scaled, size)
     meeting = _Meeting(scaled._replace(channel=scaled.channel[order]), size, max_bytes)
-    answer = meeting.search(range(meeting.plan.look_ups), budget, meeting.filled, threads, on_progress)
+    answer = meeting.search(range(meeting.plan.look_ups), budget, threads, on_progress)
     return answer if answer.x is None else answer._replace(x=answer.x[np.argsort(order)])
 
 
@@ -98,36 +95,24 @@ class _Meeting:
 
     A table that is too large for the memory is filled piece by piece, and each sum is looked up in each piece. The
     look-ups are numbered in that order: piece * (sums that are sought) + sum.
+
+    If it `is_kept` for many searches, filling it is on the clock of none, since a shorter search would need it too.
     """
 
-    def __init__(self, scaled: Scaled, size: int, max_bytes: float) -> None:
-        self._scaled, self._size, self.plan = scaled, size, _Plan(scaled, size, max_bytes)
+    def __init__(self, scaled: Scaled, size: int, max_bytes: float, is_kept: bool = False) -> None:
+        self._scaled, self._size, self._is_kept = scaled, size, is_kept
+        self.plan = _Plan(scaled, size, max_bytes)
         self._grid, self._origin = self.plan.grid()
         self._table = self.plan.new_table()
         self._phases = np.exp(2j * np.pi * np.arange(scaled.steps) / scaled.steps)
-        self.piece: int | None = None
-
-    def fill(self, piece: int, budget: Budget, poll: Callable[[], None] | None = None) -> None:
-        """Put a piece into the table. If the budget ends first, the table holds none."""
-        plan, self.piece = self.plan, None
-        stored = plan.half(plan.stored, self._grid, np.zeros(WIDTH), 1.0, piece * plan.rows)
-        budget.run(partial(_fill, self._grid, stored, self._table), 100.0 * plan.rows, on_poll=poll)
-        self.piece = None if budget.spent else piece
-
-    @contextmanager
-    def filled(self, piece: int, budget: Budget, poll: Callable[[], None] | None) -> Iterator[None]:
-        self.fill(piece, budget, poll)
-        yield
+        # The piece that is in the table, and how many searches are looking up in it.
+        self._piece: int | None = None
+        self._readers, self._turn = 0, threading.Condition()
 
     def search(
-        self,
-        look_ups: range,
-        budget: Budget,
-        holding: Holding,
-        threads: int = 1,
-        on_progress: Callable[[int, int], None] | None = None,
+        self, look_ups: range, budget: Budget, threads: int = 1, on_progress: Callable[[int, int], None] | None = None
     ) -> Answer:
-        """Make these look-ups. `holding` keeps a piece in the table for as long as they need it."""
+        """Make these look-ups. Several searches may run at once."""
         sums, shared = self.plan.sought.sums, apart(5, np.int64)
         shared[WINNING_TASK] = NO_TASK
         poll = (lambda: on_progress(int(shared[LOOK_UPS]), self.plan.look_ups)) if on_progress else None
@@ -135,12 +120,34 @@ class _Meeting:
         while start < look_ups.stop and x is None and not budget.spent:
             piece, first = divmod(start, sums)
             count = min(sums - first, look_ups.stop - start)
-            with holding(piece, budget, poll):
+            with self._holding(piece, budget, poll):
                 if not budget.spent:
                     x = self._look_up(first, count, shared, budget, threads, poll)
             start += count
         verdict = FEASIBLE if x is not None else UNDECIDED if budget.spent or shared[TOO_CLOSE] else INFEASIBLE
         return Answer(verdict, x, int(shared[LOOK_UPS]), {"halves_matched": int(shared[MATCHES])})
+
+    @contextmanager
+    def _holding(self, piece: int, budget: Budget, poll: Callable[[], None] | None) -> Iterator[None]:
+        """Have a piece in the table meanwhile, unless the budget is spent. Searches in another piece end first."""
+        with budget.paused() if self._is_kept else nullcontext(), self._turn:
+            self._turn.wait_for(lambda: self._piece == piece or not self._readers)
+            if self._piece != piece:
+                self._fill(piece, Budget(interrupt=budget.interrupt) if self._is_kept else budget, poll)
+            self._readers += 1
+        try:
+            yield
+        finally:
+            with self._turn:
+                self._readers -= 1
+                self._turn.notify_all()
+
+    def _fill(self, piece: int, budget: Budget, poll: Callable[[], None] | None) -> None:
+        """If the budget ends first, the table holds no piece."""
+        plan, self._piece = self.plan, None
+        stored = plan.half(plan.stored, self._grid, np.zeros(WIDTH), 1.0, piece * plan.rows)
+        budget.run(partial(_fill, self._grid, stored, self._table), 100.0 * plan.rows, on_poll=poll)
+        self._piece = None if budget.spent else piece
 
     def _look_up(
         self, first: int, count: int, shared: np.ndarray, budget: Budget, threads: int, poll: Callable[[], None] | None
@@ -170,44 +177,23 @@ class _Meeting:
 
 
 class KeptTable:
-    """One table for the subproblems of a long proof, which keeps its piece from one subproblem to the next.
-
-    Any number of threads may look up in it at once. One that needs another piece waits until they are done.
-    """
+    """Keeps the table from one subproblem of a long proof to the next, for all threads of a process."""
 
     def __init__(self, scaled: Scaled, max_bytes: float) -> None:
-        self._scaled, self._max_bytes = scaled, max_bytes
+        self._scaled, self._max_bytes, self._lock = scaled, max_bytes, threading.Lock()
         self._meeting: _Meeting | None = None
         self._made_for: tuple[int, bytes] | None = None
-        self._turn, self._readers = threading.Condition(), 0
 
     def search(self, part: Subproblem, budget: Budget) -> Answer:
         """Make the subproblem's look-ups. The point of a solution has an entry for each of its candidates."""
         assert part.look_ups is not None
-        with budget.paused(), self._turn:
+        with budget.paused(), self._lock:
             if self._meeting is None or self._made_for != (part.size, part.candidates.tobytes()):
                 scaled = self._scaled._replace(channel=self._scaled.channel[part.candidates])
-                self._meeting = _Meeting(scaled, part.size, self._max_bytes)
+                self._meeting = _Meeting(scaled, part.size, self._max_bytes, is_kept=True)
                 self._made_for = part.size, part.candidates.tobytes()
             meeting = self._meeting
-        return meeting.search(part.look_ups, budget, partial(self._holding, meeting))
-
-    @contextmanager
-    def _holding(
-        self, meeting: _Meeting, piece: int, budget: Budget, poll: Callable[[], None] | None
-    ) -> Iterator[None]:
-        # Filling serves many subproblems, and would take as long for a smaller one. So it is not on this one's clock.
-        with budget.paused(), self._turn:
-            self._turn.wait_for(lambda: meeting.piece == piece or not self._readers)
-            if meeting.piece != piece:
-                meeting.fill(piece, Budget(interrupt=budget.interrupt), poll)
-            self._readers += 1
-        try:
-            yield
-        finally:
-            with self._turn:
-                self._readers -= 1
-                self._turn.notify_all()
+        return meeting.search(part.look_ups, budget)
 
 
 def estimate_meeting(scaled: Scaled, size: int, max_bytes: float) -> float:

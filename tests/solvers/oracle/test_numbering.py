@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -66,7 +67,8 @@ def test_look_ups_in_any_cuts_find_a_lone_solution_wherever_it_is(size, bits, ta
         oracle = oracle_for(problem, table_bytes=table_bytes)
         total = count_look_ups(rescale(problem), size, table_bytes)
         numbering = LookUpNumbering(size, rng.permutation(8), total)
-        spans = rng.permutation(np.array([*random_cuts(numbering, rng, total // 4 + 2), None], object)[:-1])
+        spans = list(random_cuts(numbering, rng, total // 4 + 2))
+        rng.shuffle(spans)
         # Out of order and on two threads, the subproblems keep asking for other pieces of their one table.
         with ThreadPoolExecutor(2) as pool:
             parts = map(numbering.subproblem, spans)
@@ -75,6 +77,24 @@ def test_look_ups_in_any_cuts_find_a_lone_solution_wherever_it_is(size, bits, ta
         assert 0 < len(found) < len(answers)
         for point in found:
             assert_solution(problem, point)
+
+
+def test_a_table_whose_filling_was_interrupted_is_filled_again():
+    channel = gaussian(np.random.default_rng(0), 8, 3)
+    problem = pb.Problem(channel, channel[4:].sum(axis=0), 1e-3, phase_bits=1)
+    oracle = oracle_for(problem)
+    numbering = LookUpNumbering(4, np.arange(8), count_look_ups(rescale(problem), 4, 1e9))
+    part = numbering.subproblem(range(numbering.total))
+
+    class SetOnSecondLook(threading.Event):
+        looks = 0
+
+        def is_set(self):
+            self.looks += 1
+            return self.looks > 1
+
+    assert oracle.search(part, Budget(interrupt=SetOnSecondLook()), 1).undecided
+    assert_solution(problem, oracle.search(part, Budget(), 1).x)
 
 
 @pytest.mark.parametrize("settings", [{"gain": 0.1}, {"phase_bits": 2}, {}])
