@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phasebeam.files.problems import load, save_problem
     from phasebeam.files.results import load_result, result_to_dict, save_result
     from phasebeam.level import best_level
+    from phasebeam.link import error_rates, required_snr
     from phasebeam.model.antenna.arrays import line_array, planar_array, thinning_problem
     from phasebeam.model.antenna.masks import Mask, mask_problem
     from phasebeam.model.antenna.patterns import Pattern, measure_pattern
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     from phasebeam.model.problem import Problem
     from phasebeam.model.scaling import Scaled, rescale
     from phasebeam.model.symbols import symbol_problems
-    from phasebeam.plots import plot_design, plot_error_curve, plot_result, plot_tradeoff
+    from phasebeam.plots import plot_design, plot_error_curve, plot_error_rates, plot_result, plot_tradeoff
+    from phasebeam.precoding import Precoded, precode
     from phasebeam.solvers.backend import Backend
     from phasebeam.solvers.mip.custom.cuts import Node
     from phasebeam.solvers.options import Options
@@ -49,6 +51,7 @@ _EXPORTS = {
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
     "level": "best_level",
+    "link": "error_rates required_snr",
     "model.antenna.arrays": "line_array planar_array thinning_problem",
     "model.formulations.build": "build_model build_shared_model",
     "model.check": "violation",
@@ -60,7 +63,8 @@ _EXPORTS = {
     "model.scaling": "Scaled rescale",
     "model.symbols": "symbol_problems",
     "solvers.shared_result": "SharedResult",
-    "plots": "plot_design plot_error_curve plot_result plot_tradeoff",
+    "plots": "plot_design plot_error_curve plot_error_rates plot_result plot_tradeoff",
+    "precoding": "Precoded precode",
     "solvers.mip.custom.cuts": "Node",
     "solvers.options": "Options",
     "solvers.partial": "Partial",

@@ -65,7 +65,8 @@ def load(
         orientation: "antennas-users" or "users-antennas": what the rows and the columns are.
         conjugate: set it if your own convention is y = H^H x.
         antennas, users: subsets, such as "0:16" or [0, 2]. The problem keeps their numbers for all that it shows.
-        target: a variable, a file, symbols, one symbol for all users, or "qpsk" drawn from `target_seed`.
+        target: a variable, a file, symbols, one symbol for all users, or a constellation such as "qpsk" or "16qam"
+            to draw them from with `target_seed`.
         max_error, delta, evm: the limit, as a norm, its square, or "10%" or "-20dB" of ||s||.
         normalise: set the modulus c at which the target's RMS is 1.414 times that of c H, as in the paper.
         user_min, user_max, fixed_phases: as for `Problem`; also a variable, or a list as text.
