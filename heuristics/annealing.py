@@ -36,6 +36,8 @@ LEAST_SQUARE, LARGEST_SQUARE = 0.01, 50.0
 # A squared ratio up to this meets a lower limit. Steps can land right on one, as when its level is their count, so
 # they get the drift of single precision on top. Free phases would use up any such allowance.
 MET_WITH_STEPS, MET_WITH_FREE_PHASES = 1.0001, 1.000001
+# The channel is copied in blocks of about this many entries, which stay in the cache.
+BLOCK_ENTRIES = 2**14
 HIGH, LOW, BALL = range(3)
 # How far a point misses the lower limits, or 0, and then its largest squared upper ratio.
 Score = tuple[float, float]
@@ -88,10 +90,13 @@ class Annealer:
         for (users, units), start in zip(runs, (0, *ends[:BALL]), strict=True):
             if not len(users):
                 continue
-            # Row by row, since copies of a large channel cost more than a short annealing run.
-            for plane, row in zip(planes, (*limits.channel, limits.target), strict=True):
-                scaled = row[users] / units
-                plane[:, start : start + len(users)] = np.clip([scaled.real, scaled.imag], -1e15, 1e15)
+            # In blocks, since copies of a large channel cost more than a short annealing run.
+            blocks, first = np.array_split(limits.channel, limits.channel.size // BLOCK_ENTRIES + 1), 0
+            for rows in (*blocks, limits.target[None]):
+                scaled = rows[:, users] / units
+                parts = np.clip(np.stack([scaled.real, scaled.imag], axis=1), -1e15, 1e15)
+                planes[first : first + len(rows), :, start : start + len(users)] = parts
+                first += len(rows)
         floor = np.where(np.arange(ends[BALL]) < ends[HIGH] + len(low), 1e-8, 1e6).astype(np.float32)
         aims = np.exp(-1j * np.angle(limits.channel[:, low[:1]])).ravel()
         met = MET_WITH_STEPS if limits.steps.all() else MET_WITH_FREE_PHASES
