@@ -23,6 +23,8 @@ RUNS_PER_ROUND, MOVES_PER_ROUND = 16, 100_000
 REDRAWN_SHARE = 0.25
 # Annealing needs a level to aim for. It gets one that lies above the best by a random share within this range.
 LEAST_AIM, LARGEST_AIM = 0.002, 0.3
+# Under upper limits, annealing starts this often from the best point, from Gerchberg-Saxton's, and from nothing.
+START_ODDS = (0.4, 0.4, 0.2)
 # With more antennas on, Gauss-Newton is slow, and Gerchberg-Saxton leaves it next to nothing to gain.
 MOST_POLISHED = 64
 
@@ -51,9 +53,10 @@ class SearchForLevel:
                 if budget.spent:
                     return
                 phases = self._starting_phases(is_near_best=run % 2 == 1)
-                yield from self._if_better(gerchberg_saxton(self._limits, self._at_most, phases, budget), budget)
+                x = gerchberg_saxton(self._limits, self._at_most, phases, budget)
+                yield from self._if_better(x, budget)
             if not budget.spent:
-                yield from self._if_better(self._annealed(budget), budget)
+                yield from self._if_better(self._annealed(x, budget), budget)
 
     def _starting_phases(self, is_near_best: bool) -> np.ndarray:
         users = len(self._limits.target)
@@ -63,16 +66,22 @@ class SearchForLevel:
         present = self._problem.residual(self._best * self._problem.modulus)[self._problem.user_bounds[0] > 0]
         return np.where(self._rng.random(users) < REDRAWN_SHARE, drawn, np.exp(1j * np.angle(present)))
 
-    def _annealed(self, budget: Budget) -> np.ndarray:
-        """One run from the best point. Under upper limits fewer antennas may do better, so some runs start anew."""
+    def _annealed(self, unlimited: np.ndarray, budget: Budget) -> np.ndarray:
+        """One annealing run. `unlimited` comes from Gerchberg-Saxton, and so may miss the upper limits."""
         rng, start = self._rng, self._best
-        if start is None or not start.any() or (has_upper_limits(self._problem) and rng.random() < 0.5):
-            start = None
-        count = int(rng.integers(self._at_most)) + 1 if start is None else int(np.count_nonzero(start))
         share = LEAST_AIM * (LARGEST_AIM / LEAST_AIM) ** rng.random()
-        aim = min(self._level * (1 + share), self._ceiling) if self._level > 0 else share * self._ceiling
-        annealer = Annealer(receiver_limits(at_level(self._problem, aim)), int(rng.integers(2**31)))
-        return annealer.run(count, MOVES_PER_ROUND, budget, goal=1.0, start=start)
+        aim = self._level * (1 + share) if self._level > 0 else share * self._ceiling
+        if has_upper_limits(self._problem):
+            # Meeting them often costs a good point little. Where it costs much, fewer antennas may do better.
+            start = (start, unlimited, None)[rng.choice(3, p=START_ODDS)]
+            if start is unlimited:
+                aim = max(aim, level_of(self._problem, unlimited * self._problem.modulus) * rng.uniform(0.5, 1))
+        if start is None or not start.any():
+            start, count = None, int(rng.integers(self._at_most)) + 1
+        else:
+            count = int(np.count_nonzero(start))
+        limits = receiver_limits(at_level(self._problem, min(aim, self._ceiling)))
+        return Annealer(limits, int(rng.integers(2**31))).run(count, MOVES_PER_ROUND, budget, goal=1.0, start=start)
 
     def _if_better(self, x: np.ndarray, budget: Budget) -> Iterator[np.ndarray]:
         x = with_best_level(self._problem, x, self._level, budget)

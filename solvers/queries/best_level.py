@@ -13,7 +13,7 @@ from phasebeam.heuristics.raise_level import SearchForLevel, with_best_level
 from phasebeam.kernels.budget import Budget
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
-from phasebeam.model.factor import FACTOR_GAP
+from phasebeam.model.factor import FACTOR_GAP, has_upper_limits
 from phasebeam.model.level import has_lower_limits, level_at_upper_limits, lower_limits
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import ROUNDING
@@ -83,7 +83,9 @@ class BestLevel(GapQuery):
         if selections > effort.FEW_SELECTIONS or phases > effort.FEW_PHASES:
             self._improve(heuristic, clock.part(effort.BEFORE_PROOF_SHARE), DEFAULT_ITERATIONS)
             if 1 < served <= effort.FEW_USERS and self._proves:
-                self._sweep(clock.part(effort.SWEEP_SHARE, effort.SWEEP_SECONDS))
+                # The sweep is blind to upper limits, so under them it is only one more bound.
+                share = effort.CONVEX_BOUND_SHARE if has_upper_limits(run.problem) else effort.SWEEP_SHARE
+                self._sweep(clock.part(share, effort.SWEEP_SECONDS))
         bits = phases * min(run.problem.phase_bits or math.inf, effort.BITS_OF_A_FREE_PHASE)
         is_hopeless = selections > effort.HOPELESS_SELECTIONS or bits > effort.HOPELESS_BITS
         return heuristic, 0.0 if is_hopeless else effort.PROOF_SHARE

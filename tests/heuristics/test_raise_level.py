@@ -45,6 +45,16 @@ def test_the_search_yields_ever_better_points_within_the_upper_limits(hardware):
     assert (reached[0] >= 0, reached[-1] > 0.15 * in_line) == (True, True)
 
 
+def test_two_nulls_cost_a_large_array_with_phase_steps_little():
+    channel = gaussian(np.random.default_rng(1), 256, 5)
+    problem = pb.Problem(channel, 0, user_min=[1, 1, 1, 0, 0], user_max=[np.inf] * 3 + [2, 2], phase_bits=2)
+    in_line = level_in_line(problem, 256)
+    limits = lower_limits(problem, in_line)
+    without_nulls = abs(gerchberg_saxton(limits, 256, np.ones(3), Budget()) @ channel)[:3].min()
+    *_, x = SearchForLevel(problem, limits, 256, seed=0).improve(Incumbent(lower_bound=-in_line), Budget(), 20_000)
+    assert levels(problem, x[None])[0] > 0.85 * without_nulls
+
+
 def test_turning_the_phases_reaches_the_sum_of_the_amplitudes():
     problem = pb.Problem([[1], [2j], [-3], [4]], 0, user_min=2)
     x = with_best_level(problem, np.array([1, 1, 1j, 0]), -np.inf, Budget())
