@@ -22,8 +22,8 @@ WORK_FOR_ATTEMPTS = 512
 # A direction of the channel is worth serving if it stands out from the noise, and from the rounding of the phases,
 # by these factors. They were tuned on ray-traced channels, close beams, and near and far users.
 NOISE_MARGIN, ROUNDING_MARGIN = 16, 12
-# Single precision cannot tell a direction from nothing if it has less than this share of the strongest one's power.
-NEGLIGIBLE_STRENGTH = 1e-10
+# In single precision, a signal or a direction with less than this share of the usual power drowns in rounding errors.
+NEGLIGIBLE_POWER = 1e-10
 # Whitening takes more sweeps, which pay only if the strongest direction has this many times the power of the weakest.
 LEAST_SPREAD = 8
 
@@ -39,8 +39,8 @@ class Precoder:
         self._shape = antennas, users = channel.shape
         self._scale = root_mean_square(channel) or 1.0
         rows, bits = channel / (self._scale * math.sqrt(antennas)), phase_bits or 0
-        # More noise than this changes no phase, and less is lost in rounding.
-        total_noise = min(max(math.sqrt(users * noise) / self._scale, 1e-10), LARGEST_T) ** 2
+        # More noise than LARGEST_T^2 changes no phase. With none, the gain could blow up rounding errors as a signal.
+        total_noise = max(min(math.sqrt(users * noise) / self._scale, LARGEST_T) ** 2, NEGLIGIBLE_POWER)
         self._link = _link_of(rows, total_noise, bits)
         self._whitened = _whitened_link(rows, total_noise, bits) or self._link
         self._attempts = _plan_attempts(antennas, bits, attempts or _default_attempts(antennas, users, bits))
@@ -63,6 +63,7 @@ class Precoder:
             if stop[0]:
                 break
             descend(self._link, self._whitened, attempt, unit_symbols, batch, best, stop)
+        best.y[energies(best.y) < NEGLIGIBLE_POWER] = 0
         return best.y * self._scale
 
 
@@ -102,7 +103,7 @@ def _whitening(rows: np.ndarray, noise: float, phase_bits: int) -> np.ndarray | 
     if antennas < 2 * users:
         return None
     strengths, directions = np.linalg.eigh(rows.T @ rows.conj())
-    weakest = strengths[strengths >= NEGLIGIBLE_STRENGTH * strengths[-1]][0]
+    weakest = strengths[strengths >= NEGLIGIBLE_POWER * strengths[-1]][0]
     rounding = ROUNDING_MARGIN * users / 4**phase_bits if phase_bits else 0.0
     level = max(weakest, (NOISE_MARGIN * noise + rounding) / antennas)
     if strengths[-1] < LEAST_SPREAD * level:

@@ -79,4 +79,5 @@ def _errors_round_the_circle(labels: np.ndarray, sent: np.ndarray, seen: np.ndar
         differ = anticlockwise != clockwise
         wedge = owens_t(distance[differ], np.tan(np.pi / 2 - angle[differ]))
         total += (wedge * (anticlockwise - clockwise)[differ]).sum()
-    return total
+    # Near 1e-308, Q and T do not underflow at quite the same distance.
+    return max(total, 0.0)

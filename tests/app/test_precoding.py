@@ -170,6 +170,13 @@ def test_a_real_channel_with_real_symbols_still_gets_complex_phases():
     assert precode(channel.real, symbols, 1e-4).error.mean() < 1e-3
 
 
+def test_signals_that_cancel_are_not_mistaken_for_a_faint_signal():
+    channel = np.ones((40, 5)) * [1, -1, 1, -1, 1]
+    symbols = np.round(rayleigh((50, 5), np.random.default_rng(0)))
+    block = precode(channel, symbols, 0, phase_bits=1)
+    assert block.error == pytest.approx((abs(symbols - block.gain[:, None] * (block.x @ channel)) ** 2).sum(axis=1))
+
+
 def test_nothing_to_send_or_no_channel_gives_a_gain_of_zero():
     channel, symbols = draw(6, 2, 3)
     for block in (precode(0 * channel, symbols, 0), precode(channel, 0 * symbols, 0), precode(0 * channel, symbols, 1)):
