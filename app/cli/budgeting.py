@@ -1,4 +1,4 @@
-"""The command for a fixed number of amplifiers: least-error."""
+"""The commands for a fixed number of amplifiers: least-error and best-level."""
 
 import argparse
 import json
@@ -12,6 +12,7 @@ from phasebeam.cli.progress import LiveBounds
 from phasebeam.cli.solving import solve_with
 from phasebeam.cli.summary import headline, table
 from phasebeam.files.atomic import write_text
+from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import MAX_ANTENNAS
 
 
@@ -26,6 +27,19 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     text = "save as .json, .npz, .mat or .csv, or a curve as .csv; repeatable"
     parser.add_argument("--out", action="append", default=[], help=text)
     parser.add_argument("--plot", help="save a curve as .png, .svg or .pdf")
+
+    parser = commands.add_parser(
+        "best-level",
+        help="the strongest weakest user with at most so many antennas on",
+        description="The largest multiple of user_min that all users reach, within the upper limits.\n"
+        "For a file that holds only a channel, pass --target 0 --user-min 1. A direct path d is a target of -d.",
+    )
+    parser.set_defaults(run=best_level)
+    arguments.add_problem_flags(parser)
+    arguments.add_solve_flags(parser)
+    parser.add_argument("--at-most", type=int, help="how many antennas may be on; all if left out")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--out", action="append", default=[], help="save as .json, .npz, .mat or .csv; repeatable")
 
 
 def _counts(text: str) -> list[int]:
@@ -43,7 +57,24 @@ def least_error(args: argparse.Namespace) -> int:
         return _curve(args)
     if args.plot:
         raise pb.InputError("--plot draws a curve, so give --at-most a range. `phasebeam plot` draws one result.")
-    return solve_with(args, partial(pb.least_error, antennas=args.at_most[0]))
+    return solve_with(args, partial(pb.least_error, antennas=args.at_most[0]), LiveBounds(_factor_so_far))
+
+
+def best_level(args: argparse.Namespace) -> int:
+    if args.at_most is not None:
+        whole_number("--at-most", args.at_most, 0)
+    return solve_with(args, partial(pb.best_level, antennas=args.at_most), LiveBounds(_level_so_far))
+
+
+def _factor_so_far(event: pb.Event) -> str:
+    best = "no point yet" if event.objective is None else f"factor {event.objective:.6g}"
+    return f"{best}, none below {event.lower_bound:.6g}"
+
+
+def _level_so_far(event: pb.Event) -> str:
+    """A solve minimises, so its events hold the negatives of the level and its bound."""
+    best = "no point yet" if event.objective is None else f"level {abs(event.objective):.6g}"
+    return f"{best}, none above {abs(event.lower_bound):.6g}"
 
 
 def _curve(args: argparse.Namespace) -> int:
@@ -53,7 +84,7 @@ def _curve(args: argparse.Namespace) -> int:
     for path in args.out:
         arguments.check_output(args, path, (".csv",))
     arguments.check_output(args, args.plot, PICTURE_SUFFIXES)
-    problem, live = arguments.problem_from(args), LiveBounds()
+    problem, live = arguments.problem_from(args), LiveBounds(_factor_so_far)
     with nullcontext() if options.verbose else live.shown():
         results = pb.error_curve(
             problem, args.at_most, options, progress=live, on_result=lambda r: live.say(headline(r))
