@@ -136,8 +136,9 @@ class Objective:
                 spans = [Fraction(high) - Fraction(low) for low, high in map(ends_of, variables)]
                 costs, self._splits = split(costs, spans, [var.is_integer() for var in variables])
         sizes = [size for size in (*costs, *self._nonlinear_sizes()) if size] or [Fraction(1)]
-        # Anything 1e-14 times smaller than the largest is rounding, such as cos(pi / 2).
-        self._smallest = min(size for size in sizes if self._on_integers or size > 1e-14 * max(sizes))
+        # A coefficient such as cos(pi / 2) is rounding. One of ordinary size is not, however large a penalty beside it.
+        rounding = 0 if self._on_integers else min(1e-14 * max(sizes), 1e-12)
+        self._smallest = min(size for size in sizes if size > rounding)
         self._whole = self._on_integers and max(sizes) <= 10 * LARGEST_COEFFICIENT * common_unit(sizes)
         self._unit = common_unit(sizes) if self._whole else max(self._smallest, max(sizes) / LARGEST_COEFFICIENT)
         self._largest = float(max(sizes) / self._unit)
