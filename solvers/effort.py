@@ -152,15 +152,13 @@ START_PATIENCE = 4
 MOVES_PER_FRESH_START = 20
 # Its selection grows by this factor between two tries for phases, so that a model without a solution costs few tries.
 GROWTH_BETWEEN_TRIES = 1.1
-# Its pool has from this to that share more antennas than first had phases. A larger pool has sparser solutions, but
+# Its shortlist has from this to that share more antennas than first had phases. A longer one has sparser solutions, but
 # dearer ones. The ordinary heuristic soon finds the best of so few antennas.
-EXTRA_ANTENNAS, POOL_ITERATIONS = (0.2, 0.8), 300
+EXTRA_ANTENNAS, SHORTLIST_ITERATIONS = (0.2, 0.8), 300
 # A neighbourhood may cost as much as screening this many selections.
 NEIGHBOURHOOD_COST = 1e5
 # Phases that exist are nearly always found within this many nodes, and a heuristic need not prove that there are none.
 HEURISTIC_NODES = 30
-# Finding the custom variables of one selection is a small MILP. If it takes longer, the solver is left to do it.
-COMPLETION_MILP_SECONDS = 0.5
 
 # --- The least error ---
 

@@ -1,6 +1,6 @@
 """The primal heuristic for a model with a linear objective. It knows the prices, and keeps to the constraints.
 
-It has two moves. A fresh start lines the antennas up greedily, and runs the ordinary heuristic on the first few.
+It has two moves. A fresh start lines the antennas up greedily, and runs the ordinary heuristic on a shortlist.
 A neighbourhood keeps most antennas of the best selection, and has the oracle search cheap ways to replace the others.
 """
 
@@ -60,10 +60,10 @@ class PricedSearch:
             return None
         if run.objective < self._objective:
             self._best, self._objective = run.x, run.objective
-        budget = run.budget.part(at_most=seconds)
+        budget, before = run.budget.part(at_most=seconds), self._objective
         self._improve(budget, patience=math.inf)
         self._seconds_in_turns += budget.elapsed
-        return self._best if self._objective < run.objective else None
+        return self._best if self._objective < before else None
 
     def _improve(self, budget: Budget, patience: float) -> None:
         """Go on until the budget is spent, or until so many moves in a row have brought nothing."""
@@ -81,7 +81,7 @@ class PricedSearch:
         """Take a solution of the problem as the best one, if it meets the custom constraints and is cheaper."""
         if self._prices.could_beat_one(self._objective, selection_of(x)):
             x = self._points.fitted(x)
-            cost = self._points.cost_of(x)
+            cost = self._points.likely_cost_of(x)
             if cost is not None and cost < self._objective:
                 self._best, self._objective = x, cost
 
@@ -95,14 +95,14 @@ class PricedSearch:
             if meets_constraints and len(selection) >= next_try:
                 next_try = effort.GROWTH_BETWEEN_TRIES * len(selection)
                 x = run.oracle.check(selection, budget, effort.HEURISTIC_NODES).x
-                if x is not None and self._points.cost_of(x := self._points.fitted(x)) is not None:
+                if x is not None and self._points.likely_cost_of(x := self._points.fitted(x)) is not None:
                     break
         else:
             return
         more = math.ceil(len(selection) * self._rng.uniform(*effort.EXTRA_ANTENNAS))
-        pool = [selection, *(larger for larger, _ in islice(growing, more))][-1]
-        heuristic = oracle_for(_with_only(pool, run.problem), budget).heuristic(run.options.seed + self._moves)
-        sparser = list(heuristic.improve(Incumbent(objective=len(selection)), budget, effort.POOL_ITERATIONS))
+        shortlist = [selection, *(larger for larger, _ in islice(growing, more))][-1]
+        heuristic = oracle_for(_with_only(shortlist, run.problem), budget).heuristic(run.options.seed + self._moves)
+        sparser = list(heuristic.improve(Incumbent(objective=len(selection)), budget, effort.SHORTLIST_ITERATIONS))
         for solution in [*reversed(sparser), x]:
             self._consider(solution)
 
@@ -114,16 +114,16 @@ class PricedSearch:
         """
         prices, strength = self._prices, self._strengths()
         selection, others = prices.must_be_on, prices.may_be_on
-        [price], [miss] = prices.assess(selection[None])
+        [cost], [miss] = prices.assess(selection[None])
         while not budget.spent:
             yield selection, miss == 0
-            new_prices, misses = prices.assess_additions(selection, others)
+            new_costs, misses = prices.assess_additions(selection, others)
             if not (misses <= miss).any():
                 return
-            added = new_prices - price if math.isfinite(price) else new_prices
+            added = new_costs - cost if math.isfinite(cost) else new_costs
             best = np.lexsort([added / strength[others], misses])[0]
             selection, others = np.append(selection, others[best]), np.delete(others, best)
-            price, miss = new_prices[best], misses[best]
+            cost, miss = new_costs[best], misses[best]
 
     def _strengths(self) -> np.ndarray:
         """Each antenna's coefficient in the dual cut, to a power that says how much that matters beside its price."""
@@ -153,8 +153,8 @@ class PricedSearch:
             self._consider(answer.x)
 
 
-def _with_only(pool: np.ndarray, problem: AnyProblem) -> AnyProblem:
-    """The problem in which only the antennas of the pool reach anybody. All antennas keep their places."""
-    in_pool = np.isin(np.arange(problem.antennas), pool)
-    restricted = [one.replace(channel=one.channel * in_pool[:, None]) for one in problems_of(problem)]
+def _with_only(shortlist: np.ndarray, problem: AnyProblem) -> AnyProblem:
+    """The problem in which only the antennas of the shortlist reach anybody. All antennas keep their places."""
+    is_listed = np.isin(np.arange(problem.antennas), shortlist)
+    restricted = [one.replace(channel=one.channel * is_listed[:, None]) for one in problems_of(problem)]
     return SharedProblem(restricted) if isinstance(problem, SharedProblem) else restricted[0]

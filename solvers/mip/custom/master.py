@@ -130,18 +130,19 @@ class CustomMaster(Master):
         return x
 
     def _offer_oracle_solutions(self) -> None:
-        """Offer those that could be better, and keep the most promising one for the solver."""
-        run = self.run
         for x in sorted(self.cache.pop_new_solutions(), key=count_of):
-            if not self._could_be_better(selection_of(x)):
-                continue
-            before = run.objective
-            self._offer(self._points.fitted(x))
-            if run.objective < before:
-                self._for_the_solver = run.x
-            elif self._for_the_solver is None and self.plan.on_b_alone:
-                # The solver may find better values for the custom variables, and on b alone that costs it little.
-                self._for_the_solver = x
+            if self._could_be_better(selection_of(x)):
+                self._offer_and_pass_on(self._points.fitted(x))
+
+    def _offer_and_pass_on(self, x: np.ndarray) -> None:
+        """Offer a solution of the problem, and keep the most promising one for the solver."""
+        before = self.run.objective
+        self._offer(x)
+        if self.run.objective < before:
+            self._for_the_solver = self.run.x
+        elif self._for_the_solver is None and self.plan.on_b_alone:
+            # The solver may find values for the custom variables, and on b alone that costs it little.
+            self._for_the_solver = x
 
     def _give_the_heuristic_a_turn(self) -> None:
         """This is a part of our own methods. It would blur an experiment with a start, or with the plain solver."""
@@ -153,8 +154,7 @@ class CustomMaster(Master):
         if x is not None:
             self.cache.remember(x)
             with run.in_stage("local-search"):
-                self._offer(x)
-            self._for_the_solver = run.x
+                self._offer_and_pass_on(x)
 
     def _exact_points(self, values: Any) -> Iterator[np.ndarray]:
         if self._extension.binds_phases:
@@ -242,7 +242,7 @@ class CustomMaster(Master):
             return False
         if not binaries or not all(is_binary(var) for var in binaries):
             return False
-        candidates = [self._points.best_values, *self._passed]
+        candidates = [values for values in (self._points.best_values, *self._passed) if values]
         no_better = [values for values in candidates if self._points.objective_at(values) >= self.run.objective]
         for values in no_better:
             self.model.add_no_good(binaries, values)

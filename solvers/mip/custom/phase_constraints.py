@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from phasebeam.model.shared import AnyProblem, antennas_on
-from phasebeam.solvers.mip.custom.constraints import Row
+from phasebeam.solvers.mip.custom.constraints import ROW_TOLERANCE, Row
 from phasebeam.solvers.mip.custom.propagation import inequalities
 from phasebeam.solvers.mip.model import MasterModel
 
@@ -29,7 +29,8 @@ class PhaseConstraints:
         linear = [row for row in rows if row.repn.is_linear() and all(var in column_of for var in row.variables)]
         self.are_all = len(linear) == len(rows)
         matrix, limits = inequalities(linear, column_of)
-        sizes = np.maximum(abs(matrix[:, : len(signals)]).sum(axis=1), 1e-300)
+        sizes = abs(matrix[:, : len(signals)]).sum(axis=1)
+        sizes[sizes == 0] = 1
         self._matrix, self._limits = sparse.diags_array(1 / sizes) @ matrix, limits / sizes
         self._low = np.array([-1 if var.lb is None else var.lb for var in signals], float)
         self._high = np.array([1 if var.ub is None else var.ub for var in signals], float)
@@ -39,6 +40,9 @@ class PhaseConstraints:
         signals = np.concatenate([x.real.ravel(), x.imag.ravel()])
         over = self._matrix @ np.concatenate([signals, antennas_on(x)]) - self._limits
         return np.maximum(np.concatenate([over, np.maximum(self._low - signals, signals - self._high)]), 0)
+
+    def are_met_by(self, x: np.ndarray) -> bool:
+        return bool(self.excesses(x).max() <= ROW_TOLERANCE)
 
     def fitted(self, problem: AnyProblem, x: np.ndarray) -> np.ndarray:
         """x with its phases turned to meet the constraints, at as little error as can be. The caller must check it.

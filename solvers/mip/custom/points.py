@@ -66,10 +66,13 @@ class CustomPoints:
 
     def values_at(self, x: np.ndarray) -> pyo.ComponentMap:
         """The values to give a solver with x. Those of custom variables are left to it, unless they fit."""
-        if self._run.x is not None and self.best_values and np.array_equal(x, self._run.x):
+        if self.best_values and self._is_incumbent(x):
             return self.complete(x, self.best_values)
         guess = self._guess(x)
         return self.complete(x, guess if guess and self.cost_of(x) is not None else None)
+
+    def _is_incumbent(self, x: np.ndarray) -> bool:
+        return self._run.x is not None and np.array_equal(x, self._run.x)
 
     def _guess(self, x: np.ndarray) -> pyo.ComponentMap | None:
         return self._prices.cheapest_values(selection_of(x)) if self._prices else None
@@ -96,6 +99,14 @@ class CustomPoints:
         except UNDEFINED:
             return None
 
+    def likely_cost_of(self, x: np.ndarray) -> float | None:
+        """The same for a heuristic. If only a solver can find the custom variables, it hopes for the least cost."""
+        if self._prices is None or self._guess(x) is not None:
+            return self.cost_of(x)
+        [least_cost], [miss] = self._prices.assess(np.array([selection_of(x)], int))
+        has_fitting_phases = self._on_phases is None or self._on_phases.are_met_by(x)
+        return float(least_cost) if miss == 0 and has_fitting_phases and self._run.is_solution(x) else None
+
     def offer(self, x: np.ndarray, solver_values: Any = None) -> pyo.ComponentMap | None:
         """Update the incumbent with x if it is better. Returns the values at x if it meets every constraint."""
         cost = self.cost_of(x, solver_values)
@@ -105,6 +116,9 @@ class CustomPoints:
         if math.isfinite(cost) and self._run.offer(x, cost, self._objective.tolerance(cost)):
             self.best_values = values
             self._run.user_values = self._by_name(values)
+        elif not self.best_values and self._is_incumbent(x):
+            # The incumbent came from an earlier master problem, such as one that was past the licence.
+            self.best_values = values
         return values
 
     def _by_name(self, values: Any) -> dict[str, Any]:

@@ -109,23 +109,23 @@ class PoolBounds(SizeBounds):
         """The antennas that are fullest in b, and as many others as can be searched, the cheapest first."""
         fullest = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)]
         selection = fullest[:size]
-        newcomers, without_strings = self._prices.newcomers(selection)
+        newcomers, needing_nothing_more = self._prices.newcomers(selection)
         newcomers = np.array(list(dict.fromkeys([*fullest[size:], *newcomers])), int)
 
-        def pool_with(count: int) -> Pool:
+        def pool_with_newcomers(count: int) -> Pool:
             antennas = np.zeros(len(b), bool)
             antennas[[*selection, *self._prices.must_be_on, *newcomers[:count]]] = True
             return Pool(antennas, size)
 
         def seconds_with(count: int) -> float:
-            return self._estimate_seconds(pool_with(count))
+            return self._estimate_seconds(pool_with_newcomers(count))
 
         # These two pools settle a whole part of the solver's tree, so they are worth much more time than any other.
-        for count in (len(newcomers), without_strings):
+        for count in (len(newcomers), needing_nothing_more):
             if count and seconds_with(count) <= effort.WHOLE_POOL_WORTH * self._allowance:
-                return pool_with(count)
+                return pool_with_newcomers(count)
         affordable = bisect_right(range(len(newcomers)), self._allowance, key=seconds_with)
-        return pool_with(affordable - 1) if affordable > 1 else None
+        return pool_with_newcomers(affordable - 1) if affordable > 1 else None
 
     @property
     def _allowance(self) -> float:
@@ -170,13 +170,16 @@ class PoolBounds(SizeBounds):
             if self._could_beat_incumbent(found):
                 self._solutions.add(found)
             without_gain += run.objective == before
-            waiting += without(found, part)
+            waiting += all_but(found, part)
         run.counters["pools_searched"] += 1
         return True
 
 
-def without(selection: Selection, part: Subproblem) -> list[Subproblem]:
-    """Subproblems that together hold each other selection of `part` once: by the first of its antennas that is off."""
+def all_but(selection: Selection, part: Subproblem) -> list[Subproblem]:
+    """Subproblems that together hold each other selection of `part` once. They are not yet narrowed by any price.
+
+    Any other selection lacks an antenna of this one, and the first that it lacks says which subproblem holds it.
+    """
     chosen = np.setdiff1d(np.array(selection, int), part.on)
     return [
         Subproblem(

@@ -1,9 +1,12 @@
 """What a selection costs at the least under a linear objective, and so whether it could beat the incumbent.
 
-Constraints that are nonlinear, or that involve phases, are left out. That is a relaxation: it can only lower a price.
+There are two lower bounds. One adds up a *price* for each antenna, which is simple enough for the enumeration to prune
+with. The other, the selection's *least cost*, comes from bound propagation, and is often exact.
+Constraints that are nonlinear, or that involve phases, are left out. That is a relaxation, so both bounds still hold.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -23,7 +26,7 @@ from phasebeam.solvers.mip.custom.propagation import (
 from phasebeam.solvers.oracle.answer import Subproblem, Wanted
 
 # Selections are propagated in batches of about this many numbers, which stay in the processor's cache.
-BATCH_NUMBERS = 50_000
+BATCH_NUMBERS, LEAST_BATCH = 50_000, 16
 # If less than this share of a variable's cost is left after it was passed on to the antennas, that is rounding.
 FULLY_PASSED_ON = 1e-13
 
@@ -47,20 +50,15 @@ class Prices:
         low, high = np.array([ends_of(var) for var in b]).T
         self.must_be_on, self.may_be_on = np.flatnonzero(low > 0), np.flatnonzero(low < high)
         self._price_list, self._base_price = self._linear_underestimate()
-        self._guesses: dict[Selection, np.ndarray] = {}
 
     def assess(self, selections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (count, size) antenna numbers: a lower bound on each objective, and how far each misses a constraint."""
-        prices, misses = np.empty(len(selections)), np.empty(len(selections))
-        step = max(BATCH_NUMBERS // self._constraints.numbers_per_selection, 16)
-        for first in range(0, len(selections), step):
-            batch = slice(first, first + step)
-            bounds = self._propagate(selections[batch])
+        """For (count, size) antenna numbers: the least cost of each, and how far each misses the constraints."""
+        costs, misses, constant = np.empty(len(selections)), np.empty(len(selections)), self._objective.constant
+        for batch, bounds in self._propagated(selections):
             terms = np.vstack([self._antenna_costs[selections[batch].T], self._least_custom_costs(bounds)])
-            constant = self._objective.constant
-            prices[batch] = constant + terms.sum(axis=0) - self._rounding * (abs(constant) + abs(terms).sum(axis=0))
+            costs[batch] = constant + terms.sum(axis=0) - self._rounding * (abs(constant) + abs(terms).sum(axis=0))
             misses[batch] = bounds.miss
-        return np.maximum(prices, self._base_price + self._price_list[selections].sum(axis=1)), misses
+        return np.maximum(costs, self._base_price + self._price_list[selections].sum(axis=1)), misses
 
     def assess_additions(self, selection: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same for a selection with each one of the other antennas added."""
@@ -68,14 +66,14 @@ class Prices:
 
     def could_beat(self, objective: float, selections: np.ndarray) -> np.ndarray:
         """Which of the (count, size) selections may meet the constraints with a lower objective than this."""
-        prices, misses = self.assess(selections)
-        return (misses == 0) & (prices <= self._objective.next_better(objective))
+        least_costs, misses = self.assess(selections)
+        return (misses == 0) & (least_costs <= self._objective.next_better(objective))
 
     def could_beat_one(self, objective: float, selection: Selection) -> bool:
         return bool(self.could_beat(objective, np.array([selection], int))[0])
 
     def narrowed(self, part: Subproblem, objective: float) -> Subproblem | None:
-        """The subproblem of those selections that could beat this objective, or None if plainly none can."""
+        """`part` with its `wanted` set to the selections that could beat this objective. None if plainly none can."""
         prices, missing = self._price_list, part.size - len(part.on)
         if not 0 <= missing <= len(part.candidates):
             return None
@@ -90,27 +88,32 @@ class Prices:
         return Subproblem(part.size, part.on, part.candidates[is_affordable], wanted)
 
     def newcomers(self, selection: np.ndarray) -> tuple[np.ndarray, int]:
-        """The other antennas, by what each would add to the price, and how many of them come without strings.
+        """The other antennas, the cheapest first, and how many of them need nothing that the selection lacks.
 
-        Those come first. They raise no custom integer variable, as does an antenna of a panel that is not yet powered.
+        Those come before all others. An antenna needs something if it raises a custom integer variable, as one does
+        whose panel is not yet powered.
         """
         others = np.setdiff1d(self.may_be_on, selection)
-        has_strings = np.zeros(len(others), bool)
+        needs_more = np.zeros(len(others), bool)
         if (is_integer := self._constraints.is_integer).any():
-            raised = self._propagate(_each_added(selection, others)).low > self._propagate(selection[None]).low
-            has_strings = raised[is_integer].any(axis=0)
-        order = np.lexsort([self.assess_additions(selection, others)[0], has_strings])
-        return others[order], int(np.count_nonzero(~has_strings))
+            [(_, before)] = self._propagated(selection[None])
+            for batch, after in self._propagated(_each_added(selection, others)):
+                needs_more[batch] = (after.low > before.low)[is_integer].any(axis=0)
+        order = np.lexsort([self.assess_additions(selection, others)[0], needs_more])
+        return others[order], int(np.count_nonzero(~needs_more))
 
-    def cheapest_values(self, selection: Selection) -> pyo.ComponentMap:
-        """A guess at the best values of the custom variables. The caller must check it."""
-        if selection not in self._guesses:
-            b = _as_columns(np.array([selection], int), len(self._antenna_costs))
-            self._guesses[selection] = self._constraints.cheapest_point(b, self._custom_costs)
-        return pyo.ComponentMap(zip(self._constraints.custom, self._guesses[selection].tolist(), strict=True))
+    def cheapest_values(self, selection: Selection) -> pyo.ComponentMap | None:
+        """The best values of the custom variables for a selection, or None if only a solver can find them."""
+        b = _as_columns(np.array([selection], int), len(self._antenna_costs))
+        point = self._constraints.cheapest_point(b, self._custom_costs)
+        return None if point is None else pyo.ComponentMap(zip(self._constraints.custom, point.tolist(), strict=True))
 
-    def _propagate(self, selections: np.ndarray) -> Bounds:
-        return self._constraints.propagate(_as_columns(selections, len(self._antenna_costs)))
+    def _propagated(self, selections: np.ndarray) -> Iterator[tuple[slice, Bounds]]:
+        """The bounds of one batch of selections after another."""
+        step = max(BATCH_NUMBERS // self._constraints.numbers_per_selection, LEAST_BATCH)
+        for first in range(0, len(selections), step):
+            batch = slice(first, first + step)
+            yield batch, self._constraints.propagate(_as_columns(selections[batch], len(self._antenna_costs)))
 
     def _least_custom_costs(self, bounds: Bounds) -> np.ndarray:
         is_priced = self._custom_costs != 0

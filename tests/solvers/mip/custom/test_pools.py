@@ -13,7 +13,7 @@ import phasebeam as pb
 from phasebeam.kernels.budget import Budget
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.selection import PoolBound, at_least_unless_any_on, indicator_unless_any_on
-from phasebeam.solvers.mip.custom.pools import PoolBounds, without
+from phasebeam.solvers.mip.custom.pools import PoolBounds, all_but
 from phasebeam.solvers.oracle.answer import Subproblem
 from phasebeam.solvers.oracle.choice import oracle_for
 
@@ -75,7 +75,7 @@ def test_the_rest_of_a_subproblem_holds_each_other_selection_once():
         return [tuple(sorted([*part.on, *rest])) for rest in rests]
 
     whole = Subproblem(4, np.array([6]), np.arange(6))
-    listed = [selection for part in without((1, 3, 4, 6), whole) for selection in selections(part)]
+    listed = [selection for part in all_but((1, 3, 4, 6), whole) for selection in selections(part)]
     assert sorted([*listed, (1, 3, 4, 6)]) == sorted(selections(whole))
 
 
@@ -214,3 +214,49 @@ def test_the_priced_benchmark_has_the_optima_of_an_enumeration_by_price(name, so
     model = runpy.run_path(ROOT / "examples" / "priced.py")["priced_model"](CASES / "priced" / f"{name}.npz")
     result = solve_model(model, solver=solver)
     assert (result.status, result.objective) == ("optimal", int(EXPECTED[f"priced/{name}"]))
+
+
+# --- Constraints that are only just met ---
+
+
+def with_a_large_constant(m):
+    return 1000 + 0.1 * sum(m.b.values()) <= 1000.3
+
+
+def on_fixed_variables(m):
+    m.u, m.v = pyo.Var(), pyo.Var()
+    m.u.fix(0.1)
+    m.v.fix(0.2)
+    return m.u + m.v <= 0.3
+
+
+def within_the_tolerance(m):
+    m.heat = pyo.Var(bounds=(0, 2))
+    return m.heat >= 0.66666667 * sum(m.b.values())
+
+
+def on_a_phase_in_name_only(m):
+    return 0 * m.w[0] + 1e9 * m.b[1] <= 2e9
+
+
+def with_a_huge_penalty(m):
+    m.extra = pyo.Var(bounds=(0, 10))
+    m.objective.set_value(m.objective.expr + 1e15 * m.extra)
+    return sum(m.b.values()) <= 5 + m.extra
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("start", ["none", "local-search"])
+@pytest.mark.parametrize(
+    "rule",
+    [with_a_large_constant, on_fixed_variables, within_the_tolerance, on_a_phase_in_name_only, with_a_huge_penalty],
+)
+def test_a_constraint_that_the_optimum_meets_does_not_change_it(rule, start):
+    model = pb.build_model(pb.generate(antennas=8, users=2, seed=1))
+    model.objective.set_value(sum((1 + n) * model.b[n] for n in model.antennas))
+    without_it = solve_model(model, solver="gurobi", handling="plain")
+    assert without_it.count == 3
+    model.rule = pyo.Constraint(expr=rule(model))
+    result = solve_model(model, solver="gurobi", warm_start=start)
+    assert (result.status, result.objective) == ("optimal", without_it.objective)

@@ -51,8 +51,9 @@ def test_no_selection_is_priced_above_its_best_point(seed):
             if len(objectives):
                 assert miss == 0
                 assert price <= objectives.min() / 10
-                guess = prices.cheapest_values(tuple(selection))
-                values = [*mask(4, selection), *(round(guess.get(var, 0)) for var in m.v.values())]
+            if (guess := prices.cheapest_values(tuple(selection))) is not None:
+                values = [*mask(4, selection), *(guess.get(var, 0) for var in m.v.values())]
+                assert (rows @ values <= limits).all()
                 assert values @ costs == objectives.min()
 
 
@@ -94,8 +95,8 @@ def test_a_selection_that_breaks_a_constraint_further_down_the_chain_is_not_want
 
 
 def test_the_antennas_of_powered_panels_are_the_first_newcomers():
-    order, without_strings = prices_of(panels_in_racks()).newcomers(np.array([4]))
-    assert (order.tolist(), without_strings) == ([5, 6, 7, 0, 1, 2, 3], 1)
+    order, needing_nothing_more = prices_of(panels_in_racks()).newcomers(np.array([4]))
+    assert (order.tolist(), needing_nothing_more) == ([5, 6, 7, 0, 1, 2, 3], 1)
 
 
 @pytest.mark.parametrize("cost", [1, 0.1])
