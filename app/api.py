@@ -6,14 +6,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from phasebeam.files.results import load_start
-from phasebeam.kernels.budget import Budget
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.model.shared import AnyProblem, SharedProblem, problems_of
-from phasebeam.model.symbols import SymbolProblems
-from phasebeam.solvers import effort, pipeline
+from phasebeam.solvers import pipeline
 from phasebeam.solvers.options import NAMED_STARTS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
@@ -52,15 +50,7 @@ def solve_shared(
     Takes the arguments of `solve`, with a list of problems that have the same antennas, such as one from
     `symbol_problems`. The result has one `selection`, and a row of `x` for each problem.
     """
-    shared, merged = SharedProblem(problems), merged_options(options, changes)
-    start = read_start(merged, shared)
-    if not isinstance(problems, SymbolProblems) or problems.seed is None:
-        return SharedResult.of(pipeline.execute(shared, merged, start, progress=progress).result(pipeline.versions()))
-    budget = Budget(merged.time_limit)
-    with budget.catching_ctrl_c():
-        for_solve = budget.part(effort.BEFORE_FRESH_SAMPLE_SHARE)
-        run = pipeline.execute(shared, merged, start, progress=progress, budget=for_solve)
-        return with_fresh_sample(SharedResult.of(run.result(pipeline.versions())), problems, budget)
+    return _shared_result(_run(SharedProblem(problems), merged_options(options, changes), None, progress))
 
 
 def solve_model(
@@ -101,8 +91,11 @@ def solve_model(
         for var, value in named or model_values(model, scaled, run.x).items():
             if var is not None and not var.fixed:
                 var.set_value(value, skip_validation=True)
-    result = run.result(pipeline.versions())
-    return SharedResult.of(result) if isinstance(run.problem, SharedProblem) else result
+    return _shared_result(run) if isinstance(run.problem, SharedProblem) else run.result(pipeline.versions())
+
+
+def _shared_result(run: Run) -> SharedResult:
+    return with_fresh_sample(SharedResult.of(with_caveat(run.result(pipeline.versions()))), run)
 
 
 def _with_formulation_of(model: Any, hand_written: bool, options: Options) -> tuple[Options, list[str]]:
@@ -133,8 +126,8 @@ def least_error(
 
 def with_caveat(result: Result) -> Result:
     """Limits in directions look like a mask, and are only samples of one."""
-    problem = result.problem
-    if result.x is None or problem.directions is None or problem.user_max is None:
+    problems = problems_of(result.problem)
+    if result.x is None or all(problem.directions is None or problem.user_max is None for problem in problems):
         return result
     note = "Only the listed directions were checked. Between them the pattern may be higher, which `thin` rules out."
     return dataclasses.replace(result, notes=(*result.notes, note))

@@ -1,6 +1,7 @@
 """The one test of whether a vector solves a problem. It uses NumPy and the problem's unscaled data only."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,11 +12,15 @@ ERROR_TOLERANCE = 1e-6
 MODULUS_TOLERANCE = 1e-9
 
 
-def violation(problem: AnyProblem, x: np.ndarray, factor: float = 1.0, level: float = 1.0) -> str | None:
+def violation(
+    problem: AnyProblem | Iterable[Problem], x: np.ndarray, factor: float = 1.0, level: float = 1.0
+) -> str | None:
     """Why x is not a solution, or None if it is one. `factor` multiplies the upper limits, and `level` the lower ones.
 
-    x is an (antennas,) vector, or has one such row for each of the problems that share a selection.
+    x is an (antennas,) vector, or has one such row for each of a list of problems that share a selection.
     """
+    if not isinstance(problem, Problem | SharedProblem):
+        problem = SharedProblem(problem)
     return violation_beyond_rounding(problem, x, factor, 0.0, level)
 
 

@@ -20,6 +20,7 @@ from phasebeam.solvers.options import Options, listed_starts, start_label
 from phasebeam.solvers.plugins import Plugin, is_plugin
 from phasebeam.solvers.registry import check_solver_name, get_backend, is_registered
 from phasebeam.solvers.run import Extended, Progress, Run
+from phasebeam.solvers.sampling import seconds_for_solving
 from phasebeam.solvers.starts import custom_heuristic, load_starts, offer_starts, prepare_starts
 
 PACKAGES = ("phasebeam", "numpy", "numba", "pyomo", "gurobipy", "pyscipopt", "highspy", "xpress")
@@ -51,7 +52,7 @@ def execute(
         # A file that cannot be imported should fail here, and not after the start has been made.
         Plugin("solver", options.solver)
     starts = load_starts(options.warm_start, start)
-    budget = budget or Budget(options.time_limit)
+    budget = budget or Budget(seconds_for_solving(problem, options.time_limit))
     with budget.catching_ctrl_c():
         if "formulation" in plugins:
             assert isinstance(problem, Problem)

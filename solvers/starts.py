@@ -155,8 +155,8 @@ def as_vector(problem: AnyProblem, values: Any) -> np.ndarray:
     if isinstance(problem, SharedProblem) and not is_selection:
         if given.shape != point_shape(problem):
             raise InputError(
-                f"warm_start has shape {given.shape}. Give a row of {problem.antennas} entries for each of the "
-                f"{len(problem)} problems, or {problem.antennas} booleans such as result.selection."
+                f"warm_start has shape {given.shape}. Give one NumPy array with {problem.antennas} entries for each of "
+                f"the {len(problem)} problems, or {problem.antennas} booleans such as result.selection."
             )
         return given / problem.modulus
     if given.size != problem.antennas or given.squeeze().ndim > 1:
