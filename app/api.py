@@ -12,6 +12,7 @@ from phasebeam.model.problem import Problem
 from phasebeam.model.scaling import rescale
 from phasebeam.model.shared import AnyProblem, SharedProblem, problems_of
 from phasebeam.solvers import pipeline
+from phasebeam.solvers.backend import Backend
 from phasebeam.solvers.options import NAMED_STARTS, Options, listed_starts
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.least_error import least_factor
@@ -146,11 +147,17 @@ def solve_relaxation(model: Any, options: Options | None = None, **changes: Any)
 
 def warm_up(options: Options | None = None, **changes: Any) -> None:
     """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
-    backend, resolved, _ = pipeline.resolve(merged_options(options, changes), is_one_solve=True)
+    if warm_up_for_one_problem(merged_options(options, changes)).honours_limits:
+        load_shared()
+
+
+def warm_up_for_one_problem(options: Options) -> Backend:
+    """`warm_up` without the kernels of `solve_shared`, which take long to compile. Returns the options' backend."""
+    backend, resolved, _ = pipeline.resolve(options, is_one_solve=True)
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
         load_receiver_limits()
-        load_shared()
+    return backend
 
 
 def merged_options(options: Options | None, changes: dict[str, Any]) -> Options:
