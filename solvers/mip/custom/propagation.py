@@ -81,7 +81,9 @@ class LinearConstraints:
 
     def cheapest_point(self, b: np.ndarray, costs: np.ndarray) -> np.ndarray | None:
         """For the one column in b, each custom variable at the cheap end of its range. None if that is infeasible."""
-        low, high, _ = self.propagate(b)
+        low, high, miss = self.propagate(b)
+        if miss[0] > 0:
+            return None
         self._tighten_in_passes(low, high, b, np.zeros(len(self.limits)), with_integers=False)
         low, high = low[:, 0], high[:, 0]
         point = np.where((costs < 0) | np.isinf(low), high, low)
