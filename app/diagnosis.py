@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasebeam.api import warm_up
+from phasebeam.api import warm_up_for_one_problem
 from phasebeam.files.targets import normalised_modulus
 from phasebeam.kernels.budget import Budget
+from phasebeam.model.errors import InputError
 from phasebeam.model.factor import factor_of_errors, has_upper_limits
 from phasebeam.model.problem import Problem, positive_number
 from phasebeam.solvers import effort
@@ -92,7 +93,9 @@ def scale_advice(problem: Problem) -> str:
 def explain(problem: Problem, time_limit: float = 3.0) -> Explanation:
     """Bracket the least error that any setting can have, and name the users who are out of reach on their own."""
     options = Options(solver="search")
-    warm_up(options)
+    if not isinstance(problem, Problem):
+        raise InputError(f"explain needs one Problem, not {type(problem).__name__}. Of many, try each in turn.")
+    warm_up_for_one_problem(options)
     budget = Budget(positive_number("time_limit", time_limit))
     best_x, best, floor = _bracket_least_factor(problem, options, budget)
     out_of_reach = tuple(k for k in range(problem.users) if _fails_alone(problem, k, options, budget))

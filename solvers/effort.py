@@ -225,6 +225,13 @@ def seconds_per_selection(surplus: int, screened: bool, has_steps: bool) -> floa
 
 # --- Many problems that share a selection ---
 
+# Of the problems with a norm limit, only this many are asked for a first bound on the count.
+MOST_RELAXATIONS = 16
+# What the heuristic first spends on one problem of one selection. Phases that exist are mostly found in that.
+NODES_WITH_FREE_PHASES, NODES_WITH_STEPS = 500, 30_000
+# However few iterations were asked for, the heuristic gives a count this many operations for each second that its proof
+# would take, or a twentieth of that time. Where solutions are rare, it finds one far sooner than an enumeration would.
+OPERATIONS_PER_PROOF_SECOND, MOST_FOR_A_COUNT = 1e8, 2e8
 # Where one problem has a quicker search of its own, that may rule out a whole size. It gets this share of the effort.
 LEAD_ALONE_SHARE = 0.3
 # Looking for a violated dual cut in every problem would cost more than the node that it is for.
