@@ -35,6 +35,7 @@ class Stored(NamedTuple):
         describe_cell: for a table, the place and the fault of an entry that is not finite.
         with_parts: this array under another meaning of its pairs, if the format has a way of its own to join them.
         with_layout: for a table, this array under a given header row and choice of columns.
+        as_grid: for a table, its header and cells under a given layout, for a reader that wants no channel.
         settings: the settings that a table names, and that are not read from it.
         orientations: if the file itself says that the array is antennas x users, the arguments that agree with it.
     """
@@ -48,6 +49,7 @@ class Stored(NamedTuple):
     describe_cell: Callable[[int, int], str] | None = None
     with_parts: Callable[[str], "Stored"] | None = None
     with_layout: Callable[[Layout], "Stored"] | None = None
+    as_grid: Callable[[Layout], Any] | None = None
     settings: tuple[str, ...] = ()
     orientations: tuple[str, ...] = ()
 
