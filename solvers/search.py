@@ -50,7 +50,7 @@ class Search:
             if size >= run.objective or run.budget.spent:
                 return
             seconds = self._oracle.estimate_seconds(self._all_of_size(size), run.threads)
-            is_resumed = self._proof is not None and self._proof.has_begun(size)
+            is_resumed = self._has_begun(size)
             if self._proof:
                 self._proof.begin(self._all_of_size(size))
             if self._with_heuristic and seconds > effort.COSTLY_SECONDS and not is_resumed:
@@ -71,6 +71,10 @@ class Search:
         if run.lower_bound > len(self._candidates):
             self._prove(math.inf)
 
+    def _has_begun(self, size: int) -> bool:
+        """Whether a long proof has been at this size before, and so has had its preparations."""
+        return self._proof is not None and self._proof.has_begun(size)
+
     def _prove(self, bound: float) -> None:
         self._run.prove(bound)
         if self._proof:
@@ -81,8 +85,12 @@ class Search:
         self._prove(self._oracle.fewest_antennas())
         if run.lower_bound == 0 and not run.offer(np.zeros(point_shape(run.problem), complex)):
             self._prove(1)
-        is_resumed = self._proof is not None and self._proof.has_begun(int(min(run.lower_bound, antennas)))
-        if run.x is None and not run.closed and run.problem.switches.all() and not is_resumed:
+        if (
+            run.x is None
+            and not run.closed
+            and run.problem.switches.all()
+            and not self._has_begun(int(run.lower_bound))
+        ):
             # Switches have a strong convex bound, which may save enumerating every size.
             if self._oracle.estimate_seconds(self._all_of_size(antennas // 2)) < effort.COSTLY_SECONDS:
                 return

@@ -89,8 +89,8 @@ class LongProof:
             # The order may have been cut short, and must not depend on the clock.
             return
         pace = Pace()
-        if run.oracle.estimate_seconds(part) < effort.SUBPROBLEM_OVERRUN * self._task_seconds:
-            # A size that is likely to end in time is first tried whole.
+        if run.oracle.estimate_seconds(part) < effort.TASK_OVERRUN * self._task_seconds:
+            # A size that should fit into one task is first tried whole.
             pace = Pace(numbering.total * math.ceil(1 / self._task_seconds))
         with self._lock:
             self._state.ledgers[part.size] = Ledger(numbering, pace)
