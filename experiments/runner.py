@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import phasebeam as pb
+from phasebeam.api import warm_up_for_one_problem
 from phasebeam.experiments.cluster import connected, finished
 from phasebeam.experiments.progress import showing_progress
 from phasebeam.experiments.rows import load_rows, write_csv
@@ -35,7 +36,7 @@ def run_study(source: PathLike, out: PathLike, workers: int | None = None, sched
     for method in study.methods:
         # This also compiles the kernels once, before the workers need them. They may have a solver that we lack.
         with suppress(pb.SolverError):
-            pb.warm_up(method.options)
+            warm_up_for_one_problem(method.options)
     store.begin(study)
     todo = [job for job in study.jobs if (saved := store.load(job.key)) is None or saved["row"]["status"] == "failed"]
     reused = len(study.jobs) - len(todo)
