@@ -1,13 +1,16 @@
 """Thinning an array under a mask."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from phasebeam.api import merged_options, read_start
-from phasebeam.model.antenna.masks import Mask, mask_problem
+from phasebeam.model.antenna.elements import ISOTROPIC, Element
+from phasebeam.model.antenna.masks import Mask, MaskedArray
 from phasebeam.model.antenna.patterns import Pattern, measure_pattern
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
@@ -24,11 +27,19 @@ DEFAULT_SECONDS = 30.0
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What `thin` returns. The result's problem holds the final samples; `pattern` is None without a point."""
+    """What `thin` returns. The result's problem holds the final samples; `pattern` is None without a point.
+
+    Attributes:
+        positions: (elements, 2 or 3) wavelengths, as they were given.
+        element, failed: as they were given to `thin`, once checked.
+    """
 
     mask: Mask
     result: Result
     pattern: Pattern | None
+    positions: np.ndarray | None = None
+    element: Element = ISOTROPIC
+    failed: tuple[int, ...] = ()
 
 
 def thin(
@@ -40,16 +51,22 @@ def thin(
     antennas: int | None = None,
     on_off: bool = False,
     phase_bits: int | None = None,
+    element: Any = None,
+    failed: Iterable[int] | None = None,
     progress: Progress | None = None,
     **changes: Any,
 ) -> Design:
     """The fewest elements whose pattern keeps the mask in every direction, or with `antennas`, the lowest pattern.
 
     Args:
-        positions: (elements, 2) in wavelengths, from `line_array` or `planar_array`.
-        level: the least field of each beam, where one element gives 1. The mask's limits are shares of it.
+        positions: (elements, 2 or 3) in wavelengths, on a line or a plane in any orientation.
+        level: the least field of each beam, where one element gives 1 towards the weakest beam. The mask's limits
+            are shares of it.
         antennas: the most elements that may be on. With `on_off`, it is also the default `level`.
         on_off: fix the phases to steer to the beam, so that elements are only switched.
+        element: q for a field of cos(angle from broadside)^q, or a table whose rows hold that angle in degrees and
+            the gain in dB. Without it, elements are isotropic.
+        failed: the numbers, from 0, of elements that must stay off.
         options, progress, changes: as for `solve`. The time limit is 30 s unless one is given.
     """
     merged = merged_options(options, changes)
@@ -62,10 +79,11 @@ def thin(
     wanted = positive_number("level", cap if level is None else level)
     # Switched elements add up in the beam, so its field is a whole number. In floating point, 0.28 * 25 exceeds 7.
     wanted = math.ceil(wanted * (1 - 1e-12)) if on_off else wanted
-    problem = mask_problem(positions, mask, level=wanted, on_off=on_off, phase_bits=phase_bits)
-    if wanted > min(problem.antennas, cap or math.inf):
+    array = MaskedArray(positions, mask, wanted, element, failed)
+    problem = array.problem(on_off, phase_bits)
+    if wanted > min(array.working.sum(), cap or math.inf):
         raise InputError(f"A field of {wanted:g} needs at least {math.ceil(wanted)} elements on. Ask for less.")
     start = read_start(merged, problem)
-    result = solve_under_mask(problem, mask, wanted, cap, merged, start, progress)
-    pattern = None if result.x is None else measure_pattern(positions, result.x, mask)
-    return Design(mask, result, pattern)
+    result = solve_under_mask(problem, array, cap, merged, start, progress)
+    pattern = None if result.x is None else measure_pattern(positions, result.x, mask, element=array.element)
+    return Design(mask, result, pattern, np.real(positions).astype(float), array.element, array.failed)

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phasebeam.model.antenna.geometry import array_geometry, check_distance
+from phasebeam.model.antenna.lines import in_space
+from phasebeam.model.antenna.regions import unit_vectors
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import MAX_USERS, Problem, check_size, finite_array, positive_number
@@ -14,15 +17,13 @@ Direction = float | tuple[float, float]
 
 # Angles that were computed may miss 0 or 90 by this many degrees.
 ANGLE_ROUNDING = 1e-9
-# So many wavelengths from the origin, rounding alone turns a phase by a twentieth of a degree.
-FARTHEST = 1e12
 
 
 def planar_array(rows: int, columns: int, spacing: float = 0.5) -> np.ndarray:
     """(rows * columns, 2) positions in wavelengths, row by row, centred on the origin."""
     check_size(whole_number("rows", rows, 1) * whole_number("columns", columns, 1), 1)
     spacing = positive_number("spacing", spacing)
-    _check_distance(spacing * (max(rows, columns) - 1) / 2)
+    check_distance(spacing * (max(rows, columns) - 1) / 2)
     y, x = np.indices((rows, columns)).reshape(2, -1)
     return spacing * np.column_stack([x - x.mean(), y - y.mean()])
 
@@ -33,31 +34,14 @@ def line_array(elements: int, spacing: float = 0.5) -> np.ndarray:
 
 
 def steering(positions: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """(antennas, directions) exp(2 pi i (x sin(az) cos(el) + y sin(el))), angles in degrees from broadside."""
+    """(antennas, directions) exp(2 pi i (x u + y v + z w)), for azimuths and elevations in degrees."""
     check_size(len(positions), len(directions))
-    azimuth, elevation = np.radians(directions).T
-    return np.exp(2j * np.pi * positions @ np.array([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]))
+    return np.exp(2j * np.pi * (in_space(positions) @ unit_vectors(directions).T))
 
 
 def aperture(positions: np.ndarray) -> float:
     """The longer side, in wavelengths."""
     return float(np.ptp(positions, axis=0).max())
-
-
-def as_positions(positions: ArrayLike) -> np.ndarray:
-    places = finite_array("positions", positions).real
-    if places.ndim != 2 or places.shape[1] != 2 or not len(places):
-        raise InputError("Array thinning needs positions of shape (elements, 2), as line_array and planar_array give.")
-    _check_distance(float(abs(places).max()))
-    return places
-
-
-def _check_distance(wavelengths: float) -> None:
-    if wavelengths > FARTHEST:
-        raise InputError(
-            f"An element lies {wavelengths:g} wavelengths from the origin, where its phase is lost in rounding. "
-            "Give positions and spacing in wavelengths."
-        )
 
 
 def as_directions(directions: Iterable[Direction]) -> np.ndarray:
@@ -97,7 +81,7 @@ def thinning_problem(
     A direction is an azimuth, or (azimuth, elevation). One element has field 1. All beams get the
     same phase at the origin of `positions`. With `on_off`, the phases are fixed to steer to the beam.
     """
-    places, wanted, unwanted = as_positions(positions), as_directions(beams), as_directions(nulls)
+    places, wanted, unwanted = array_geometry(positions).places, as_directions(beams), as_directions(nulls)
     if not len(wanted):
         raise InputError("Array thinning needs at least one beam direction.")
     directions = np.vstack([wanted, unwanted])
@@ -107,6 +91,6 @@ def thinning_problem(
         max_error,
         phase_bits=phase_bits,
         fixed_phases=steered(places, wanted, phase_bits) if on_off else None,
-        positions=places,
+        positions=places[:, :2],
         directions=directions,
     )

@@ -26,6 +26,8 @@ def local_maxima(field: FarField, cone: Region) -> np.ndarray:
     """(lobes, 2) u and v of the lobes within the cone around one beam, highest first."""
     if cone.is_azimuth_cut:
         found = np.vstack([_summits_of_a_line(field, cone), _rising(field, np.array([[-1.0, 0], [1.0, 0]]))])
+    elif math.acos(unit_vectors(cone.beams[0])[2]) + cone.cone < math.pi / 2:
+        found = _summits_of_a_plane(field, cone)
     else:
         found = np.vstack([_summits_of_a_plane(field, cone), _rising(field, _tops_of_the_horizon(field))])
     visible = np.linalg.norm(found, axis=1) <= 1 + EDGE
@@ -76,7 +78,7 @@ def _summits_of_a_plane(field: FarField, cone: Region) -> np.ndarray:
         starts += [(across, height) for across in u[1:-1][is_start]]
         below, row = row, above
     # The lobes of a long, thin array are ridges. Steps along the array's own axes follow them quickly.
-    axes = np.linalg.svd(np.cov(field.positions.T, bias=True))[0].T
+    axes = np.linalg.svd(np.cov(field.positions[:, :2].T, bias=True))[0].T
     compass = np.array([(across, up) for across in (-1, 0, 1) for up in (-1, 0, 1) if across or up])
     return _climb(field.at, np.reshape(starts, (-1, 2)), step * compass @ axes, LAST_STEP * PLANE_DENSITY)
 
@@ -111,8 +113,8 @@ def _grid_over(cone: Region, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_local_maximum(values: np.ndarray) -> np.ndarray:
-    """For all but the first and last value, whether it is a local maximum."""
-    return values[1:-1] >= np.maximum(values[:-2], values[2:])
+    """For all but the first and last value, whether it is a local maximum. Where there is no field, none is."""
+    return (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (values[1:-1] > 0)
 
 
 def _climb(

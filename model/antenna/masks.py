@@ -2,16 +2,27 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, as_positions, steered, steering
+from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, steered
+from phasebeam.model.antenna.elements import LEAST_FIELD, Element, as_element, failed_elements
+from phasebeam.model.antenna.geometry import array_geometry
 from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
-from phasebeam.model.antenna.regions import VISIBLE, Region, seen_by_a_line, turned_directions
+from phasebeam.model.antenna.peaks import FarField
+from phasebeam.model.antenna.regions import (
+    VISIBLE,
+    Region,
+    directions_of,
+    seen_by_a_line,
+    turned_directions,
+    unit_vectors,
+)
+from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size, positive_number
 
@@ -19,6 +30,8 @@ from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size,
 LINE_DENSITIES, PLANE_DENSITIES = (12, 8, 6, 4, 3), (7, 5, 4, 3, 2.5)
 ROOM = 0.8
 LOWEST_DB = -120
+# A line that is not quite straight is sampled at these degrees around its axis.
+CUTS_OF_A_ROUGH_LINE = (0, -75, 75)
 
 
 @dataclass(frozen=True)
@@ -63,16 +76,25 @@ class Mask:
     def limits(self, positions: np.ndarray) -> list[tuple[Region, float]]:
         """The sidelobes and then each null sector, with its limit as a share of the main beam's field."""
         beams, sectors = as_directions(self.beams), self._sectors()
-        if lies_along_x(positions) and np.vstack([beams, *sectors])[:, 1].any():
+        if lies_along_x(positions[:, :2]) and np.vstack([beams, *sectors])[:, 1].any():
             raise InputError("A line cannot tell elevations apart. Give its mask in azimuth alone.")
-        visible = VISIBLE * [1, 0] if is_line(positions) else VISIBLE
-        turn = line_angle(positions)
+        of_a_line, turn = is_line(positions), line_angle(positions)
+        visible = VISIBLE * [1, 0] if of_a_line else VISIBLE
         if turn:
             beams = np.array([seen_by_a_line(np.array([beam, beam]), turn)[0] for beam in beams])
             sectors = [seen_by_a_line(corners, turn) for corners in sectors]
-        sidelobes = Region(visible, beams, math.radians(self.main_lobe / 2), turn=turn)
-        nulls = [(Region(corners, turn=turn), 10 ** ((self.null_db or 0) / 20)) for corners in sectors]
+        sidelobes = Region(visible, beams, math.radians(self.main_lobe / 2), turn=turn, of_a_line=of_a_line)
+        nulls = [
+            (Region(corners, turn=turn, of_a_line=of_a_line), 10 ** ((self.null_db or 0) / 20)) for corners in sectors
+        ]
         return [(sidelobes, 10 ** (self.sidelobe_db / 20)), *nulls]
+
+    def element_field(self, element: Element) -> float:
+        """The field of one element towards the beam where it is weakest."""
+        field = float(element.field(unit_vectors(as_directions(self.beams))[:, 2]).min())
+        if field < LEAST_FIELD:
+            raise InputError("The element has next to no field towards a beam. Move the beam, or check element.")
+        return field
 
     def _sectors(self) -> list[np.ndarray]:
         try:
@@ -88,68 +110,134 @@ def _check_level(name: str, value: Any) -> None:
 
 
 def mask_problem(
-    positions: ArrayLike, mask: Mask, *, level: float, on_off: bool = False, phase_bits: int | None = None
+    positions: ArrayLike,
+    mask: Mask,
+    *,
+    level: float,
+    on_off: bool = False,
+    phase_bits: int | None = None,
+    element: Any = None,
+    failed: Iterable[int] | None = None,
 ) -> Problem:
     """A field of at least `level` in each beam, and at most the mask's share of `level` in sampled directions.
 
-    One element has field 1. With `on_off`, the phases are fixed to steer to the beam. The pattern between the
-    samples is free: `thin` closes that gap, and `measure_pattern` shows it.
+    The arguments are those of `thin`. The pattern between the samples is free: `thin` closes that gap, and
+    `measure_pattern` shows it.
     """
-    if not isinstance(mask, Mask):
-        raise InputError(f"mask must be a Mask, not {type(mask).__name__}.")
-    places, level, beams = as_positions(positions), positive_number("level", level), as_directions(mask.beams)
-    check_size(len(places), len(beams))
-    fixed = steered(places, beams, phase_bits) if on_off else None
-    samples, shares = _samples(places, mask.limits(places))
-    directions = np.vstack([beams, samples])
-    return Problem(
-        steering(places, directions),
-        0,
-        user_min=np.append(np.full(len(beams), level), np.zeros(len(samples))),
-        user_max=np.append(np.full(len(beams), math.inf), level * shares),
-        fixed_phases=fixed,
-        phase_bits=phase_bits,
-        positions=places,
-        directions=directions,
-    )
+    return MaskedArray(positions, mask, level, element, failed).problem(on_off, phase_bits)
 
 
-def with_samples(problem: Problem, directions: np.ndarray, limits: np.ndarray) -> Problem:
-    """A problem from `mask_problem` with upper limits in more directions."""
-    assert problem.positions is not None and problem.directions is not None
-    low, high = problem.user_bounds
-    return problem.replace(
-        channel=np.hstack([problem.channel, steering(problem.positions, directions)]),
-        target=0,
-        user_min=np.append(low, 0 * limits),
-        user_max=np.append(high, limits),
-        directions=np.vstack([problem.directions, directions]),
-    )
+class Samples(NamedTuple):
+    """Places where a mask is checked. The field there is gain * |sum_n x_n exp(2 pi i position_n . vector)|."""
+
+    directions: np.ndarray  # (samples, 2) degrees
+    vectors: np.ndarray  # (samples, 3)
+    gains: np.ndarray
+    limits: np.ndarray
+
+    def where(self, chosen: np.ndarray | slice) -> "Samples":
+        return Samples(*(values[chosen] for values in self))
+
+
+class MaskedArray:
+    """An array under a mask. It states the problem on samples, and finds the samples that a point shows to be missing.
+
+    Fields are in units of what one element gives towards the weakest beam. A failed element gives no field.
+    """
+
+    def __init__(
+        self, positions: ArrayLike, mask: Mask, level: float, element: Any, failed: Iterable[int] | None
+    ) -> None:
+        if not isinstance(mask, Mask):
+            raise InputError(f"mask must be a Mask, not {type(mask).__name__}.")
+        self.places, self.mask, self.element = array_geometry(positions).places, mask, as_element(element)
+        self.level, self.beams = positive_number("level", level), as_directions(mask.beams)
+        check_size(len(self.places), len(self.beams))
+        self.failed = failed_elements(failed, len(self.places))
+        self.working = ~np.isin(np.arange(len(self.places)), self.failed)
+        self._unit = mask.element_field(self.element)
+        self._limits = [(region, self.level * share) for region, share in mask.limits(self.places)]
+
+    def problem(self, on_off: bool, phase_bits: int | None) -> Problem:
+        """The problem on the first samples."""
+        fixed = steered(self.places, self.beams, phase_bits) if on_off else None
+        samples = _joined([self._towards(self.beams, math.inf), self._first_samples()])
+        return Problem(
+            self._channel(samples),
+            0,
+            user_min=np.where(np.isinf(samples.limits), self.level, 0),
+            user_max=samples.limits,
+            fixed_phases=fixed,
+            phase_bits=phase_bits,
+            positions=self.places[:, :2],
+            directions=samples.directions,
+        )
+
+    def with_samples(self, problem: Problem, samples: Samples) -> Problem:
+        """The problem with upper limits in more directions."""
+        assert problem.directions is not None
+        low, high = problem.user_bounds
+        return problem.replace(
+            channel=np.hstack([problem.channel, self._channel(samples)]),
+            target=0,
+            user_min=np.append(low, 0 * samples.limits),
+            user_max=np.append(high, samples.limits),
+            directions=np.vstack([problem.directions, samples.directions]),
+        )
+
+    def peaks_above(self, x: np.ndarray, factor: float, out_of_time: Callable[[], bool]) -> Samples | None:
+        """The peaks where x exceeds `factor` times the mask, worst first; None if the time ran out."""
+        field, found, ratios = FarField(self.places, x, self.element), [], []
+        for region, limit in self._limits:
+            peaks = field.peaks(region, factor * limit * self._unit, out_of_time)
+            if not peaks.finished:
+                return None
+            found.append(self._towards(peaks.directions, limit))
+            ratios.extend(peaks.fields / (limit * self._unit))
+        above = np.count_nonzero(np.array(ratios) > factor * (1 + ERROR_TOLERANCE))
+        return _joined(found).where(np.argsort(ratios)[::-1][:above])
+
+    def _towards(self, directions: np.ndarray, limit: float) -> Samples:
+        vectors = unit_vectors(directions)
+        gains = self.element.field(vectors[:, 2]) / self._unit
+        return Samples(directions, vectors, gains, np.full(len(directions), limit))
+
+    def _channel(self, samples: Samples) -> np.ndarray:
+        return np.exp(2j * np.pi * (self.places @ samples.vectors.T)) * np.outer(self.working, samples.gains)
+
+    def _first_samples(self) -> Samples:
+        room, of_a_line = ROOM * most_samples(len(self.places)), is_line(self.places)
+        size = max(aperture(turned(self.places, -line_angle(self.places))), 2.0)
+        for density in LINE_DENSITIES if of_a_line else PLANE_DENSITIES:
+            if (2 * density * size if of_a_line else 3.6 * (density * size) ** 2) > room:
+                continue
+            parts, count = [], 0
+            for region, limit in self._limits:
+                parts.append(self._samples_of(region, limit, 1 / (density * size)))
+                count += len(parts[-1].limits)
+                if count > room:
+                    break
+            if not len(parts[0].limits):
+                raise InputError("The main lobes cover every direction, so no sidelobe is left. Narrow main_lobe.")
+            if count <= room:
+                return _joined(parts)
+        raise InputError(
+            f"A mask on {len(self.places):,} elements across {size:g} wavelengths needs more than the "
+            f"{most_samples(len(self.places)):,} directions that fit. Choose a smaller array, or fewer null sectors."
+        )
+
+    def _samples_of(self, region: Region, limit: float, step: float) -> Samples:
+        directions = region.samples(step)
+        if region.of_a_line and not lies_along_x(turned(self.places, -region.turn)):
+            u, _, w = unit_vectors(directions).T
+            cuts = [np.column_stack([u, w * math.sin(angle)]) for angle in np.radians(CUTS_OF_A_ROUGH_LINE)]
+            directions = directions_of(np.vstack(cuts))
+        return self._towards(turned_directions(directions, region.turn), limit)
+
+
+def _joined(parts: list[Samples]) -> Samples:
+    return Samples(*(np.concatenate(values) for values in zip(*parts, strict=True)))
 
 
 def most_samples(elements: int) -> int:
     return min(MAX_USERS, MAX_ENTRIES // elements)
-
-
-def _samples(positions: np.ndarray, limits: list[tuple[Region, float]]) -> tuple[np.ndarray, np.ndarray]:
-    """(samples, 2) directions, and the limit of each."""
-    room, turn = ROOM * most_samples(len(positions)), line_angle(positions)
-    size = max(aperture(turned(positions, -turn)), 2.0)
-    for density in LINE_DENSITIES if is_line(positions) else PLANE_DENSITIES:
-        if (2 * density * size if is_line(positions) else 3.6 * (density * size) ** 2) > room:
-            continue
-        parts, count = [], 0
-        for region, _ in limits:
-            parts.append(region.samples(1 / (density * size)))
-            count += len(parts[-1])
-            if count > room:
-                break
-        if not len(parts[0]):
-            raise InputError("The main lobes cover every direction, so no sidelobe is left. Narrow main_lobe.")
-        if count <= room:
-            shares = np.repeat([share for _, share in limits], list(map(len, parts)))
-            return turned_directions(np.vstack(parts), turn), shares
-    raise InputError(
-        f"A mask on {len(positions):,} elements across {size:g} wavelengths needs more than the "
-        f"{most_samples(len(positions)):,} directions that fit. Choose a smaller array, or fewer null sectors."
-    )

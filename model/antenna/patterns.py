@@ -2,20 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import roots_legendre
 
-from phasebeam.model.antenna.arrays import aperture, as_directions, as_positions
-from phasebeam.model.antenna.lines import is_line, line_angle, turned
+from phasebeam.model.antenna.arrays import aperture, as_directions
+from phasebeam.model.antenna.elements import ISOTROPIC, as_element
+from phasebeam.model.antenna.geometry import array_geometry
+from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
 from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main_beam
 from phasebeam.model.antenna.masks import Mask
 from phasebeam.model.antenna.peaks import FarField
-from phasebeam.model.antenna.regions import directions_of, tangents, unit_vectors
+from phasebeam.model.antenna.regions import directions_of, tangents, turned_directions, unit_vectors
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import finite_array
 
 POINTS_PER_LOBE = 8
+# The power is integrated in panels, with enough nodes for the element's pattern and for the array's lobes.
+NODES_PER_PANEL, LEAST_PANELS, NODES_PER_WAVELENGTH = 32, 3, 5
 # How far above its mask a level may be measured, since peaks are found to within 0.001 dB.
 SLACK_DB = 1e-3
 # The largest apertures in wavelengths. Either has a few million cells at the start of the peak search.
@@ -33,7 +39,7 @@ class Pattern:
         null_db: the highest level in the null sectors, if any.
         margin_db: by how much the pattern stays under the mask; negative if it breaks it.
         beamwidths: degrees between the half-power points, across a line's fan, or in azimuth and elevation.
-        directivity_dbi: over the whole sphere, for isotropic elements.
+        directivity_dbi: over the whole sphere.
     """
 
     peak: float
@@ -51,14 +57,15 @@ class Pattern:
         return self.margin_db >= -SLACK_DB
 
 
-def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
-    """The figures of any (elements,) weights x at (elements, 2) positions in wavelengths, against a mask."""
-    places, weights = as_positions(positions), finite_array("x", x)
+def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask, *, element: Any = None) -> Pattern:
+    """The figures of any (elements,) weights x against a mask. The other arguments are those of `thin`."""
+    places, weights = array_geometry(positions).places, finite_array("x", x)
     if weights.shape != (len(places),) or not weights.any() or not isinstance(mask, Mask):
         raise InputError(f"measure_pattern needs {len(places)} weights, not all 0, and a Mask.")
     # A line is measured in its own frame, where it lies along x.
     turn = line_angle(places)
-    field = FarField(turned(places, -turn), weights)
+    field = FarField(turned(places, -turn), weights, as_element(element))
+    mask.element_field(field.element)
     _check_aperture(aperture(field.positions), LONGEST_LINE if is_line(places) else WIDEST_PLANE)
     cones = [cone._replace(turn=0.0) for cone in mask.main_lobes(places)]
     limits = [(region._replace(turn=0.0), share) for region, share in mask.limits(places)]
@@ -72,7 +79,10 @@ def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask) -> Pattern:
 
     highest = [(db(field.peaks(region).fields[0]), 20 * math.log10(share)) for region, share in limits]
     inner = max(highest_other_lobe(field, found, tops) for found in maxima)
-    azimuth, elevation = _beside_its_beam(direction, as_directions(mask.beams)[heights.argmin()], turn)
+    if turn and lies_along_x(field.positions) and field.element == ISOTROPIC:
+        azimuth, elevation = _beside_its_beam(direction, as_directions(mask.beams)[heights.argmin()], turn)
+    else:
+        azimuth, elevation = turned_directions(direction, turn)
     return Pattern(
         peak=peak,
         direction=(float(azimuth), float(elevation)),
@@ -95,8 +105,6 @@ def _check_aperture(wavelengths: float, most: float) -> None:
 
 def _beside_its_beam(top: np.ndarray, beam: np.ndarray, turn: float) -> np.ndarray:
     """A turned line peaks all along a fan, which `top` gives in its own frame. This is its point nearest `beam`."""
-    if not turn:
-        return top
     along, _, away = unit_vectors(top)
     _, across = turned(unit_vectors(beam)[:2], -turn)
     around_the_axis = math.atan2(across, unit_vectors(beam)[2])
@@ -104,9 +112,33 @@ def _beside_its_beam(top: np.ndarray, beam: np.ndarray, turn: float) -> np.ndarr
 
 
 def _mean_power(field: FarField) -> float:
-    """The mean of |F|^2 over the sphere. Two elements d wavelengths apart add sin(2 pi d) / (2 pi d)."""
+    """The mean of |F|^2 over the sphere. Two isotropic elements d wavelengths apart add sin(2 pi d) / (2 pi d)."""
+    if field.element != ISOTROPIC:
+        return _integrated_power(field)
     couplings = (np.sinc(2 * np.linalg.norm(field.positions - place, axis=1)) for place in field.positions)
     return float(sum(np.conj(x) * (field.x * row).sum() for x, row in zip(field.x, couplings, strict=True)).real)
+
+
+def _integrated_power(field: FarField) -> float:
+    """The same by Gauss's rule, over the angle to the x axis and the angle around it, in front and behind."""
+    length, width, _ = np.ptp(field.positions, axis=0)
+    along, along_weights = _quadrature(math.hypot(length, width))
+    around, around_weights = _quadrature(width)
+    total = 0.0
+    for angle, weight in zip(around, around_weights, strict=True):
+        front = np.column_stack([np.sin(along), np.cos(along) * math.sin(angle), np.cos(along) * math.cos(angle)])
+        for vectors in (front, front * [1, 1, -1]):
+            if field.element.field(vectors[:, 2]).any():
+                total += weight * (along_weights * np.cos(along)) @ field.at(vectors, quick=True) ** 2
+    return total / (4 * np.pi)
+
+
+def _quadrature(wavelengths: float) -> tuple[np.ndarray, np.ndarray]:
+    """Angles from -90 to 90 degrees in radians, and their weights, for the power of an aperture of this size."""
+    nodes, weights = roots_legendre(NODES_PER_PANEL)
+    panels = LEAST_PANELS + math.ceil(NODES_PER_WAVELENGTH * wavelengths / NODES_PER_PANEL)
+    angles = (np.arange(panels)[:, None] + (nodes + 1) / 2) * np.pi / panels - np.pi / 2
+    return angles.ravel(), np.tile(weights, panels) * np.pi / (2 * panels)
 
 
 def _beamwidth(field: FarField, direction: np.ndarray, tangent: np.ndarray) -> float:

@@ -21,22 +21,35 @@ This exceeds a peak only by the square of the cell's width, on the horizon as an
 The edge of a main lobe's cone can cut off a rising field too. The region lies where a smooth function g is at
 least 0, so |F| <= |F| + m g there for any Lagrange multiplier m >= 0. We choose the m that makes this sum level
 across the edge, and bound the sum in the same way.
+
+An element that lies c_n / 2 pi above the plane adds c_n w to its phase, with w = cos(az) cos(el). That is a third
+term in each of the sums above, and changes nothing else.
+
+An element pattern multiplies F. Over a cell, the product is at most the bound on |F| times the element's highest
+field there. That is known exactly, since it depends on w alone. So no peak is missed with an element pattern either.
 """
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from phasebeam.model.antenna.arrays import aperture
-from phasebeam.model.antenna.lines import turned
-from phasebeam.model.antenna.regions import EDGE, Region, turned_directions, unit_vectors
+from phasebeam.model.antenna.elements import ISOTROPIC, Element
+from phasebeam.model.antenna.lines import in_space, lies_along_x, turned
+from phasebeam.model.antenna.regions import EDGE, Region, directions_of, turned_directions, unit_vectors
 from phasebeam.model.check import ERROR_TOLERANCE
 
 # The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
 TOLERANCE, LESSER_TOLERANCE = 1e-4, 3e-3
 ENTRIES_AT_ONCE = 2**16
+# Sines in single precision are many times as fast. With them, a sum is off by at most this share of sum |x_n|.
+# They serve where the last term of the bound is so many times larger than that.
+QUICK_ERROR, QUICK_MARGIN = 1e-6, 10
+# The first cells span so many radians around a line, where its field changes slowly.
+AROUND_A_LINE = 0.25
 # A batch holds about this many cells times elements, but a number of cells within this range.
 ENTRIES_PER_BATCH, CELLS_PER_BATCH = 2**20, (16, 4096)
 CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
@@ -53,20 +66,66 @@ class Peaks(NamedTuple):
     finished: bool
 
 
-class FarField:
-    """The pattern of isotropic elements with the weights x, of which some must be on."""
+class Expansion(NamedTuple):
+    """F and its derivatives by u, v and w at some points. A flat array has none by w."""
 
-    def __init__(self, positions: np.ndarray, x: np.ndarray) -> None:
-        self.positions, self.x = positions[x != 0], x[x != 0]
+    field: np.ndarray  # (points,)
+    slopes: np.ndarray  # (2 or 3, points)
+    curvatures: np.ndarray  # (2 or 3, 2 or 3, points) magnitudes
+
+
+class FarField:
+    """The pattern of equal elements with the weights x, of which some must be on.
+
+    The (elements, 2 or 3) positions are in the array's own frame.
+    """
+
+    def __init__(self, positions: np.ndarray, x: np.ndarray, element: Element = ISOTROPIC) -> None:
+        self.positions, self.x, self.element = in_space(positions)[x != 0], x[x != 0], element
         # Moving the origin changes no magnitude, and the middle gives the tightest bound.
-        self._waves = 2 * np.pi * (self.positions - self.positions.mean(axis=0))
-        # The elements of a grid share few a and b, and so few exponentials.
-        self._distinct_waves = [np.unique(waves, return_inverse=True) for waves in self._waves.T]
+        offsets = self.positions - self.positions.mean(axis=0)
+        self._offsets = offsets if self.positions[:, 2].any() else offsets[:, :2]
         self.lobe = 1 / max(aperture(self.positions), 2.0)
 
-    def at(self, uv: np.ndarray) -> np.ndarray:
-        """(points,) |F| for (points, 2 or more) u and v."""
-        return abs(self._sums(uv, self.x[None])[0])
+    def at(self, uv: np.ndarray, quick: bool = False) -> np.ndarray:
+        """(points,) the field's magnitude, for (points, 3) unit vectors, or (points, 2) u and v in front."""
+        if uv.shape[1] == 2:
+            uv = np.column_stack([uv, np.sqrt(np.maximum(1 - (uv**2).sum(axis=1), 0))])
+        return abs(self._sums(uv, self.x[None], quick)[0]) * self.element.field(uv[:, 2])
+
+    def expansion(self, points: np.ndarray, quick: bool = False) -> Expansion:
+        """The first terms of Taylor's series for F at (points, 3) values of u, v and w."""
+        waves = 2 * np.pi * self._offsets.T
+        first, second = np.triu_indices(len(waves))
+        factors = np.vstack([np.ones(len(self.x)), 1j * waves, waves[first] * waves[second]])
+        sums = self._sums(points, self.x * factors, quick)
+        curvatures = np.empty((len(waves), len(waves), len(points)))
+        curvatures[first, second] = curvatures[second, first] = abs(sums[1 + len(waves) :])
+        return Expansion(sums[0], sums[1 : 1 + len(waves)], curvatures)
+
+    def cubic_term(self, moves: np.ndarray) -> np.ndarray:
+        """(points,) the last term of the bound, for (3, points) largest changes in u, v and w."""
+        moves = moves[: self._offsets.shape[1]]
+        return np.einsum("ijk,ip,jp,kp->p", self._third_moments, moves, moves, moves) / 6
+
+    def higher_terms(self, expansion: Expansion, moves: np.ndarray) -> np.ndarray:
+        """(points,) how far F can be from its linear part, for such changes."""
+        used = moves[: len(expansion.slopes)]
+        return np.einsum("ijp,ip,jp->p", expansion.curvatures, used, used) / 2 + self.cubic_term(moves)
+
+    def quick_error(self, moves: np.ndarray) -> float:
+        """What to allow for quick sums in cells of this size, or 0 if the cells are so small as to need exact ones."""
+        total, widest = abs(self.x).sum(), 2 * np.pi * abs(self._offsets).max(axis=0)
+        if not moves.size or np.median(self.cubic_term(moves)) < QUICK_MARGIN * QUICK_ERROR * total:
+            return 0.0
+        # The derivatives are off too. With phases that move by t at most, they add the shares t and t^2 / 2.
+        t = (widest @ moves[: len(widest)]).max()
+        return float(QUICK_ERROR * total * (1 + t + t * t / 2))
+
+    @cached_property
+    def _third_moments(self) -> np.ndarray:
+        waves = 2 * np.pi * abs(self._offsets)
+        return np.einsum("n,ni,nj,nk->ijk", abs(self.x), waves, waves, waves)
 
     def peaks(self, region: Region, limit: float = math.inf, out_of_time: Callable[[], bool] | None = None) -> Peaks:
         """The highest point of the region, and the highest in each part of it where the field exceeds `limit`.
@@ -75,10 +134,30 @@ class FarField:
         check's tolerance. It ends unfinished once `out_of_time()` is true, which it asks before each batch of cells.
         """
         if region.turn:
-            in_its_frame = FarField(turned(self.positions, -region.turn), self.x)
+            in_its_frame = FarField(turned(self.positions, -region.turn), self.x, self.element)
             found = in_its_frame.peaks(region._replace(turn=0.0), limit, out_of_time)
             return found._replace(directions=turned_directions(found.directions, region.turn))
-        first, rim = _tiling(region.corners, self.lobe / 2), region.rim(self.lobe / 2)
+        # Of each fan of a straight line, the azimuth cut holds the direction that is nearest to broadside.
+        if region.of_a_line and not (lies_along_x(self.positions) and self.element.never_rises):
+            return self._peaks_of_fans(region, limit, out_of_time)
+        return self._search(region, np.full(2, self.lobe / 2), limit, out_of_time)
+
+    def _peaks_of_fans(self, region: Region, limit: float, out_of_time: Callable[[], bool] | None) -> Peaks:
+        """With x and y exchanged, a line's fans are the lines of equal elevation, so a range of them is a box."""
+        exchanged = FarField(self.positions[:, [1, 0, 2]], self.x, self.element)
+        boxes = [Region(np.array([[-90, first], [90, last]])) for first, last in region.azimuth_ranges()]
+        found = [exchanged._search(box, np.array([AROUND_A_LINE, self.lobe / 2]), limit, out_of_time) for box in boxes]
+        if not found:
+            return Peaks(region.corners[:1], np.zeros(1), True)
+        fields = np.concatenate([peaks.fields for peaks in found])
+        order = highest_first(fields, limit)
+        vectors = unit_vectors(np.vstack([peaks.directions for peaks in found])[order])
+        return Peaks(directions_of(vectors[:, [1, 0]]), fields[order], all(peaks.finished for peaks in found))
+
+    def _search(
+        self, region: Region, cell_size: np.ndarray, limit: float, out_of_time: Callable[[], bool] | None
+    ) -> Peaks:
+        first, rim = _tiling(region.corners, cell_size), region.rim(self.lobe / 2)
         best = _Incumbents(first.middles, rim, self.at(unit_vectors(rim)), limit)
         noise = 1e-12 * abs(self.x).sum()
         batch_size = int(np.clip(ENTRIES_PER_BATCH // len(self.x), *CELLS_PER_BATCH))
@@ -103,26 +182,37 @@ class FarField:
     def _fields_and_bounds(
         self, middles: np.ndarray, half: np.ndarray, region: Region
     ) -> tuple[np.ndarray, np.ndarray]:
-        """|F| in the middle of each cell, and a bound on it over the cell's share of the region."""
-        a, b = self._waves.T
-        weights = self.x * np.array([1 + 0 * a, 1j * a, 1j * b, a * a, a * b, b * b])
-        field, f_u, f_v, f_uu, f_uv, f_vv = self._sums(unit_vectors(middles), weights)
-        (sin_az, sin_el), (cos_az, cos_el) = np.sin(np.radians(middles.T)), np.cos(np.radians(middles.T))
-        slopes = np.array([f_u * cos_az * cos_el, f_v * cos_el - f_u * sin_az * sin_el])
-        du, dv, r_u, r_v = _moves_and_remainders(middles, half)
-        linear = _linear_bound(field, slopes, middles, half, region) + abs(f_u) * r_u + abs(f_v) * r_v
-        square = abs(f_uu) * du * du + 2 * abs(f_uv) * du * dv + abs(f_vv) * dv * dv
-        cube = sum(math.comb(3, j) * abs(self.x * a**j * b ** (3 - j)).sum() * du**j * dv ** (3 - j) for j in range(4))
-        return abs(field), linear + square / 2 + cube / 6
+        """The field in the middle of each cell, and a bound on it over the cell's share of the region."""
+        vectors, (moves, remainders) = unit_vectors(middles), _moves_and_remainders(middles, half)
+        error = self.quick_error(moves)
+        expansion = self.expansion(vectors, quick=error > 0)
+        used = len(expansion.slopes)
+        by_angle = np.array([vectors[:, ::-1] * [1, 0, -1], unit_vectors(middles + np.array([0, 90]))])
+        slopes = np.einsum("api,ip->ap", by_angle[..., :used], expansion.slopes)
+        bounds = _linear_bound(expansion.field, slopes, middles, half, region) + error
+        bounds += (abs(expansion.slopes) * remainders[:used]).sum(axis=0) + self.higher_terms(expansion, moves)
+        # A cosine falls with the size of its angle, so these are the least and the most w within each cell.
+        least_w = np.cos(np.radians(np.minimum(abs(middles) + half, 90))).prod(axis=1)
+        most_w = np.cos(np.radians(np.maximum(abs(middles) - half, 0))).prod(axis=1)
+        fields = np.maximum(abs(expansion.field) - error, 0) * self.element.field(vectors[:, 2])
+        return fields, bounds * self.element.highest(least_w, most_w)
 
-    def _sums(self, uv: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v))."""
-        (a, column), (b, row) = self._distinct_waves
-        sums = []
-        for block in np.array_split(uv, len(uv) * len(self.x) // ENTRIES_AT_ONCE + 1):
-            terms = np.exp(1j * np.outer(a, block[:, 0]))[column] * np.exp(1j * np.outer(b, block[:, 1]))[row]
-            sums.append(np.einsum("jn,nk", weights, terms))
+    def _sums(self, points: np.ndarray, weights: np.ndarray, quick: bool) -> np.ndarray:
+        """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v + c_n w))."""
+        sums, parts = [], np.vstack([weights.real, weights.imag])
+        for block in np.array_split(points, len(points) * len(self.x) // ENTRIES_AT_ONCE + 1):
+            turns = self._offsets @ block[:, : self._offsets.shape[1]].T
+            # Whole turns are dropped first, so that single precision loses nothing to them.
+            turns -= np.rint(turns)
+            phases = np.multiply(turns, 2 * np.pi, dtype=np.float32 if quick else float)
+            both = parts @ np.cos(phases) + 1j * (parts @ np.sin(phases))
+            sums.append(both[: len(weights)] + 1j * both[len(weights) :])
         return np.hstack(sums)
+
+
+def highest_first(fields: np.ndarray, limit: float) -> np.ndarray:
+    """The places of the highest field, and of all others above the limit."""
+    return np.argsort(-fields, kind="stable")[: max(1, np.count_nonzero(fields > limit))]
 
 
 def _linear_bound(
@@ -143,8 +233,8 @@ def _linear_bound(
     return np.minimum(magnitudes.max(axis=0), (magnitudes + multiplier * g_in_corners).max(axis=0))
 
 
-def _moves_and_remainders(middles: np.ndarray, half: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Bounds over each cell on |du| and |dv|, and on their remainders |r_u| and |r_v|, by Taylor's theorem."""
+def _moves_and_remainders(middles: np.ndarray, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(3, cells) bounds on |du|, |dv| and |dw| over each cell, and on their remainders, by Taylor's theorem."""
     across, up = widths = np.radians(half)
     # Within the cell, no sine or cosine grows by more than the angle.
     sin_az, sin_el = (abs(np.sin(np.radians(middles))) + widths).clip(max=1).T
@@ -152,7 +242,9 @@ def _moves_and_remainders(middles: np.ndarray, half: np.ndarray) -> tuple[np.nda
     du, dv = cos_az * cos_el * across + sin_az * sin_el * up, cos_el * up
     r_u = sin_az * cos_el * (across**2 + up**2) / 2 + cos_az * sin_el * across * up
     r_v = sin_el * up**2 / 2
-    return du, dv, r_u, r_v
+    dw = sin_az * cos_el * across + cos_az * sin_el * up
+    r_w = cos_az * cos_el * (across**2 + up**2) / 2 + sin_az * sin_el * across * up
+    return np.array([du, dv, dw]), np.array([r_u, r_v, r_w])
 
 
 class _Cells(NamedTuple):
@@ -175,8 +267,8 @@ class _Cells(NamedTuple):
         return [self.where(slice(start, start + size)) for start in range(0, len(self.parts), size)]
 
 
-def _tiling(corners: np.ndarray, radians: float) -> _Cells:
-    """Equal cells that tile the box, and are at most `radians` wide."""
+def _tiling(corners: np.ndarray, radians: np.ndarray) -> _Cells:
+    """Equal cells that tile the box, and are at most `radians` wide and high."""
     sides = corners[1] - corners[0]
     counts = np.maximum(np.ceil(np.radians(sides) / radians), 1).astype(int)
     middles = corners[0] + (np.indices(tuple(counts)).reshape(2, -1).T + 0.5) * sides / counts
@@ -210,6 +302,5 @@ class _Incumbents:
         return np.minimum(overall, within_its_part)
 
     def peaks(self, finished: bool) -> Peaks:
-        above_the_limit = np.count_nonzero(self._fields > self._limit)
-        order = np.argsort(-self._fields, kind="stable")[: max(1, above_the_limit)]
+        order = highest_first(self._fields, self._limit)
         return Peaks(self._directions[order], self._fields[order], finished)

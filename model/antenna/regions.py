@@ -80,11 +80,22 @@ class Region(NamedTuple):
     cone: float = 0.0  # half its angle, in radians
     within: bool = False
     turn: float = 0.0  # radians about broadside, from the frame of the positions to that of the region
+    of_a_line: bool = False  # each azimuth then stands for the whole fan of directions at its angle to the line
 
     @property
     def is_azimuth_cut(self) -> bool:
         """Whether the region lies at elevation 0, as all regions of a line do."""
         return not self.corners[:, 1].any()
+
+    def azimuth_ranges(self) -> list[tuple[float, float]]:
+        """The first and last azimuth of each piece of a line's region."""
+        left, right = self.corners[:, 0]
+        half = math.degrees(self.cone)
+        if self.within:
+            return [(max(left, self.beams[0, 0] - half), min(right, self.beams[0, 0] + half))]
+        beams = np.sort(self.beams[:, 0])
+        pieces = zip([left, *(beams + half)], [*(beams - half), right], strict=True)
+        return [(first, last) for first, last in pieces if first <= last]
 
     def depth(self, directions: np.ndarray) -> np.ndarray:
         """(directions,) radians from the cones' edges; negative on the side that is no part of the region."""

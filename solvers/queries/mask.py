@@ -10,9 +10,7 @@ import numpy as np
 
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
-from phasebeam.model.antenna.masks import Mask, most_samples, with_samples
-from phasebeam.model.antenna.peaks import FarField
-from phasebeam.model.check import ERROR_TOLERANCE
+from phasebeam.model.antenna.masks import MaskedArray, most_samples
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers import effort, pipeline
@@ -30,8 +28,7 @@ TIGHTENINGS = (0.98, 0.995, 0.999, 0.999, 0.9999, 0.9999)
 
 def solve_under_mask(
     problem: Problem,
-    mask: Mask,
-    level: float,
+    array: MaskedArray,
     antennas: int | None,
     options: Options,
     start: Any,
@@ -39,13 +36,13 @@ def solve_under_mask(
 ) -> Result:
     """The fewest elements that keep the mask or, with at most `antennas` on, the lowest pattern.
 
-    `problem` holds the mask's first samples for a beam of this `level`.
+    `problem` holds the array's first samples.
     """
     backend, options, notes = pipeline.resolve(options, problem=problem)
     pipeline.prepare(backend, options)
     run = FactorRun(problem, antennas, options, progress) if antennas else Run(problem, options, None, progress)
     run.notes, run.may_prove = notes, backend.proves
-    refinement = MaskRefinement(run, mask, level)
+    refinement = MaskRefinement(run, array)
     with run.budget.catching_ctrl_c():
         if antennas:
             refinement.lower_the_pattern(antennas, start)
@@ -57,10 +54,8 @@ def solve_under_mask(
 class MaskRefinement:
     """Gives a run's problem more samples, round by round. The run takes each round's bound, and each checked point."""
 
-    def __init__(self, run: Run, mask: Mask, level: float) -> None:
-        assert run.problem.positions is not None
-        self.run, self._positions = run, run.problem.positions
-        self._limits = [(region, level * share) for region, share in mask.limits(self._positions)]
+    def __init__(self, run: Run, array: MaskedArray) -> None:
+        self.run, self._array = run, array
         self._search_seconds = 0.0
 
     def lower_the_count(self, start: Any) -> None:
@@ -73,7 +68,7 @@ class MaskRefinement:
             self._take_round(decision.run)
             if decision.x is None:
                 return
-            if (x := self._mended(decision.x)) is not None:
+            if (x := self._mended(decision.x * self._array.working)) is not None:
                 with run.in_stage(decision.stage):
                     run.offer(x)
             options, start = without_start(options), None
@@ -87,9 +82,12 @@ class MaskRefinement:
             budget = run.budget.part(at_most=max(seconds, effort.LEAST_ROUND_SECONDS))
             sampled = least_factor(run.problem, antennas, options, start, self._show_round, budget)
             self._take_round(sampled)
-            if sampled.x is not None and self._add_peaks(sampled.x, sampled.objective) is not None:
-                with run.in_stage(sampled.found_by or run.stage):
-                    run.offer(sampled.x)
+            if sampled.x is not None:
+                # A failed element gives no field, so a solver may as well have left it on.
+                x = sampled.x * self._array.working
+                if self._add_peaks(x, sampled.objective) is not None:
+                    with run.in_stage(sampled.found_by or run.stage):
+                        run.offer(x)
             # A round that was solved, and lacked only samples, is repeated with the same share.
             if not sampled.closed or run.problem is sampled.problem:
                 shares.pop(0)
@@ -135,24 +133,21 @@ class MaskRefinement:
 
     def _add_peaks(self, x: np.ndarray, factor: float) -> int | None:
         """Sample wherever x exceeds `factor` times the mask. Returns in how many places, or None if time ran out."""
-        run, clock, field = self.run, Budget(), FarField(self._positions, x)
+        run, clock = self.run, Budget()
 
         def out_of_time() -> bool:
             return run.budget.spent and clock.elapsed >= effort.PEAK_SEARCH_GRACE_SECONDS
 
-        found = [(field.peaks(region, factor * limit, out_of_time), limit) for region, limit in self._limits]
+        peaks = self._array.peaks_above(x, factor, out_of_time)
         self._search_seconds = clock.elapsed
-        if not all(peaks.finished for peaks, _ in found):
+        if peaks is None:
             return None
-        directions = np.vstack([peaks.directions for peaks, _ in found])
-        limits = np.concatenate([np.full(len(peaks.fields), limit) for peaks, limit in found])
-        ratios = np.concatenate([peaks.fields for peaks, _ in found]) / limits
-        worst = np.argsort(-ratios)[: np.count_nonzero(ratios > factor * (1 + ERROR_TOLERANCE))]
         room = most_samples(run.problem.antennas) - run.problem.users
-        if len(added := worst[: (room + 1) // 2]):
-            run.problem = with_samples(run.problem, directions[added], limits[added])
-            run.counters["directions_added"] += len(added)
-        if len(added) == room:
+        added = min(len(peaks.limits), (room + 1) // 2)
+        if added:
+            run.problem = self._array.with_samples(run.problem, peaks.where(slice(added)))
+            run.counters["directions_added"] += added
+        if added == room:
             run.stopped_by = Stop.SOLVER_LIMIT
             run.notes.append("The problem has no room for more directions.")
-        return len(worst)
+        return len(peaks.limits)
