@@ -1,9 +1,9 @@
 """Orthant branching on phases: the geometry and the tree that both kinds of phase subproblem share.
 
-A node of the tree confines each antenna's phase to an arc. The arc's convex hull is a circular segment: the disc,
-cut off at the arc's chord. At the root every arc is the whole circle. An antenna's first branching splits its circle
-into the paper's four orthants, and each later one halves its arc. With phase steps an arc runs from one step to
-another, and halving ends at single steps.
+A node of the tree confines each antenna's phase to an arc. The arc's convex hull is a circular segment: the disc, cut
+off at the arc's chord. At the root an arc is the whole circle, unless a phase shifter has a narrower range. Branching
+splits a whole circle into the paper's four orthants, and halves any other arc. With phase steps an arc runs from one
+step to another, and halving ends at single steps.
 """
 
 import math
@@ -17,6 +17,8 @@ from phasebeam.kernels.primitives import abs2, rotation, times
 # An arc is not halved below this half-width, which it reaches after MAX_DEPTH branchings at the most.
 MAX_DEPTH = 40
 NARROWEST = math.pi / 2**MAX_DEPTH
+# An arc with a larger half-width than this is split as if it were the whole circle.
+WHOLE_CIRCLE = 0.99 * math.pi
 ORTHANT_BRANCHINGS, ARC_BRANCHINGS = range(2)
 
 
@@ -102,6 +104,15 @@ def open_arc(tree: ArcTree, n: int, steps: int) -> None:
         set_arc(tree, n, 1 + 0j, -1 + 0j, math.pi)
 
 
+@inlined
+def nearest_on_arc(x: complex, middle: float, half_width: float) -> complex:
+    """The unit phase x itself if it lies on the arc, or else the arc's nearer end."""
+    local = x * rotation(-middle)
+    if local.real >= math.cos(half_width):
+        return x
+    return rotation(middle + math.copysign(half_width, local.imag))
+
+
 @kernel
 def branch(tree: ArcTree, level: int, n: int, x: complex, steps: int) -> None:
     """Split antenna n's arc, and enter the child that holds its relaxed value x. The nearer siblings come next."""
@@ -110,7 +121,7 @@ def branch(tree: ArcTree, level: int, n: int, x: complex, steps: int) -> None:
     tree.parent[level, 0], tree.parent[level, 1], tree.parent[level, 2] = centre, tree.arcs.edge[n], width
     # Neighbouring children are one step apart, so each ends half a step inside its share of the circle.
     half_step = math.pi / steps if steps else 0.0
-    is_whole_circle = width + half_step > 0.75 * math.pi
+    is_whole_circle = width + half_step > WHOLE_CIRCLE
     if is_whole_circle and steps != 2:
         tree.branchings[ORTHANT_BRANCHINGS] += 1
         child_width = math.pi / 4 - half_step

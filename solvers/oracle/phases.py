@@ -24,6 +24,7 @@ from phasebeam.kernels.primitives import (
     inner,
     nearest_step,
     norm2,
+    rotation,
     set_residual,
     stopped,
     subtract,
@@ -40,8 +41,10 @@ from phasebeam.solvers.oracle.arcs import (
     branching_counters,
     most_on_segment,
     nearest_in_segment,
+    nearest_on_arc,
     new_tree,
     open_arc,
+    set_arc,
 )
 from phasebeam.solvers.oracle.lagrangian import Multipliers, multiplier_space, multipliers_prove_infeasible
 
@@ -61,9 +64,11 @@ class PhaseSpace(NamedTuple):
     tree: ArcTree
     refining: RefineSpace
     multipliers: Multipliers
+    selection: np.ndarray  # the antennas of those rows
+    ranges: np.ndarray  # (antennas, 2): the middle and half-width of each free phase's range. Empty if there are none
 
 
-def phase_space(size: int, users: int) -> PhaseSpace:
+def phase_space(size: int, users: int, ranges: np.ndarray | None = None) -> PhaseSpace:
     return PhaseSpace(
         np.empty((size, users), complex),
         np.empty(size, complex),
@@ -73,6 +78,8 @@ def phase_space(size: int, users: int) -> PhaseSpace:
         new_tree(size),
         refine_space(size, users),
         multiplier_space(size, users),
+        np.empty(size, np.int64),
+        np.empty((0, 2)) if ranges is None else ranges,
     )
 
 
@@ -106,10 +113,11 @@ class SelectionSolver(Protocol):
 
 
 class PhaseSolver:
-    """The `SelectionSolver` for one norm limit. Each selection may take `max_nodes`."""
+    """The `SelectionSolver` for one norm limit. Each selection may take `max_nodes`. `ranges` are those of `Wanted`."""
 
-    def __init__(self, scaled: Scaled, size: int, max_nodes: int) -> None:
+    def __init__(self, scaled: Scaled, size: int, max_nodes: int, ranges: np.ndarray | None = None) -> None:
         users = len(scaled.target)
+        self._ranges = None if scaled.steps else ranges
         self._scaled, self._size, self._max_nodes = scaled, size, max_nodes
         self._short_nodes = int(SHORT_WORK / node_operations(size, users))
         # It is made on first use, because the screens often leave nothing to solve.
@@ -125,7 +133,7 @@ class PhaseSolver:
         start = 0
         while start < len(selections):
             if self._space is None:
-                self._space = phase_space(self._size, len(self._scaled.target))
+                self._space = phase_space(self._size, len(self._scaled.target), self._ranges)
             index, verdict = self._next(self._space, selections[start:], budget, stop)
             if verdict == FEASIBLE:
                 x = np.zeros(len(self._scaled.channel), complex)
@@ -192,11 +200,21 @@ def _loosest_antenna(space: PhaseSpace) -> int:
 
 
 @kernel
+def _turn_into_ranges(space: PhaseSpace, target: np.ndarray) -> float:
+    """Gauss-Newton knows no ranges, so bring its phases back into them. Returns the squared error after that."""
+    for n in range(len(space.rows)):
+        middle, half_width = space.ranges[space.selection[n], 0], space.ranges[space.selection[n], 1]
+        space.solution[n] = nearest_on_arc(space.solution[n], middle, half_width)
+    return set_residual(space.rows, target, space.solution, space.refining.residual)
+
+
+@kernel
 def load_selection(scaled: Scaled, selection: np.ndarray, space: PhaseSpace) -> float:
     """Copy the selection's rows of the channel. Returns the threshold above which a bound proves it infeasible."""
     terms = math.sqrt(norm2(scaled.target))
     for n in range(len(space.rows)):
         copy(scaled.channel[selection[n]], space.rows[n], len(scaled.target))
+        space.selection[n] = selection[n]
         space.power[n] = max(norm2(space.rows[n]), 1e-200)
         terms += math.sqrt(space.power[n])
     return REJECT * scaled.limit + ROUNDING * terms
@@ -224,6 +242,9 @@ def branch_and_bound(
     for n in range(len(rows)):
         space.x[n] = 0
         open_arc(space.tree, n, steps)
+        if len(space.ranges):
+            middle, half_width = space.ranges[space.selection[n], 0], space.ranges[space.selection[n], 1]
+            set_arc(space.tree, n, rotation(middle), rotation(half_width), half_width)
     copy(target, space.residual, len(target))
     level, verdict = 0, INFEASIBLE
     for node in range(max_nodes):
@@ -240,6 +261,8 @@ def branch_and_bound(
                 error = refine(rows, target, space.solution, steps, goal, rounds, space.refining, stop)
                 # Where the relaxation is tight, Gauss-Newton finds its u long before the sweeps do.
                 pruned = _proves_infeasible(space, target, space.refining.residual, threshold)
+            if len(space.ranges):
+                error = _turn_into_ranges(space, target)
             if error <= goal:
                 return FEASIBLE, node + 1
         if not pruned:
