@@ -31,7 +31,7 @@ class Design:
 
     Attributes:
         positions: (elements, 2 or 3) wavelengths, as they were given.
-        element, failed: as they were given to `thin`, once checked.
+        element, failed, scan: as they were given to `thin`, once checked.
     """
 
     mask: Mask
@@ -40,6 +40,7 @@ class Design:
     positions: np.ndarray | None = None
     element: Element = ISOTROPIC
     failed: tuple[int, ...] = ()
+    scan: float | None = None
 
 
 def thin(
@@ -53,6 +54,7 @@ def thin(
     phase_bits: int | None = None,
     element: Any = None,
     failed: Iterable[int] | None = None,
+    scan: float | None = None,
     progress: Progress | None = None,
     **changes: Any,
 ) -> Design:
@@ -67,6 +69,7 @@ def thin(
         element: q for a field of cos(angle from broadside)^q, or a table whose rows hold that angle in degrees and
             the gain in dB. Without it, elements are isotropic.
         failed: the numbers, from 0, of elements that must stay off.
+        scan: with `on_off`, the mask must hold for every beam within so many degrees of broadside.
         options, progress, changes: as for `solve`. The time limit is 30 s unless one is given.
     """
     merged = merged_options(options, changes)
@@ -79,11 +82,11 @@ def thin(
     wanted = positive_number("level", cap if level is None else level)
     # Switched elements add up in the beam, so its field is a whole number. In floating point, 0.28 * 25 exceeds 7.
     wanted = math.ceil(wanted * (1 - 1e-12)) if on_off else wanted
-    array = MaskedArray(positions, mask, wanted, element, failed)
+    array = MaskedArray(positions, mask, wanted, element, failed, scan)
     problem = array.problem(on_off, phase_bits)
     if wanted > min(array.working.sum(), cap or math.inf):
         raise InputError(f"A field of {wanted:g} needs at least {math.ceil(wanted)} elements on. Ask for less.")
     start = read_start(merged, problem)
     result = solve_under_mask(problem, array, cap, merged, start, progress)
-    pattern = None if result.x is None else measure_pattern(positions, result.x, mask, element=array.element)
-    return Design(mask, result, pattern, np.real(positions).astype(float), array.element, array.failed)
+    pattern = None if result.x is None else measure_pattern(positions, result.x, mask, element=array.element, scan=scan)
+    return Design(mask, result, pattern, np.real(positions).astype(float), array.element, array.failed, scan)

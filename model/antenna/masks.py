@@ -22,6 +22,7 @@ from phasebeam.model.antenna.regions import (
     turned_directions,
     unit_vectors,
 )
+from phasebeam.model.antenna.scans import Scan, as_scan, scan_peaks
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size, positive_number
@@ -96,6 +97,19 @@ class Mask:
             raise InputError("The element has next to no field towards a beam. Move the beam, or check element.")
         return field
 
+    def scanned(self, degrees: float | None, positions: np.ndarray, element: Element) -> Scan | None:
+        """The beams within so many degrees of broadside, each with this mask's main lobe; None without a scan."""
+        scan = as_scan(degrees, self.main_lobe, is_line(positions))
+        if scan is None:
+            return None
+        if as_directions(self.beams).any() or len(as_directions(self.beams)) > 1:
+            raise InputError("A scan moves one beam around broadside. Give the mask the one beam 0, or leave scan out.")
+        if self._sectors():
+            raise InputError("Switches alone cannot hold a null sector while the beam moves. Leave out one of the two.")
+        if element.lowest(np.array([math.sqrt(1 - scan.sine**2)]), np.ones(1))[0] < LEAST_FIELD:
+            raise InputError("The element has next to no field towards some beams. Narrow scan, or check element.")
+        return scan
+
     def _sectors(self) -> list[np.ndarray]:
         try:
             pairs = [(first, last) for first, last in self.null_sectors]
@@ -118,13 +132,14 @@ def mask_problem(
     phase_bits: int | None = None,
     element: Any = None,
     failed: Iterable[int] | None = None,
+    scan: float | None = None,
 ) -> Problem:
     """A field of at least `level` in each beam, and at most the mask's share of `level` in sampled directions.
 
     The arguments are those of `thin`. The pattern between the samples is free: `thin` closes that gap, and
     `measure_pattern` shows it.
     """
-    return MaskedArray(positions, mask, level, element, failed).problem(on_off, phase_bits)
+    return MaskedArray(positions, mask, level, element, failed, scan).problem(on_off, phase_bits)
 
 
 class Samples(NamedTuple):
@@ -142,11 +157,18 @@ class Samples(NamedTuple):
 class MaskedArray:
     """An array under a mask. It states the problem on samples, and finds the samples that a point shows to be missing.
 
-    Fields are in units of what one element gives towards the weakest beam. A failed element gives no field.
+    Fields are in units of what one element gives towards the weakest beam, or with a scan, towards the beam that a
+    sample belongs to. A failed element gives no field.
     """
 
     def __init__(
-        self, positions: ArrayLike, mask: Mask, level: float, element: Any, failed: Iterable[int] | None
+        self,
+        positions: ArrayLike,
+        mask: Mask,
+        level: float,
+        element: Any,
+        failed: Iterable[int] | None,
+        scan: float | None,
     ) -> None:
         if not isinstance(mask, Mask):
             raise InputError(f"mask must be a Mask, not {type(mask).__name__}.")
@@ -156,10 +178,13 @@ class MaskedArray:
         self.failed = failed_elements(failed, len(self.places))
         self.working = ~np.isin(np.arange(len(self.places)), self.failed)
         self._unit = mask.element_field(self.element)
+        self.scan, self._turn = mask.scanned(scan, self.places, self.element), line_angle(self.places)
         self._limits = [(region, self.level * share) for region, share in mask.limits(self.places)]
 
     def problem(self, on_off: bool, phase_bits: int | None) -> Problem:
         """The problem on the first samples."""
+        if self.scan and not on_off:
+            raise InputError("A scan keeps one on-off layout and steers it by phase. Give on_off, or leave scan out.")
         fixed = steered(self.places, self.beams, phase_bits) if on_off else None
         samples = _joined([self._towards(self.beams, math.inf), self._first_samples()])
         return Problem(
@@ -187,15 +212,33 @@ class MaskedArray:
 
     def peaks_above(self, x: np.ndarray, factor: float, out_of_time: Callable[[], bool]) -> Samples | None:
         """The peaks where x exceeds `factor` times the mask, worst first; None if the time ran out."""
-        field, found, ratios = FarField(self.places, x, self.element), [], []
+        found, ratios = [], []
         for region, limit in self._limits:
-            peaks = field.peaks(region, factor * limit * self._unit, out_of_time)
-            if not peaks.finished:
+            samples, fields, finished = self._peaks(x, region, limit, factor, out_of_time)
+            if not finished:
                 return None
-            found.append(self._towards(peaks.directions, limit))
-            ratios.extend(peaks.fields / (limit * self._unit))
+            found.append(samples)
+            ratios.extend(fields / limit)
         above = np.count_nonzero(np.array(ratios) > factor * (1 + ERROR_TOLERANCE))
         return _joined(found).where(np.argsort(ratios)[::-1][:above])
+
+    def _peaks(
+        self, x: np.ndarray, region: Region, limit: float, factor: float, out_of_time: Callable[[], bool]
+    ) -> tuple[Samples, np.ndarray, bool]:
+        """The peaks of one region, their fields, and whether the search finished."""
+        if self.scan is None:
+            peaks = FarField(self.places, x, self.element).peaks(region, factor * limit * self._unit, out_of_time)
+            return self._towards(peaks.directions, limit), peaks.fields / self._unit, peaks.finished
+        field = FarField(turned(self.places, -self._turn), abs(x), self.element)
+        directions, beams, fields, finished = scan_peaks(field, self.scan, factor * limit, out_of_time)
+        return self._seen_from(beams, directions, limit), fields, finished
+
+    def _seen_from(self, beams: np.ndarray, directions: np.ndarray, limit: float) -> Samples:
+        """Samples for pairs of a scan, given as unit vectors in its frame."""
+        beams, directions = turned(beams, self._turn), turned(directions, self._turn)
+        gains = self.element.field(directions[:, 2]) / self.element.field(beams[:, 2])
+        # The weights that a problem sees are those for the beam at broadside.
+        return Samples(directions_of(directions), directions - beams + [0, 0, 1], gains, np.full(len(gains), limit))
 
     def _towards(self, directions: np.ndarray, limit: float) -> Samples:
         vectors = unit_vectors(directions)
@@ -207,9 +250,10 @@ class MaskedArray:
 
     def _first_samples(self) -> Samples:
         room, of_a_line = ROOM * most_samples(len(self.places)), is_line(self.places)
-        size = max(aperture(turned(self.places, -line_angle(self.places))), 2.0)
+        size = max(aperture(turned(self.places, -self._turn)), 2.0)
+        reach = 1 + self.scan.sine if self.scan else 1
         for density in LINE_DENSITIES if of_a_line else PLANE_DENSITIES:
-            if (2 * density * size if of_a_line else 3.6 * (density * size) ** 2) > room:
+            if (2 * density * size if of_a_line else 3.6 * (density * size) ** 2) * reach > room:
                 continue
             parts, count = [], 0
             for region, limit in self._limits:
@@ -227,12 +271,24 @@ class MaskedArray:
         )
 
     def _samples_of(self, region: Region, limit: float, step: float) -> Samples:
+        if self.scan:
+            directions, beams = self.scan.worst_pairs(self._offsets_of_the_scan(region, step), self.element)
+            return self._seen_from(beams, directions, limit)
         directions = region.samples(step)
         if region.of_a_line and not lies_along_x(turned(self.places, -region.turn)):
             u, _, w = unit_vectors(directions).T
             cuts = [np.column_stack([u, w * math.sin(angle)]) for angle in np.radians(CUTS_OF_A_ROUGH_LINE)]
             directions = directions_of(np.vstack(cuts))
         return self._towards(turned_directions(directions, region.turn), limit)
+
+    def _offsets_of_the_scan(self, sidelobes: Region, step: float) -> np.ndarray:
+        """(samples, 2) offsets from the beam. They fill the broadside mask, with its horizon moved out."""
+        assert self.scan is not None
+        reach = 1 + self.scan.sine
+        shrunk = sidelobes._replace(cone=math.asin(self.scan.radius / reach))
+        offsets = reach * unit_vectors(shrunk.samples(step / reach))[:, :2]
+        # The other half is a mirror image, unless the array is not quite flat.
+        return offsets if self.places[:, 2].any() else offsets[offsets[:, 0] >= 0]
 
 
 def _joined(parts: list[Samples]) -> Samples:

@@ -1,7 +1,7 @@
 """What an antenna engineer reads off a pattern: the beam, its width, the sidelobes and the directivity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main
 from phasebeam.model.antenna.masks import Mask
 from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.antenna.regions import directions_of, tangents, turned_directions, unit_vectors
+from phasebeam.model.antenna.scans import Scan
+from phasebeam.model.antenna.worst_beam import worst_beam
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import finite_array
 
@@ -40,6 +42,8 @@ class Pattern:
         margin_db: by how much the pattern stays under the mask; negative if it breaks it.
         beamwidths: degrees between the half-power points, across a line's fan, or in azimuth and elevation.
         directivity_dbi: over the whole sphere.
+        worst_beam: with a scan, the azimuth and elevation to which the beam with the highest sidelobes is steered.
+            All other figures then describe that beam.
     """
 
     peak: float
@@ -50,6 +54,7 @@ class Pattern:
     margin_db: float
     beamwidths: tuple[float, ...]
     directivity_dbi: float
+    worst_beam: tuple[float, float] | None = None
 
     @property
     def holds(self) -> bool:
@@ -57,40 +62,76 @@ class Pattern:
         return self.margin_db >= -SLACK_DB
 
 
-def measure_pattern(positions: ArrayLike, x: ArrayLike, mask: Mask, *, element: Any = None) -> Pattern:
-    """The figures of any (elements,) weights x against a mask. The other arguments are those of `thin`."""
+def measure_pattern(
+    positions: ArrayLike, x: ArrayLike, mask: Mask, *, element: Any = None, scan: float | None = None
+) -> Pattern:
+    """The figures of any (elements,) weights x against a mask. The other arguments are those of `thin`.
+
+    With `scan`, only the magnitudes of x count, since the phases steer to each beam in turn.
+    """
     places, weights = array_geometry(positions).places, finite_array("x", x)
     if weights.shape != (len(places),) or not weights.any() or not isinstance(mask, Mask):
         raise InputError(f"measure_pattern needs {len(places)} weights, not all 0, and a Mask.")
     # A line is measured in its own frame, where it lies along x.
-    turn = line_angle(places)
-    field = FarField(turned(places, -turn), weights, as_element(element))
-    mask.element_field(field.element)
+    field = FarField(turned(places, -line_angle(places)), weights, as_element(element))
     _check_aperture(aperture(field.positions), LONGEST_LINE if is_line(places) else WIDEST_PLANE)
+    mask.element_field(field.element)
+    if beams := mask.scanned(scan, places, field.element):
+        return _measure_worst_beam(places, FarField(field.positions, abs(field.x), field.element), mask, beams)
+    return _measure_fixed_beams(places, field, mask)
+
+
+def _measure_fixed_beams(places: np.ndarray, field: FarField, mask: Mask) -> Pattern:
+    turn = line_angle(places)
     cones = [cone._replace(turn=0.0) for cone in mask.main_lobes(places)]
-    limits = [(region._replace(turn=0.0), share) for region, share in mask.limits(places)]
     maxima = [local_maxima(field, cone) for cone in cones]
     tops = np.array([main_beam(field, cone, found) for cone, found in zip(cones, maxima, strict=True)])
-    heights = field.at(unit_vectors(tops))
-    direction, peak = tops[heights.argmin()], float(heights.min())
+    weakest = field.at(unit_vectors(tops)).argmin()
+    highest = [(field.peaks(region._replace(turn=0.0)).fields[0], share) for region, share in mask.limits(places)]
+    inner = max(highest_other_lobe(field, found, tops) for found in maxima)
+    pattern = _figures(places, field, tops[weakest], highest, inner)
+    if turn and lies_along_x(field.positions) and field.element == ISOTROPIC:
+        azimuth, elevation = _beside_its_beam(tops[weakest], as_directions(mask.beams)[weakest], turn).tolist()
+        return replace(pattern, direction=(azimuth, elevation))
+    return pattern
+
+
+def _measure_worst_beam(places: np.ndarray, unsteered: FarField, mask: Mask, scan: Scan) -> Pattern:
+    beam, sidelobe = worst_beam(unsteered, scan)
+    x = unsteered.x * np.exp(-2j * np.pi * unsteered.positions @ beam)
+    field = FarField(unsteered.positions, x, unsteered.element)
+    cone = mask.main_lobes(places)[0]._replace(beams=directions_of(beam[None]), turn=0.0)
+    # In degrees, the main lobe reaches furthest on the side of the horizon.
+    sine = math.hypot(*beam[:2])
+    maxima = local_maxima(
+        field, cone._replace(cone=math.asin(min(sine + scan.radius, 1)) - math.asin(sine) + cone.cone)
+    )
+    maxima = maxima[scan.in_main_lobe(maxima - beam[:2])]
+    top = main_beam(field, cone, maxima)
+    inner = highest_other_lobe(field, maxima, top[None])
+    pattern = _figures(places, field, top, [(sidelobe, 10 ** (mask.sidelobe_db / 20))], inner)
+    azimuth, elevation = turned_directions(cone.beams[0], line_angle(places)).tolist()
+    return replace(pattern, worst_beam=(azimuth, elevation))
+
+
+def _figures(
+    places: np.ndarray, field: FarField, top: np.ndarray, highest: list[tuple[float, float]], inner: float
+) -> Pattern:
+    """`top` is the main beam's peak, and `highest` has the highest field and the limit of each region of the mask."""
+    peak = float(field.at(unit_vectors(top[None]))[0])
 
     def db(value: float) -> float:
         return 20 * math.log10(max(value / peak, 1e-15))
 
-    highest = [(db(field.peaks(region).fields[0]), 20 * math.log10(share)) for region, share in limits]
-    inner = max(highest_other_lobe(field, found, tops) for found in maxima)
-    if turn and lies_along_x(field.positions) and field.element == ISOTROPIC:
-        azimuth, elevation = _beside_its_beam(direction, as_directions(mask.beams)[heights.argmin()], turn)
-    else:
-        azimuth, elevation = turned_directions(direction, turn)
+    azimuth, elevation = turned_directions(top, line_angle(places)).tolist()
     return Pattern(
         peak=peak,
-        direction=(float(azimuth), float(elevation)),
-        sidelobe_db=highest[0][0],
+        direction=(azimuth, elevation),
+        sidelobe_db=db(highest[0][0]),
         inner_lobe_db=db(inner) if inner else None,
-        null_db=max((level for level, _ in highest[1:]), default=None),
-        margin_db=min(limit - level for level, limit in highest),
-        beamwidths=tuple(_beamwidth(field, direction, t) for t in tangents(direction)[: 1 if is_line(places) else 2]),
+        null_db=max((db(value) for value, _ in highest[1:]), default=None),
+        margin_db=min(20 * math.log10(share) - db(value) for value, share in highest),
+        beamwidths=tuple(_beamwidth(field, top, tangent) for tangent in tangents(top)[: 1 if is_line(places) else 2]),
         directivity_dbi=10 * math.log10(peak**2 / _mean_power(field)),
     )
 

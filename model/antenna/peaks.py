@@ -51,7 +51,7 @@ QUICK_ERROR, QUICK_MARGIN = 1e-6, 10
 # The first cells span so many radians around a line, where its field changes slowly.
 AROUND_A_LINE = 0.25
 # A batch holds about this many cells times elements, but a number of cells within this range.
-ENTRIES_PER_BATCH, CELLS_PER_BATCH = 2**20, (16, 4096)
+ENTRIES_PER_BATCH, CELLS_PER_BATCH = 2**22, (16, 4096)
 CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
@@ -86,12 +86,17 @@ class FarField:
         offsets = self.positions - self.positions.mean(axis=0)
         self._offsets = offsets if self.positions[:, 2].any() else offsets[:, :2]
         self.lobe = 1 / max(aperture(self.positions), 2.0)
+        self.noise = 1e-12 * abs(self.x).sum()
 
     def at(self, uv: np.ndarray, quick: bool = False) -> np.ndarray:
         """(points,) the field's magnitude, for (points, 3) unit vectors, or (points, 2) u and v in front."""
         if uv.shape[1] == 2:
             uv = np.column_stack([uv, np.sqrt(np.maximum(1 - (uv**2).sum(axis=1), 0))])
-        return abs(self._sums(uv, self.x[None], quick)[0]) * self.element.field(uv[:, 2])
+        return abs(self.array_factor(uv, quick)) * self.element.field(uv[:, 2])
+
+    def array_factor(self, points: np.ndarray, quick: bool = False) -> np.ndarray:
+        """(points,) F, which leaves the element pattern out, for (points, 3) values of u, v and w."""
+        return self._sums(points, self.x[None], quick)[0]
 
     def expansion(self, points: np.ndarray, quick: bool = False) -> Expansion:
         """The first terms of Taylor's series for F at (points, 3) values of u, v and w."""
@@ -158,26 +163,26 @@ class FarField:
         self, region: Region, cell_size: np.ndarray, limit: float, out_of_time: Callable[[], bool] | None
     ) -> Peaks:
         first, rim = _tiling(region.corners, cell_size), region.rim(self.lobe / 2)
-        best = _Incumbents(first.middles, rim, self.at(unit_vectors(rim)), limit)
-        noise = 1e-12 * abs(self.x).sum()
-        batch_size = int(np.clip(ENTRIES_PER_BATCH // len(self.x), *CELLS_PER_BATCH))
+        # The parts of the region are the cells of the first tiling, and the samples of its rim.
+        first_fields = np.append(np.zeros(len(first.parts)), self.at(unit_vectors(rim)))
+        best, size = Incumbents(np.vstack([first.middles, rim]), first_fields, limit), batch_size(len(self.x))
         # The search goes depth first, so at most four batches wait for each halving.
-        waiting = first.batches(batch_size)
+        waiting = first.batches(size)
         while waiting:
             if out_of_time is not None and out_of_time():
-                return best.peaks(finished=False)
+                return Peaks(*best.highest(), finished=False)
             cells = waiting.pop()
             # No direction of a cell is further from its middle than half the diagonal.
             radius, depth = math.hypot(*np.radians(cells.half)), region.depth(cells.middles)
             touching = depth >= -max(radius, EDGE)
             cells, depth = cells.where(touching), depth[touching]
             fields, bounds = self._fields_and_bounds(cells.middles, cells.half, region)
-            best.update(cells, np.where(depth >= -EDGE, fields, 0))
+            best.update(cells.parts, cells.middles, np.where(depth >= -EDGE, fields, 0))
             # A cell as small as EDGE is one direction, and its field has just been counted.
             if radius > EDGE:
-                unsure = bounds > best.level_to_beat(cells.parts) + noise
-                waiting += cells.where(unsure).halved().batches(batch_size)
-        return best.peaks(finished=True)
+                unsure = bounds > best.level_to_beat(cells.parts) + self.noise
+                waiting += cells.where(unsure).halved().batches(size)
+        return Peaks(*best.highest(), finished=True)
 
     def _fields_and_bounds(
         self, middles: np.ndarray, half: np.ndarray, region: Region
@@ -208,6 +213,10 @@ class FarField:
             both = parts @ np.cos(phases) + 1j * (parts @ np.sin(phases))
             sums.append(both[: len(weights)] + 1j * both[len(weights) :])
         return np.hstack(sums)
+
+
+def batch_size(elements: int) -> int:
+    return int(np.clip(ENTRIES_PER_BATCH // elements, *CELLS_PER_BATCH))
 
 
 def highest_first(fields: np.ndarray, limit: float) -> np.ndarray:
@@ -275,19 +284,18 @@ def _tiling(corners: np.ndarray, radians: np.ndarray) -> _Cells:
     return _Cells(middles, sides / counts / 2, np.arange(len(middles)))
 
 
-class _Incumbents:
-    """The highest point seen so far in each part of a region: each cell of the first tiling, and each rim sample."""
+class Incumbents:
+    """The highest point seen so far in each part of a search. It starts from one point for each part."""
 
-    def __init__(self, middles: np.ndarray, rim: np.ndarray, rim_fields: np.ndarray, limit: float) -> None:
-        self._directions = np.vstack([middles, rim])
-        self._fields = np.append(np.zeros(len(middles)), rim_fields)
+    def __init__(self, points: np.ndarray, fields: np.ndarray, limit: float) -> None:
+        self._points, self._fields = points, fields
         self._highest = self._fields.max()
         self._limit = limit * (1 + ERROR_TOLERANCE)
 
-    def update(self, cells: _Cells, fields: np.ndarray) -> None:
-        np.maximum.at(self._fields, cells.parts, fields)
-        is_record = fields == self._fields[cells.parts]
-        self._directions[cells.parts[is_record]] = cells.middles[is_record]
+    def update(self, parts: np.ndarray, points: np.ndarray, fields: np.ndarray) -> None:
+        np.maximum.at(self._fields, parts, fields)
+        is_record = fields == self._fields[parts]
+        self._points[parts[is_record]] = points[is_record]
         self._highest = fields.max(initial=self._highest)
 
     def level_to_beat(self, parts: np.ndarray) -> np.ndarray:
@@ -301,6 +309,7 @@ class _Incumbents:
         within_its_part = np.maximum(self._fields[parts] * (1 + LESSER_TOLERANCE), self._limit)
         return np.minimum(overall, within_its_part)
 
-    def peaks(self, finished: bool) -> Peaks:
+    def highest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The highest point and all others above the limit, and their fields."""
         order = highest_first(self._fields, self._limit)
-        return Peaks(self._directions[order], self._fields[order], finished)
+        return self._points[order], self._fields[order]
