@@ -20,6 +20,7 @@ from phasebeam.files.formats.literal import holds_literal, literal_arrays
 from phasebeam.files.formats.matlab import v5_arrays
 from phasebeam.files.formats.numpy_files import npy_array, npz_arrays
 from phasebeam.files.formats.workbook import workbook_arrays
+from phasebeam.files.formats.xml_elements import xml_array
 from phasebeam.files.parts import with_variables_joined
 from phasebeam.files.stored import UNNAMED, Named, Stored
 from phasebeam.files.text import MARKS, parse_json, read_bytes, read_text
@@ -85,13 +86,16 @@ def _describe(name: str, stored: Stored, most: int) -> ArrayInfo:
 
 
 @contextmanager
-def open_arrays(path: PathLike, apart: str | None = None) -> Iterator[Arrays]:
-    """The file's arrays, which can be read inside the block. H_re and H_im become H, unless one is named `apart`."""
+def open_arrays(path: PathLike, apart: str | None = None, admitted: str = "") -> Iterator[Arrays]:
+    """The file's arrays, which can be read inside the block. H_re and H_im become H, unless one is named `apart`.
+
+    `admitted` is a kind of text from `foreign` that holds no channel, but may hold what the caller wants.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}. For arrays, use Problem.")
     with ExitStack() as stack:
         with damage_reported(path):
-            kind, named = _named(os.fspath(path), stack)
+            kind, named = _named(os.fspath(path), stack, admitted)
             arrays = {name: _guarded(path, stored) for name, stored in named}
         if not arrays:
             raise InputError(f"{path} holds no numeric array. Check that it is the right file.")
@@ -122,7 +126,7 @@ def _guarded(path: PathLike, stored: Stored) -> Stored:
     return stored._replace(read=read)
 
 
-def _named(path: str, stack: ExitStack) -> tuple[str, Named]:
+def _named(path: str, stack: ExitStack, admitted: str) -> tuple[str, Named]:
     """The format's name, and the arrays."""
     head, suffix = read_bytes(path, 2056), Path(path).suffix.lower()
     if not head:
@@ -148,15 +152,16 @@ def _named(path: str, stack: ExitStack) -> tuple[str, Named]:
         return "MATLAB .mat", v5_arrays(path)
     if head.startswith(b"MATLAB 7.3") or (suffix in BINARY_SUFFIXES and 0 in head):
         raise ValueError(f"it is not a {suffix} file")
-    return _in_text(read_text(path), path, suffix)
+    return _in_text(read_text(path), path, suffix, admitted)
 
 
-def _in_text(text: str, path: str, suffix: str) -> tuple[str, Named]:
+def _in_text(text: str, path: str, suffix: str, admitted: str) -> tuple[str, Named]:
     if matrix_market.BANNER.match(text):
         return "Matrix Market", matrix_market.matrix_market_array(text, path)
     if re.match(r"(\s*+[#%](?! name:).*+)*+\s*+[#%] name:", text) and octave.VARIABLE.search(text):
         return "Octave text", octave.octave_arrays(text)
-    foreign.check_text(path, text)
+    if foreign.check_text(path, text, admitted) == foreign.XML:
+        return "XML", iter([(UNNAMED, xml_array(text, path))])
     if suffix in BINARY_SUFFIXES:
         raise ValueError(f"it is not a {suffix} file")
     if suffix == ".json" or re.match(r'[\s\[]*\{\s*"', text):

@@ -14,6 +14,7 @@ FAR_FIELD = (
     "is a far-field pattern export, which is not read. Save the complex field of each element in each direction "
     "that matters, as one matrix."
 )
+XML = "is XML, which is not read. Save its numbers as CSV or JSON."
 UNPACK = "Unpack it first."
 SIGNATURES = {
     rb"\x80[\x02-\x05]": PICKLED,
@@ -31,7 +32,7 @@ MARKERS = {
     r"\Aversion https://\S*git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` in its repository.",
     r"\A/annex/objects/": "is a git-annex pointer, not the data. Run `git annex get` on it.",
     r"\A\s*<(!doctype html|html)": "is a web page, not the data. Download the raw file.",
-    r"\A\s*<(\?xml|[a-z!][\s\S]*(</|/>))": "is XML, which is not read. Save its numbers as CSV or JSON.",
+    r"\A\s*<(\?xml|[a-z!][\s\S]*(</|/>))": XML,
     rf"^[ \t]*#(?=.*\b(ri|ma|db|r)\b)([ \t]*{_OPTION}\b){{2,5}}[ \t]*(!.*)?$|^\[number of ports\]": TOUCHSTONE,
     r"^[#/ ]*(cst farfield source|file type: *far ?field)|^[ -]*radiation patterns[ -]*$": FAR_FIELD,
     r"^frequencies \d+ *\nfrequency \d": FAR_FIELD,
@@ -57,8 +58,10 @@ def check_archive(path: str, members: list[str]) -> None:
         raise InputError(f"{path} is a zip archive without NumPy arrays. {UNPACK}")
 
 
-def check_text(path: str, text: str) -> None:
+def check_text(path: str, text: str, admitted: str = "") -> str:
+    """Refuse a foreign text, unless it is of the kind `admitted`. Returns that kind, or "" for any other text."""
     found = [what for marker, what in MARKERS.items() if re.search(marker, text[:SAMPLE_CHARACTERS], re.I | re.M)]
     found += [what for suffix, what in SUFFIXES.items() if re.fullmatch(suffix, Path(path).suffix.lower())]
-    if found:
+    if found and found[0] != admitted:
         raise InputError(f"{path} {found[0]}")
+    return admitted if found else ""

@@ -9,6 +9,7 @@ import numpy as np
 from phasebeam.files.numbers import is_number, non_finite, parse_complex
 from phasebeam.files.parts import paired
 from phasebeam.files.stored import MAX_NESTING, NO_LIMIT, UNNAMED, Named, in_memory, not_numbers, refused
+from phasebeam.files.tables.coordinates import names_x_or_y
 from phasebeam.files.tables.grid import Row
 from phasebeam.files.tables.names import axis_named
 from phasebeam.files.tables.table import table_array
@@ -29,8 +30,8 @@ def json_arrays(value: Any, name: str = "", depth: int = 0) -> Named:
     if isinstance(value, dict) and _parts(value) is None:
         for key, member in value.items():
             yield from json_arrays(member, f"{name}.{key}" if name else key, depth + 1)
-    elif _lists_entries(value):
-        rows = [list(value[0]), *([str(record[key]) for key in value[0]] for record in value)]
+    elif records := _table_records(value):
+        rows = [list(records[0]), *([str(record[key]) for key in records[0]] for record in records)]
         yield name or UNNAMED, table_array(name or UNNAMED, [Row(n, cells) for n, cells in enumerate(rows)])
     elif isinstance(value, list) and value and all(isinstance(v, dict) and _parts(v) is None for v in value):
         for number, member in enumerate(value):
@@ -53,13 +54,28 @@ def json_arrays(value: Any, name: str = "", depth: int = 0) -> Named:
             yield name, stored._replace(may_be_pairs=_ends_in_pairs(array))
 
 
-def _lists_entries(value: Any) -> bool:
-    """Whether this is a list of records such as {"antenna": 0, "user": 1, "re": 0.5, "im": -2}."""
-    if not (isinstance(value, list) and value and isinstance(value[0], dict)):
-        return False
-    flat = all(isinstance(v, dict) and v.keys() == value[0].keys() for v in value)
-    flat = flat and not any(isinstance(member, list | dict) for member in value[0].values())
-    return flat and sum(bool(axis_named(key)) for key in value[0]) >= 2
+def _table_records(value: Any) -> list[dict]:
+    """The rows, if this lists entries such as {"antenna": 0, "user": 1, "re": 0.5, "im": -2}, or positions."""
+    if not (isinstance(value, list) and value and all(isinstance(member, dict) for member in value)):
+        return []
+    records = [_with_position_spread(record) for record in value]
+    keys = records[0].keys()
+    flat = all(record.keys() == keys for record in records)
+    flat = flat and not any(isinstance(member, list | dict) for member in records[0].values())
+    lists_entries = sum(bool(axis_named(key)) for key in keys) >= 2
+    return records if flat and (lists_entries or any(names_x_or_y(key) for key in keys)) else []
+
+
+def _with_position_spread(record: dict) -> dict:
+    """{"position": [1, 2]} or {"position": {"x": 1, "y": 2}} as {"x position": 1, "y position": 2}."""
+    spread: dict[str, Any] = {}
+    for key, member in record.items():
+        if key.lower().startswith("pos") and isinstance(member, list | dict) and len(member) in (2, 3):
+            axes = member.items() if isinstance(member, dict) else zip("xyz", member, strict=False)
+            spread |= {f"{axis} {key}": coordinate for axis, coordinate in axes}
+        else:
+            spread[key] = member
+    return spread
 
 
 def _ends_in_pairs(array: np.ndarray) -> bool:

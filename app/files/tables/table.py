@@ -29,6 +29,7 @@ def table_array(name: str, rows: list[Row], comments: Sequence[Row] = (), layout
     return stored._replace(
         with_parts=partial(_read, grid),
         with_layout=partial(table_array, name, rows, comments),
+        as_grid=partial(Grid, name, rows, comments),
         settings=suspects.settings_named(grid),
     )
 
