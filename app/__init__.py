@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phasebeam.export import export_model
     from phasebeam.files.arrays import inspect_file
     from phasebeam.files.axes import load_problems
+    from phasebeam.files.positions import load_positions
     from phasebeam.files.problems import load, save_problem
     from phasebeam.files.results import load_result, result_to_dict, save_result
     from phasebeam.level import best_level
@@ -48,6 +49,7 @@ _EXPORTS = {
     "export": "export_model",
     "files.arrays": "inspect_file",
     "files.axes": "load_problems",
+    "files.positions": "load_positions",
     "files.problems": "load save_problem",
     "files.results": "load_result result_to_dict save_result",
     "level": "best_level",
