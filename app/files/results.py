@@ -9,12 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from phasebeam.design import DesignResult, Specification
 from phasebeam.files.arrays import damage_reported, open_arrays
 from phasebeam.files.atomic import PathLike, check_writable
+from phasebeam.files.designs import design_entries, design_faults, is_ideal, specification_in
 from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.formats.matlab import check_v5_tags
 from phasebeam.files.problems import PROBLEM_SUFFIXES, format_version, load, plain, problem_fields, write_fields
-from phasebeam.files.settings import holds_settings, phases_in_degrees, read_settings, write_settings
+from phasebeam.files.settings import (
+    holds_settings,
+    phases_in_degrees,
+    read_settings,
+    write_design_settings,
+    write_settings,
+)
 from phasebeam.files.shared import (
     fresh_sample_in,
     holds_phase_table,
@@ -29,6 +37,7 @@ from phasebeam.files.subsets import implied_numbers, in_problem_order, narrowed,
 from phasebeam.files.targets import read_vector
 from phasebeam.files.text import parse_json, read_bytes, read_text
 from phasebeam.files.versions import (
+    DESIGN_VERSION,
     FORMAT_VERSION,
     LEVEL_VERSION,
     LIMITS_VERSION,
@@ -84,6 +93,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "history": [event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history],
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
+        **(design_entries(result) if isinstance(result, DesignResult) else {}),
     }
 
 
@@ -104,6 +114,8 @@ def _version_for(result: Result) -> int:
         return SHARED_VERSION
     if result.maximises_level:
         return LEVEL_VERSION
+    if isinstance(result, DesignResult) and not is_ideal(result):
+        return DESIGN_VERSION
     if result.start.fate in (Fate.HINTED, Fate.CUTOFF):
         return START_WAYS_VERSION
     return max(format_version(result.problem), FORMAT_VERSION if result.antennas is None else LIMITS_VERSION)
@@ -147,6 +159,8 @@ def save_result(result: Result, path: PathLike) -> None:
             raise InputError(f"There are no antenna settings to write to {path}. Save this result as .json.")
         if isinstance(result, SharedResult):
             write_phase_table(path, result.problem, x)
+        elif isinstance(result, DesignResult):
+            write_design_settings(path, result.asked, x)
         else:
             write_settings(path, result.problem, x)
     else:
@@ -198,7 +212,21 @@ def recheck(path: PathLike, problem: Problem | Iterable[Problem] | None = None) 
         problem = load(path)
     with damage_reported(path):
         result = _matched(_result(record, problem), record)
-        return _corrected(result, record), _faults(result, record)
+        result, faults = _corrected(result, record), _faults(result, record)
+        if faults or "design" not in record or result.problem.antenna_numbers is not None:
+            return result, faults
+        design = DesignResult.of(result, specification_in(record))
+        return design, design_faults(design, record)
+
+
+def saved_specification(path: PathLike) -> Specification | None:
+    """What was asked of a design, if this file holds one."""
+    with open_arrays(path) as arrays:
+        if not {"format_version", "positions", "nodes"} <= arrays.keys():
+            return None
+    record = read_record(path)
+    with damage_reported(path):
+        return specification_in(record) if "design" in record else None
 
 
 def _recheck_shared(path: PathLike, record: dict[str, Any], problems: Any) -> tuple[Result, list[str]]:

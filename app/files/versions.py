@@ -15,6 +15,8 @@ START_WAYS_VERSION = 3
 SHARED_VERSION = 3
 # And one that would take a best level for a least error.
 LEVEL_VERSION = 3
+# And one that would draw a design without its element pattern, its scan or the heights of its elements.
+DESIGN_VERSION = 3
 NEWEST_VERSION = NUMBERS_VERSION
 
 
