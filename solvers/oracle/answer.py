@@ -15,11 +15,13 @@ class Wanted(NamedTuple):
     Attributes:
         prices, most: the (antennas,) prices of a wanted selection add up to at most `most`.
         keeps: takes (count, size) antenna numbers, and says which of those selections may be wanted.
+        ranges: (antennas, 2) angles, if only solutions are wanted whose phases lie within a half-width of a middle.
     """
 
     prices: np.ndarray
     most: float
     keeps: Callable[[np.ndarray], np.ndarray]
+    ranges: np.ndarray | None = None
 
 
 class Subproblem(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ from phasebeam.solvers.oracle.meet_in_the_middle import (
     meeting_order,
 )
 from phasebeam.solvers.oracle.numbering import LookUpNumbering, Numbering, SelectionNumbering
-from phasebeam.solvers.oracle.phases import SelectionSolver, solve_phases
+from phasebeam.solvers.oracle.phases import PhaseSolver, SelectionSolver, solve_phases
 
 # The bisection for the least factor ends within this share, well inside the gap at which a factor is optimal.
 FACTOR_PRECISION = 1e-4
@@ -105,6 +105,12 @@ class NormOracle:
             assert part.wanted
             return part.wanted.keeps(antennas[selections])
 
+        def new_solver() -> SelectionSolver:
+            if solver_for:
+                return solver_for(antennas)
+            ranges = part.wanted.ranges if part.wanted else None
+            return PhaseSolver(scaled, part.size, max_nodes, None if ranges is None else ranges[antennas])
+
         answer = enumerate_selections(
             scaled,
             reach,
@@ -115,7 +121,7 @@ class NormOracle:
             max_nodes=max_nodes,
             on_progress=report,
             confirm=confirm_among_all if confirm else None,
-            new_solver=partial(solver_for, antennas) if solver_for else None,
+            new_solver=new_solver,
             keeps=keeps_among_all if part.wanted else None,
         )
         return self._among_all(answer, antennas)

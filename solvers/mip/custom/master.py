@@ -81,7 +81,8 @@ class CustomMaster(Master):
         if extension.binds_phases and not extension.hand_written:
             on_phases = PhaseConstraints(model, constraints.as_written, phase_variables(m))
         if self._objective.is_linear and not extension.hand_written:
-            self._prices = Prices(model.b, constraints.as_written, self._objective, variables_set_by_phases(m))
+            ranges = on_phases.ranges() if on_phases else None
+            self._prices = Prices(model.b, constraints.as_written, self._objective, variables_set_by_phases(m), ranges)
         self._points = CustomPoints(run, model, constraints.as_written, self._objective, units, self._prices, on_phases)
         return model
 

@@ -34,12 +34,16 @@ FULLY_PASSED_ON = 1e-13
 class Prices:
     """The linear part of a model, as it bears on selections. `of_phases` holds the variables that phases decide.
 
+    The `ranges` of the phases are passed on to the oracle, as a part of what is wanted.
+
     Attributes:
         must_be_on, may_be_on: the antennas that their own bounds switch on, and those that they leave free.
     """
 
-    def __init__(self, b: list[Any], rows: list[Row], objective: Objective, of_phases: Any) -> None:
-        self._objective = objective
+    def __init__(
+        self, b: list[Any], rows: list[Row], objective: Objective, of_phases: Any, ranges: np.ndarray | None = None
+    ) -> None:
+        self._objective, self._ranges = objective, ranges
         rows = [row for row in rows if row.repn.is_linear() and not any(var in of_phases for var in row.variables)]
         antennas, costs = ComponentSet(b), objective.linear_costs
         every = ComponentSet([*costs, *(var for row in rows for var, _ in row.terms)])
@@ -84,7 +88,7 @@ class Prices:
             return None
         # At best, a candidate stands in for the dearest of the cheapest ones.
         is_affordable = prices[part.candidates] <= (cheapest[-1] + spare if missing else -math.inf)
-        wanted = Wanted(prices, most, partial(self.could_beat, objective))
+        wanted = Wanted(prices, most, partial(self.could_beat, objective), self._ranges)
         return Subproblem(part.size, part.on, part.candidates[is_affordable], wanted)
 
     def newcomers(self, selection: np.ndarray) -> tuple[np.ndarray, int]:
