@@ -123,6 +123,6 @@ def check_output(args: argparse.Namespace, path: str | None, suffixes: Collectio
     checkpoint = options_from(args).checkpoint if "checkpoint" in args else None
     if checkpoint and os.path.realpath(checkpoint) == os.path.realpath(path):
         raise InputError(f"{path} is the checkpoint of this command and would be lost. Choose another name.")
-    for source in (getattr(args, name, None) for name in ("problem", "target", "selection")):
+    for source in (getattr(args, name, None) for name in ("problem", "target", "selection", "elements", "element")):
         if source and os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
             raise InputError(f"{path} is an input of this command and would be lost. Choose another name.")
