@@ -85,12 +85,9 @@ class Search:
         self._prove(self._oracle.fewest_antennas())
         if run.lower_bound == 0 and not run.offer(np.zeros(point_shape(run.problem), complex)):
             self._prove(1)
-        if (
-            run.x is None
-            and not run.closed
-            and run.problem.switches.all()
-            and not self._has_begun(int(run.lower_bound))
-        ):
+        if run.x is not None or run.closed:
+            return
+        if run.problem.switches.all() and not self._has_begun(int(run.lower_bound)):
             # Switches have a strong convex bound, which may save enumerating every size.
             if self._oracle.estimate_seconds(self._all_of_size(antennas // 2)) < effort.COSTLY_SECONDS:
                 return
@@ -155,9 +152,7 @@ class Search:
         clock = self._run.budget
         # With a checkpoint, the end of a time limit is as useful to the proof as any other moment.
         remaining = math.inf if self._run.options.checkpoint else clock.remaining
-        owed = effort.owed_to_heuristic(clock.elapsed, remaining) - self._heuristic_seconds
-        if owed > 0:
-            turn = max(owed, effort.LEAST_TURN_SECONDS, effort.TURN_GROWTH * self._heuristic_seconds)
+        if turn := effort.next_turn_seconds(clock.elapsed, remaining, self._heuristic_seconds):
             self._improve(clock.part(at_most=min(turn, effort.PROOF_TURN_SECONDS) if self._proof else turn))
 
     def _improve(self, budget: Budget) -> None:
