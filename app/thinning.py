@@ -1,46 +1,36 @@
 """Thinning an array under a mask."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phasebeam.api import merged_options, read_start
-from phasebeam.model.antenna.elements import ISOTROPIC, Element
+from phasebeam.design import ArrayLayout, DesignResult, Specification
 from phasebeam.model.antenna.masks import Mask, MaskedArray
-from phasebeam.model.antenna.patterns import Pattern, measure_pattern
+from phasebeam.model.antenna.patterns import Pattern
 from phasebeam.model.errors import InputError
 from phasebeam.model.instances import whole_number
 from phasebeam.model.problem import positive_number
 from phasebeam.solvers.options import Options
 from phasebeam.solvers.plugins import is_plugin
 from phasebeam.solvers.queries.mask import solve_under_mask
-from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Progress
 
 # Few masks can be proven, so there is always a time limit.
 DEFAULT_SECONDS = 30.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Design:
-    """What `thin` returns. The result's problem holds the final samples; `pattern` is None without a point.
-
-    Attributes:
-        positions: (elements, 2 or 3) wavelengths, as they were given.
-        element, failed, scan: as they were given to `thin`, once checked.
-    """
+    """What `thin` returns. The result's problem holds the final samples; `pattern` is None without a point."""
 
     mask: Mask
-    result: Result
+    result: DesignResult
     pattern: Pattern | None
-    positions: np.ndarray | None = None
-    element: Element = ISOTROPIC
-    failed: tuple[int, ...] = ()
-    scan: float | None = None
 
 
 def thin(
@@ -65,7 +55,7 @@ def thin(
         level: the least field of each beam, where one element gives 1 towards the weakest beam. The mask's limits
             are shares of it.
         antennas: the most elements that may be on. With `on_off`, it is also the default `level`.
-        on_off: fix the phases to steer to the beam, so that elements are only switched.
+        on_off: fix the phases to steer to the beam, so that elements are only switched. This rounds `level` up.
         element: q for a field of cos(angle from broadside)^q, or a table whose rows hold that angle in degrees and
             the gain in dB. Without it, elements are isotropic.
         failed: the numbers, from 0, of elements that must stay off.
@@ -88,5 +78,9 @@ def thin(
         raise InputError(f"A field of {wanted:g} needs at least {math.ceil(wanted)} elements on. Ask for less.")
     start = read_start(merged, problem)
     result = solve_under_mask(problem, array, cap, merged, start, progress)
-    pattern = None if result.x is None else measure_pattern(positions, result.x, mask, element=array.element, scan=scan)
-    return Design(mask, result, pattern, np.real(positions).astype(float), array.element, array.failed, scan)
+    if level is not None and not math.isclose(level, wanted):
+        note = f"On-off elements give a whole field, so level was rounded up from {level:g} to {wanted}."
+        result = dataclasses.replace(result, notes=(*result.notes, note))
+    layout = ArrayLayout(np.real(positions).astype(float))
+    measured = DesignResult.of(result, Specification(layout, mask, wanted, array.element, array.failed, scan))
+    return Design(mask, measured, measured.pattern)
