@@ -17,6 +17,7 @@ class Lattice(NamedTuple):
 
     sites: np.ndarray  # (elements, 2) column and row, from 0
     steps: np.ndarray  # (2, 2) wavelengths in x and y, to the next column and to the next row
+    error: float  # how many wavelengths an element lies from its site, as a root mean square
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -26,7 +27,7 @@ class Lattice(NamedTuple):
 
 
 def find_lattice(positions: np.ndarray) -> Lattice | None:
-    """The lattice of a plane's (elements, 2 or 3) positions, or None if they have none."""
+    """The lattice of a plane's (elements, 3) positions, or None if they have none."""
     points = positions[:, :2] - positions[0, :2]
     if len(points) <= NEIGHBOURS:
         return None
@@ -42,11 +43,12 @@ def find_lattice(positions: np.ndarray) -> Lattice | None:
     sites -= sites.min(axis=0)
     terms = np.column_stack([sites, np.ones(len(sites))])
     fit = np.linalg.lstsq(terms, points)[0]
-    fits = np.linalg.norm(terms @ fit - points, axis=1).max() <= OFF_ITS_SITE * np.linalg.norm(first)
+    errors = np.linalg.norm(terms @ fit - points, axis=1)
+    fits = errors.max() <= OFF_ITS_SITE * np.linalg.norm(first)
     is_dense = (sites.max(axis=0) + 1).prod() <= MOST_SITES_PER_ELEMENT * len(sites)
     if not (fits and is_dense and len(np.unique(sites, axis=0)) == len(sites)):
         return None
-    return Lattice(sites.astype(int), fit[:2])
+    return Lattice(sites.astype(int), fit[:2], float(np.sqrt((errors**2).mean() + positions[:, 2].var())))
 
 
 def _shortest_step(hops: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from phasebeam.model.antenna.arrays import Direction, aperture, as_directions, steered
 from phasebeam.model.antenna.elements import LEAST_FIELD, Element, as_element, failed_elements
 from phasebeam.model.antenna.geometry import array_geometry
+from phasebeam.model.antenna.lattices import Lattice, find_lattice
 from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
 from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.antenna.regions import (
@@ -22,7 +24,7 @@ from phasebeam.model.antenna.regions import (
     turned_directions,
     unit_vectors,
 )
-from phasebeam.model.antenna.scans import Scan, as_scan, scan_peaks
+from phasebeam.model.antenna.scans import Scan, as_scan, in_front, scan_peaks
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size, positive_number
@@ -31,6 +33,14 @@ from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size,
 LINE_DENSITIES, PLANE_DENSITIES = (12, 8, 6, 4, 3), (7, 5, 4, 3, 2.5)
 ROOM = 0.8
 LOWEST_DB = -120
+# The largest on-off plane on a lattice, in elements and in wavelengths across.
+LARGEST_LATTICE, WIDEST_LATTICE = 64 * 64, 64
+# The problem of such a plane starts with samples this far apart in u and v.
+COARSE_STEP = 0.3
+# Samples across a sidelobe along the edges of a mask, and the entries of the table of a scan's gains.
+EDGE_DENSITY, SCAN_GAINS = 6, 2048
+# An offset that was computed from a point of an edge may miss it by this much.
+NEAR_AN_EDGE = 1e-6
 # A line that is not quite straight is sampled at these degrees around its axis.
 CUTS_OF_A_ROUGH_LINE = (0, -75, 75)
 
@@ -179,6 +189,7 @@ class MaskedArray:
         self.working = ~np.isin(np.arange(len(self.places)), self.failed)
         self._unit = mask.element_field(self.element)
         self.scan, self._turn = mask.scanned(scan, self.places, self.element), line_angle(self.places)
+        self._size = max(aperture(turned(self.places, -self._turn)), 2.0)
         self._limits = [(region, self.level * share) for region, share in mask.limits(self.places)]
 
     def problem(self, on_off: bool, phase_bits: int | None) -> Problem:
@@ -186,7 +197,7 @@ class MaskedArray:
         if self.scan and not on_off:
             raise InputError("A scan keeps one on-off layout and steers it by phase. Give on_off, or leave scan out.")
         fixed = steered(self.places, self.beams, phase_bits) if on_off else None
-        samples = _joined([self._towards(self.beams, math.inf), self._first_samples()])
+        samples = _joined([self._towards(self.beams, math.inf), self._first_samples(on_off)])
         return Problem(
             self._channel(samples),
             0,
@@ -211,7 +222,10 @@ class MaskedArray:
         )
 
     def peaks_above(self, x: np.ndarray, factor: float, out_of_time: Callable[[], bool]) -> Samples | None:
-        """The peaks where x exceeds `factor` times the mask, worst first; None if the time ran out."""
+        """The peaks where x exceeds `factor` times the mask, worst first; None if the time ran out.
+
+        With a factor of infinity, they are the highest peak of each region.
+        """
         found, ratios = [], []
         for region, limit in self._limits:
             samples, fields, finished = self._peaks(x, region, limit, factor, out_of_time)
@@ -219,8 +233,52 @@ class MaskedArray:
                 return None
             found.append(samples)
             ratios.extend(fields / limit)
-        above = np.count_nonzero(np.array(ratios) > factor * (1 + ERROR_TOLERANCE))
+        least = 0 if factor == math.inf else factor * (1 + ERROR_TOLERANCE)
+        above = np.count_nonzero(np.array(ratios) > least)
         return _joined(found).where(np.argsort(ratios)[::-1][:above])
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        return None if is_line(self.places) else find_lattice(self.places)
+
+    @property
+    def reach(self) -> float:
+        """How far in u and v a direction can lie from the first beam, or from any beam of the scan."""
+        return 1 + (self.scan.sine if self.scan else math.hypot(*unit_vectors(self.beams[0])[:2]))
+
+    def strictness(self, offsets: np.ndarray) -> np.ndarray:
+        """For a plane and (points, 2) offsets from its one beam: 1 over the limit on the array factor, or 0."""
+        if self.scan:
+            lengths, gains = self._gains_of_the_scan
+            length = np.linalg.norm(offsets, axis=1)
+            has_limit = (self.scan.radius - NEAR_AN_EDGE <= length) & (length <= self.reach + NEAR_AN_EDGE)
+            return has_limit * np.interp(length, lengths, gains) / self._limits[0][1]
+        uv = offsets + unit_vectors(self.beams[0])[:2]
+        directions, found = directions_of(uv), np.zeros(len(uv))
+        for region, limit in self._limits:
+            low, high = region.corners
+            in_the_box = ((low - NEAR_AN_EDGE <= directions) & (directions <= high + NEAR_AN_EDGE)).all(axis=1)
+            found = np.maximum(found, (in_the_box & (region.depth(directions) >= -NEAR_AN_EDGE)) / limit)
+        is_visible = (uv**2).sum(axis=1) <= 1 + NEAR_AN_EDGE
+        return found * is_visible * self.element.field(in_front(uv)[:, 2]) / self._unit
+
+    def edges(self) -> np.ndarray:
+        """(points, 2) such offsets along the edges of the main lobe, the null sectors and the horizon."""
+        step = 1 / (EDGE_DENSITY * self._size)
+        if self.scan:
+            radii = (self.scan.radius, self.reach)
+            circles = [radius * np.exp(1j * np.arange(0, np.pi, step / radius)) for radius in radii]
+            return np.concatenate(circles).view(float).reshape(-1, 2)
+        rims = np.vstack([region.rim(step) for region, _ in self._limits])
+        return np.unique((unit_vectors(rims) - unit_vectors(self.beams[0]))[:, :2].round(12), axis=0)
+
+    @cached_property
+    def _gains_of_the_scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """Lengths of offsets, and for each, the element's highest field there relative to that in the beam."""
+        assert self.scan is not None
+        lengths = np.linspace(self.scan.radius, self.reach, SCAN_GAINS)
+        directions, beams = self.scan.worst_pairs(np.outer(lengths, [1, 0]), self.element)
+        return lengths, self._seen_from(beams, directions, 1.0).gains
 
     def _peaks(
         self, x: np.ndarray, region: Region, limit: float, factor: float, out_of_time: Callable[[], bool]
@@ -248,10 +306,25 @@ class MaskedArray:
     def _channel(self, samples: Samples) -> np.ndarray:
         return np.exp(2j * np.pi * (self.places @ samples.vectors.T)) * np.outer(self.working, samples.gains)
 
-    def _first_samples(self) -> Samples:
-        room, of_a_line = ROOM * most_samples(len(self.places)), is_line(self.places)
-        size = max(aperture(turned(self.places, -self._turn)), 2.0)
-        reach = 1 + self.scan.sine if self.scan else 1
+    def _first_samples(self, on_off: bool) -> Samples:
+        if self.dense_samples is not None:
+            return self.dense_samples
+        elements = len(self.places)
+        if on_off and elements <= LARGEST_LATTICE and self._size <= WIDEST_LATTICE and self.lattice is not None:
+            # The search on a lattice has samples of its own, so the problem starts with a few.
+            return self._samples_of(*self._limits[0], COARSE_STEP)
+        raise InputError(
+            f"A mask on {elements:,} elements across {self._size:g} wavelengths needs more than the "
+            f"{most_samples(elements):,} directions that fit. Only an on-off plane on a lattice can do without them, "
+            f"up to {LARGEST_LATTICE:,} elements and {WIDEST_LATTICE} wavelengths. Choose a smaller array, or fewer "
+            "null sectors."
+        )
+
+    @cached_property
+    def dense_samples(self) -> Samples | None:
+        """Samples that catch every lobe, or None if so many do not fit in a problem."""
+        room, of_a_line, size = ROOM * most_samples(len(self.places)), is_line(self.places), self._size
+        reach = self.reach if self.scan else 1
         for density in LINE_DENSITIES if of_a_line else PLANE_DENSITIES:
             if (2 * density * size if of_a_line else 3.6 * (density * size) ** 2) * reach > room:
                 continue
@@ -265,10 +338,7 @@ class MaskedArray:
                 raise InputError("The main lobes cover every direction, so no sidelobe is left. Narrow main_lobe.")
             if count <= room:
                 return _joined(parts)
-        raise InputError(
-            f"A mask on {len(self.places):,} elements across {size:g} wavelengths needs more than the "
-            f"{most_samples(len(self.places)):,} directions that fit. Choose a smaller array, or fewer null sectors."
-        )
+        return None
 
     def _samples_of(self, region: Region, limit: float, step: float) -> Samples:
         if self.scan:

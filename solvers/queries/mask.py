@@ -2,8 +2,11 @@
 
 The samples are only some of the mask's directions, so a bound on any sampled problem holds for the mask too.
 A point counts only once the continuous pattern has been searched.
+
+An on-off plane on a lattice gets its points from a search of its own (lattice.py), and samples only for the bound.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,16 @@ import numpy as np
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.model.antenna.masks import MaskedArray, most_samples
+from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.solvers import effort, pipeline
-from phasebeam.solvers.options import Options
+from phasebeam.solvers.options import NAMED_STARTS, Options, start_label
 from phasebeam.solvers.oracle.receiver_enumeration import fewest_for_single_receivers
+from phasebeam.solvers.oracle.switch_bound import switch_bound
 from phasebeam.solvers.queries.decide import add_work, decide, without_start
+from phasebeam.solvers.queries.gap import OWN_SOLVERS
+from phasebeam.solvers.queries.lattice import LatticeThinning
 from phasebeam.solvers.queries.least_error import least_factor
 from phasebeam.solvers.queries.runs import FactorRun
 from phasebeam.solvers.result import Event, Result, Stop
@@ -24,6 +31,17 @@ from phasebeam.solvers.run import Progress, Run
 
 # A point that breaks the mask only between samples has its phases turned towards limits this much tighter.
 TIGHTENINGS = (0.98, 0.995, 0.999, 0.999, 0.9999, 0.9999)
+# From so many elements on, a lattice is searched as one. If its samples fit in a problem, it must also be exact to so
+# many wavelengths, since annealing on those samples sees every error in the positions.
+LEAST_LATTICE, EXACT_LATTICE = 100, 0.003
+# The search on a lattice gains little after its first seconds, so the bound can have a good share of the time.
+LATTICE_BOUND_SHARE = 0.4
+# The first layout must leave time for its own search for peaks.
+FIRST_LAYOUT_SHARE = 0.15
+# When the count is asked for, the samples get the rest of the time, since only they can prove that there is no design.
+LATTICE_COUNT_SHARE = 0.7
+# The last point must still be searched for its peaks, and the result measured. That takes as long as so many searches.
+SEARCHES_AT_THE_END = 3
 
 
 def solve_under_mask(
@@ -40,15 +58,32 @@ def solve_under_mask(
     """
     backend, options, notes = pipeline.resolve(options, problem=problem)
     pipeline.prepare(backend, options)
+    if array.dense_samples is None and options.solver not in OWN_SOLVERS:
+        raise InputError(f"This plane is too large to state to solver={options.solver!r}. Leave the solver out.")
     run = FactorRun(problem, antennas, options, progress) if antennas else Run(problem, options, None, progress)
     run.notes, run.may_prove = notes, backend.proves
     refinement = MaskRefinement(run, array)
     with run.budget.catching_ctrl_c():
-        if antennas:
-            refinement.lower_the_pattern(antennas, start)
+        if _is_for_the_lattice_search(problem, array):
+            refinement.thin_a_lattice(antennas, start)
+        elif antennas:
+            refinement.lower_the_pattern(antennas, start, effort.MASK_ROUND_SHARES)
         else:
             refinement.lower_the_count(start)
+    if antennas and run.x is not None:
+        # Later samples may lie a hair nearer to a peak than the search came.
+        run.objective = run.problem.factor(run.x)
+    if not run.used.get("iterations") and (antennas or run.counters["lattice_swaps"]):
+        run.stopped_by = run.stopped_by or Stop.TIME_LIMIT
     return run.result(pipeline.versions())
+
+
+def _is_for_the_lattice_search(problem: Problem, array: MaskedArray) -> bool:
+    if array.dense_samples is None:
+        return True
+    if not problem.switches.all() or problem.antennas < LEAST_LATTICE:
+        return False
+    return array.lattice is not None and array.lattice.error <= EXACT_LATTICE
 
 
 class MaskRefinement:
@@ -73,12 +108,11 @@ class MaskRefinement:
                     run.offer(x)
             options, start = without_start(options), None
 
-    def lower_the_pattern(self, antennas: int, start: Any) -> None:
+    def lower_the_pattern(self, antennas: int, start: Any, round_shares: tuple[float, ...]) -> None:
         """Find the least factor on the samples, and measure it on the whole pattern."""
-        run, options, shares = self.run, self.run.options, list(effort.MASK_ROUND_SHARES)
+        run, options, shares = self.run, self.run.options, list(round_shares)
         while shares and not self._is_over:
-            # The last point must still be searched for its peaks, and the result measured.
-            seconds = shares[0] * (run.budget.remaining - 2 * self._search_seconds)
+            seconds = shares[0] * self._seconds_left
             budget = run.budget.part(at_most=max(seconds, effort.LEAST_ROUND_SECONDS))
             sampled = least_factor(run.problem, antennas, options, start, self._show_round, budget)
             self._take_round(sampled)
@@ -92,10 +126,57 @@ class MaskRefinement:
             if not sampled.closed or run.problem is sampled.problem:
                 shares.pop(0)
             options, start = without_start(options), run.x
-        if run.x is not None:
-            # Later samples may lie a hair nearer to a peak than the search came.
-            run.objective = run.problem.factor(run.x)
-        run.stopped_by = run.stopped_by or Stop.TIME_LIMIT
+
+    def thin_a_lattice(self, antennas: int | None, start: Any) -> None:
+        """Answer either question for an on-off plane on a lattice."""
+        run, has_samples = self.run, self._array.dense_samples is not None
+        has_start = start_label(run.options.warm_start) not in (None, *NAMED_STARTS)
+        if has_start and not has_samples:
+            run.notes.append("The start was set aside: a plane of this size is searched from random layouts.")
+        # A start of yours, and a solver that you named, have their turn on the samples.
+        needs_a_round = has_samples and (has_start or run.options.solver not in OWN_SOLVERS)
+        if antennas and needs_a_round:
+            self.lower_the_pattern(antennas, start, (LATTICE_BOUND_SHARE,))
+        if antennas:
+            self._lower_the_pattern_of_a_lattice(antennas, with_bound=has_samples and not needs_a_round)
+        elif not needs_a_round:
+            self._lower_the_count_of_a_lattice(has_samples)
+        if has_samples and not antennas:
+            self.lower_the_count(start)
+
+    def _lower_the_pattern_of_a_lattice(self, antennas: int, with_bound: bool) -> None:
+        run, lattice = self.run, LatticeThinning(self.run, self._array)
+        # A first design comes early, and shows how long a search for peaks takes.
+        first = lattice.first_layout(antennas, run.budget.part(FIRST_LAYOUT_SHARE))
+        self._offer_at_its_factor(first)
+        if with_bound and run.may_prove and not self._is_over:
+            budget = run.budget.part(at_most=min(LATTICE_BOUND_SHARE * self._seconds_left, effort.CONVEX_BOUND_SECONDS))
+            with run.in_stage("relaxation"):
+                run.prove(switch_bound(receiver_limits(run.problem), antennas, budget))
+        if not self._is_over:
+            with run.in_stage("local-search"):
+                x = lattice.best_layout(int(np.count_nonzero(first)), run.budget.part(at_most=self._seconds_left))
+            if x is not None:
+                self._offer_at_its_factor(x)
+
+    def _offer_at_its_factor(self, x: np.ndarray) -> None:
+        """Once its highest peaks are samples, the factor of x on the samples is that of its whole pattern."""
+        if self._add_peaks(x, math.inf) is not None:
+            with self.run.in_stage("local-search"):
+                self.run.offer(x)
+
+    def _lower_the_count_of_a_lattice(self, has_samples: bool) -> None:
+        run, lattice = self.run, LatticeThinning(self.run, self._array)
+        run.prove(fewest_for_single_receivers(receiver_limits(run.problem)))
+        # Without dense samples, the same share leaves time to check and measure a design of the last moment.
+        with run.in_stage("local-search"):
+            for x in lattice.layouts_under_the_mask(run.budget.part(LATTICE_COUNT_SHARE), may_give_up=has_samples):
+                if self._add_peaks(x, 1.0) == 0:
+                    run.offer(x)
+
+    @property
+    def _seconds_left(self) -> float:
+        return max(self.run.budget.remaining - SEARCHES_AT_THE_END * self._search_seconds, 0.0)
 
     @property
     def _is_over(self) -> bool:
@@ -141,6 +222,7 @@ class MaskRefinement:
         peaks = self._array.peaks_above(x, factor, out_of_time)
         self._search_seconds = clock.elapsed
         if peaks is None:
+            run.notes.append("A design was dropped, since the time ran out while its pattern was being checked.")
             return None
         room = most_samples(run.problem.antennas) - run.problem.users
         added = min(len(peaks.limits), (room + 1) // 2)
