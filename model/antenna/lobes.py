@@ -36,11 +36,22 @@ def local_maxima(field: FarField, cone: Region) -> np.ndarray:
 
 
 def main_beam(field: FarField, cone: Region, maxima: np.ndarray) -> np.ndarray:
-    """The azimuth and elevation of the cone's highest field. The mask's own direction wins a tie."""
+    """The azimuth and elevation of the cone's highest field, on a line's azimuth cut. The mask's beam wins a tie."""
     # Where the field rises out of the cone, the highest point is on its edge, and is no lobe.
-    candidates = np.vstack([cone.beams, directions_of(maxima[:1]), field.peaks(cone).directions[:1]])
-    heights = field.at(unit_vectors(candidates))
-    return candidates[np.argmax(heights >= heights.max() * (1 - ROUNDING))]
+    highest = field.peaks(cone._replace(of_a_line=False)).directions[:1]
+    return _first_of_the_highest(field, np.vstack([cone.beams, directions_of(maxima[:1]), highest]))
+
+
+def top_of_the_fan(field: FarField, cone: Region, on_the_cut: np.ndarray) -> np.ndarray:
+    """Errors in its positions, or its elements' pattern, can move the peak of a line's `main_beam` off the cut."""
+    if not cone.of_a_line:
+        return on_the_cut
+    return _first_of_the_highest(field, np.vstack([on_the_cut, field.peaks(cone).directions[:1]]))
+
+
+def _first_of_the_highest(field: FarField, directions: np.ndarray) -> np.ndarray:
+    heights = field.at(unit_vectors(directions))
+    return directions[np.argmax(heights >= heights.max() * (1 - ROUNDING))]
 
 
 def highest_other_lobe(field: FarField, maxima: np.ndarray, main_beams: np.ndarray) -> float:

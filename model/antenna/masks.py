@@ -87,9 +87,9 @@ class Mask:
     def limits(self, positions: np.ndarray) -> list[tuple[Region, float]]:
         """The sidelobes and then each null sector, with its limit as a share of the main beam's field."""
         beams, sectors = as_directions(self.beams), self._sectors()
-        if lies_along_x(positions[:, :2]) and np.vstack([beams, *sectors])[:, 1].any():
-            raise InputError("A line cannot tell elevations apart. Give its mask in azimuth alone.")
         of_a_line, turn = is_line(positions), line_angle(positions)
+        if of_a_line and not turn and np.vstack([beams, *sectors])[:, 1].any():
+            raise InputError("A line cannot tell elevations apart. Give its mask in azimuth alone.")
         visible = VISIBLE * [1, 0] if of_a_line else VISIBLE
         if turn:
             beams = np.array([seen_by_a_line(np.array([beam, beam]), turn)[0] for beam in beams])

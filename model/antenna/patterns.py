@@ -12,10 +12,10 @@ from phasebeam.model.antenna.arrays import aperture, as_directions
 from phasebeam.model.antenna.elements import ISOTROPIC, as_element
 from phasebeam.model.antenna.geometry import array_geometry
 from phasebeam.model.antenna.lines import is_line, lies_along_x, line_angle, turned
-from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main_beam
+from phasebeam.model.antenna.lobes import highest_other_lobe, local_maxima, main_beam, top_of_the_fan
 from phasebeam.model.antenna.masks import Mask
 from phasebeam.model.antenna.peaks import FarField
-from phasebeam.model.antenna.regions import directions_of, tangents, turned_directions, unit_vectors
+from phasebeam.model.antenna.regions import Region, directions_of, tangents, turned_directions, unit_vectors
 from phasebeam.model.antenna.scans import Scan
 from phasebeam.model.antenna.worst_beam import worst_beam
 from phasebeam.model.errors import InputError
@@ -89,7 +89,7 @@ def _measure_fixed_beams(places: np.ndarray, field: FarField, mask: Mask) -> Pat
     weakest = field.at(unit_vectors(tops)).argmin()
     highest = [(field.peaks(region._replace(turn=0.0)).fields[0], share) for region, share in mask.limits(places)]
     inner = max(highest_other_lobe(field, found, tops) for found in maxima)
-    pattern = _figures(places, field, tops[weakest], highest, inner)
+    pattern = _figures(places, field, cones[weakest], tops[weakest], highest, inner)
     if turn and lies_along_x(field.positions) and field.element == ISOTROPIC:
         azimuth, elevation = _beside_its_beam(tops[weakest], as_directions(mask.beams)[weakest], turn).tolist()
         return replace(pattern, direction=(azimuth, elevation))
@@ -103,27 +103,26 @@ def _measure_worst_beam(places: np.ndarray, unsteered: FarField, mask: Mask, sca
     cone = mask.main_lobes(places)[0]._replace(beams=directions_of(beam[None]), turn=0.0)
     # In degrees, the main lobe reaches furthest on the side of the horizon.
     sine = math.hypot(*beam[:2])
-    maxima = local_maxima(
-        field, cone._replace(cone=math.asin(min(sine + scan.radius, 1)) - math.asin(sine) + cone.cone)
-    )
+    maxima = local_maxima(field, cone._replace(cone=math.asin(min(sine + scan.radius, 1)) - math.asin(sine)))
     maxima = maxima[scan.in_main_lobe(maxima - beam[:2])]
     top = main_beam(field, cone, maxima)
     inner = highest_other_lobe(field, maxima, top[None])
-    pattern = _figures(places, field, top, [(sidelobe, 10 ** (mask.sidelobe_db / 20))], inner)
+    pattern = _figures(places, field, cone, top, [(sidelobe, 10 ** (mask.sidelobe_db / 20))], inner)
     azimuth, elevation = turned_directions(cone.beams[0], line_angle(places)).tolist()
     return replace(pattern, worst_beam=(azimuth, elevation))
 
 
 def _figures(
-    places: np.ndarray, field: FarField, top: np.ndarray, highest: list[tuple[float, float]], inner: float
+    places: np.ndarray, field: FarField, cone: Region, top: np.ndarray, highest: list[tuple[float, float]], inner: float
 ) -> Pattern:
-    """`top` is the main beam's peak, and `highest` has the highest field and the limit of each region of the mask."""
-    peak = float(field.at(unit_vectors(top[None]))[0])
+    """`top` is the cone's `main_beam`. `highest` has the highest field and the limit of each region of the mask."""
+    direction = top_of_the_fan(field, cone, top)
+    peak = float(field.at(unit_vectors(direction[None]))[0])
 
     def db(value: float) -> float:
         return 20 * math.log10(max(value / peak, 1e-15))
 
-    azimuth, elevation = turned_directions(top, line_angle(places)).tolist()
+    azimuth, elevation = turned_directions(direction, line_angle(places)).tolist()
     return Pattern(
         peak=peak,
         direction=(azimuth, elevation),

@@ -38,8 +38,9 @@ import numpy as np
 
 from phasebeam.model.antenna.arrays import aperture
 from phasebeam.model.antenna.elements import ISOTROPIC, Element
+from phasebeam.model.antenna.lattices import MOST_SITES_PER_ELEMENT
 from phasebeam.model.antenna.lines import in_space, lies_along_x, turned
-from phasebeam.model.antenna.regions import EDGE, Region, directions_of, turned_directions, unit_vectors
+from phasebeam.model.antenna.regions import EDGE, VISIBLE, Region, directions_of, turned_directions, unit_vectors
 from phasebeam.model.check import ERROR_TOLERANCE
 
 # The highest peak is found to within 0.001 dB, and others above the limit to within 0.03 dB.
@@ -84,8 +85,12 @@ class FarField:
         self.positions, self.x, self.element = in_space(positions)[x != 0], x[x != 0], element
         # Moving the origin changes no magnitude, and the middle gives the tightest bound.
         offsets = self.positions - self.positions.mean(axis=0)
-        self._offsets = offsets if self.positions[:, 2].any() else offsets[:, :2]
+        self.is_flat = not self.positions[:, 2].any()
+        self._offsets = offsets[:, :2] if self.is_flat else offsets
         self.lobe = 1 / max(aperture(self.positions), 2.0)
+        (xs, self._column), (ys, self._row) = (np.unique(offsets[:, axis], return_inverse=True) for axis in (0, 1))
+        has_rows = min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= MOST_SITES_PER_ELEMENT * len(self.x)
+        self._columns_and_rows = (xs, ys) if has_rows and self.is_flat else None
         self.noise = 1e-12 * abs(self.x).sum()
 
     def at(self, uv: np.ndarray, quick: bool = False) -> np.ndarray:
@@ -145,7 +150,14 @@ class FarField:
         # Of each fan of a straight line, the azimuth cut holds the direction that is nearest to broadside.
         if region.of_a_line and not (lies_along_x(self.positions) and self.element.never_rises):
             return self._peaks_of_fans(region, limit, out_of_time)
+        if self._is_symmetric_in(region):
+            region = region._replace(corners=np.array([[-90.0, 0.0], [90.0, 90.0]]))
         return self._search(region, np.full(2, self.lobe / 2), limit, out_of_time)
+
+    def _is_symmetric_in(self, region: Region) -> bool:
+        """Whether the upper half of the region shows all. Real weights give F(-u, -v) the size of F(u, v)."""
+        is_centred = np.array_equal(region.corners, VISIBLE) and not region.beams.any()
+        return is_centred and self.is_flat and not self.x.imag.any()
 
     def _peaks_of_fans(self, region: Region, limit: float, out_of_time: Callable[[], bool] | None) -> Peaks:
         """With x and y exchanged, a line's fans are the lines of equal elevation, so a range of them is a box."""
@@ -204,6 +216,8 @@ class FarField:
 
     def _sums(self, points: np.ndarray, weights: np.ndarray, quick: bool) -> np.ndarray:
         """(rows of weights, points) sum_n weights_n exp(i (a_n u + b_n v + c_n w))."""
+        if self._columns_and_rows is not None:
+            return self._sums_by_rows(points, weights, *self._columns_and_rows)
         sums, parts = [], np.vstack([weights.real, weights.imag])
         for block in np.array_split(points, len(points) * len(self.x) // ENTRIES_AT_ONCE + 1):
             turns = self._offsets @ block[:, : self._offsets.shape[1]].T
@@ -212,6 +226,17 @@ class FarField:
             phases = np.multiply(turns, 2 * np.pi, dtype=np.float32 if quick else float)
             both = parts @ np.cos(phases) + 1j * (parts @ np.sin(phases))
             sums.append(both[: len(weights)] + 1j * both[len(weights) :])
+        return np.hstack(sums)
+
+    def _sums_by_rows(self, points: np.ndarray, weights: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        """The same where elements share few x and y. Each term is then a factor for x times a factor for y."""
+        by_site = np.zeros((len(xs) * len(ys), len(weights)), complex)
+        np.add.at(by_site, self._column * len(ys) + self._row, weights.T)
+        table = by_site.T.reshape(len(weights), len(xs), len(ys)).copy()
+        sums = []
+        for block in np.array_split(points, len(points) * (len(weights) * len(xs) + len(ys)) // ENTRIES_AT_ONCE + 1):
+            by_x, by_y = np.exp(2j * np.pi * np.outer(xs, block[:, 0])), np.exp(2j * np.pi * np.outer(ys, block[:, 1]))
+            sums.append(((table @ by_y) * by_x).sum(axis=1))
         return np.hstack(sums)
 
 

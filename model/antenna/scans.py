@@ -237,7 +237,7 @@ def scan_peaks(
     field: FarField, scan: Scan, limit: float = math.inf, out_of_time: Callable[[], bool] | None = None
 ) -> ScanPeaks:
     """As `FarField.peaks`, over all beams. `field` has the weights' magnitudes, and a line must lie along x."""
-    first = scan.tiling(field.lobe / 2, is_flat=not field.positions[:, 2].any())
+    first = scan.tiling(field.lobe / 2, field.is_flat)
     first_sides, size = first[1] - first[0], batch_size(len(field.x))
     best = Incumbents(scan.point_in(first).T, np.zeros(first.shape[2]), limit)
     waiting = _batches(first, np.arange(first.shape[2]), size)

@@ -57,9 +57,9 @@ def solve_under_mask(
     `problem` holds the array's first samples.
     """
     backend, options, notes = pipeline.resolve(options, problem=problem)
-    pipeline.prepare(backend, options)
     if array.dense_samples is None and options.solver not in OWN_SOLVERS:
         raise InputError(f"This plane is too large to state to solver={options.solver!r}. Leave the solver out.")
+    pipeline.prepare(backend, options)
     run = FactorRun(problem, antennas, options, progress) if antennas else Run(problem, options, None, progress)
     run.notes, run.may_prove = notes, backend.proves
     refinement = MaskRefinement(run, array)
