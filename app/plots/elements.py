@@ -1,5 +1,6 @@
 """Which elements are on, and their phases."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,22 @@ from matplotlib.ticker import MaxNLocator
 
 from phasebeam.model.antenna.lines import lies_along_x
 from phasebeam.model.problem import Problem
-from phasebeam.plots.figures import BLUE, GREY
+from phasebeam.plots.figures import BLUE, GREY, ORANGE
 
 
-def draw_elements(ax: Any, problem: Problem, x: np.ndarray) -> None:
+def draw_elements(ax: Any, problem: Problem, x: np.ndarray, failed: Sequence[int] = ()) -> None:
+    # A chart over the antennas' numbers has those that are off at a height of 0.
+    places = np.column_stack([problem.antenna_labels, np.zeros(len(x))])
     if problem.positions is not None and not lies_along_x(problem.positions):
-        _draw_plane(ax, problem.positions, x)
+        places = problem.positions
+        _draw_plane(ax, places, x)
     elif problem.fixed_phases is not None and not np.isnan(problem.fixed_phases).any():
         _draw_switches(ax, problem.antenna_labels, x)
     else:
         _draw_phases(ax, problem.antenna_labels, x)
+    if failed:
+        ax.plot(*places[list(failed)].T, "x", color=ORANGE, markeredgewidth=1.5, label="failed")
+        ax.set_title("Elements; crosses have failed")
 
 
 def _draw_switches(ax: Any, numbers: np.ndarray, x: np.ndarray) -> None:
@@ -40,9 +47,9 @@ def _draw_phases(ax: Any, numbers: np.ndarray, x: np.ndarray) -> None:
 
 def _draw_plane(ax: Any, positions: np.ndarray, x: np.ndarray) -> None:
     on = x != 0
-    ax.plot(*positions[~on].T, ".", color=GREY)
-    degrees = np.degrees(np.angle(x[on]))
     area = min(90, 16_000 / len(x))
+    ax.plot(*positions[~on].T, ".", color=GREY, markersize=min(6, area**0.5))
+    degrees = np.degrees(np.angle(x[on]))
     if abs(degrees).max(initial=0) < 1e-6:
         ax.scatter(*positions[on].T, color=BLUE, s=area)
     else:

@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
+from phasebeam.design import DesignResult
 from phasebeam.model.antenna.lines import lies_along_x
 from phasebeam.model.errors import InputError
 from phasebeam.model.factor import has_upper_limits
 from phasebeam.model.problem import Problem
+from phasebeam.plots.designs import draw_design
 from phasebeam.plots.elements import draw_elements
 from phasebeam.plots.figures import BLUE, GREY, ORANGE, NotebookFigure
 from phasebeam.plots.patterns import RANGE_DB, azimuth_cut, decibels, draw_map, pattern_db
@@ -24,12 +26,17 @@ MOST_LABELS = 16
 
 
 def plot_result(result: Result) -> Figure:
-    """The chosen elements and their phases, each user against its limits, and the beam pattern if known."""
+    """The chosen elements and their phases, each user against its limits, and the beam pattern if known.
+
+    The result of `thin` is drawn as `plot_design` does it.
+    """
     problem, x = result.problem, result.x
     if x is None:
         raise InputError(f"This result is {result.status} and has no antenna settings to draw.")
     if isinstance(result, SharedResult):
         return plot_shared(result, x)
+    if isinstance(result, DesignResult):
+        return draw_design(result)
     has_bands = problem.user_min is not None or problem.user_max is not None
     panels: list[Callable[[Any, Problem, np.ndarray], None]] = [draw_elements]
     # Under lower limits alone, a target is no symbol to be met: it stands for a direct path.
