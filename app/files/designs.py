@@ -53,7 +53,7 @@ def is_ideal(result: DesignResult) -> bool:
     """Whether the problem's own positions give the pattern, as a release that knows no designs would draw it."""
     asked, flat = result.asked, result.problem.positions
     as_given = flat is not None and np.array_equal(flat, asked.layout.positions)
-    return as_given and asked.element == ISOTROPIC and not asked.failed and not asked.scan
+    return as_given and asked.element == ISOTROPIC and not asked.failed and asked.scan is None
 
 
 def specification_in(record: dict[str, Any]) -> Specification:
