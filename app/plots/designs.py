@@ -14,13 +14,15 @@ from phasebeam.model.antenna.lines import is_line, line_angle, turned
 from phasebeam.model.antenna.regions import angles_between, unit_vectors
 from phasebeam.model.errors import InputError
 from phasebeam.plots.elements import draw_elements
-from phasebeam.plots.figures import ORANGE, NotebookFigure
-from phasebeam.plots.patterns import azimuth_cut, decibels, draw_map, pattern_db
+from phasebeam.plots.figures import BLUE, ORANGE, NotebookFigure
+from phasebeam.plots.patterns import RANGE_DB, azimuth_cut, decibels, draw_map, pattern_db
 
 if TYPE_CHECKING:
     from phasebeam.thinning import Design
 
 UNIT, TOP_DB, BELOW_MASK_DB = "dB relative to the main beam", 3.0, 15
+# The map reaches at least so far under the mask, or the sidelobes of a large array would be black.
+MAP_BELOW_MASK_DB = 22
 
 
 def plot_design(design: "Design") -> Figure:
@@ -56,6 +58,9 @@ def draw_design(result: DesignResult) -> Figure:
     draw_elements(axes[0], result.problem, result.x, asked.failed)
     draw = _draw_line if is_line(places) else _draw_plane
     draw(axes[1:], asked, places, x, scanned_to)
+    # The curve comes from a grid, which can pass beside the top of a narrow lobe. This line comes from the search.
+    axes[-1].axhline(pattern.sidelobe_db, color=BLUE, linewidth=0.8, linestyle="dotted", label="highest sidelobe")
+    axes[-1].legend(loc="best", frameon=False)
     return figure
 
 
@@ -91,6 +96,7 @@ def _draw_plane(
 ) -> None:
     (sidelobes, _), *sectors = asked.mask.limits(places)
     grid, level = draw_map(axes[0], places, x, UNIT, asked.element)
+    axes[0].images[0].set_clim(vmin=min(-RANGE_DB, asked.mask.sidelobe_db - MAP_BELOW_MASK_DB))
     directions, step = grid.reshape(-1, 2), grid[0, 1, 0] - grid[0, 0, 0]
     if scanned_to is None:
         distances = np.degrees(angles_between(directions, sidelobes.beams))
@@ -116,4 +122,3 @@ def _draw_under_mask(ax: Any, angles: np.ndarray, level: np.ndarray, ceiling: np
     ax.step(angles, ceiling, where="post", color=ORANGE, linewidth=1.2, label="mask")
     ax.plot(angles, level, color="black", linewidth=0.9, label="pattern")
     ax.set(ylabel=UNIT, ylim=(ceiling.min() - BELOW_MASK_DB, TOP_DB - 0.5))
-    ax.legend(loc="best", frameon=False)
