@@ -30,6 +30,8 @@ HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 BINARY_SUFFIXES = (".npz", ".npy")
 BYTE_ORDER_MARKS = tuple(mark for mark, _ in MARKS)
 MAX_INSPECTED_ENTRIES = 2**24
+CHANNEL, LAYOUT, ELEMENT_PATTERN = "channel", "layout", "element pattern"
+ADMITTED_TEXT = {CHANNEL: "", LAYOUT: foreign.XML, ELEMENT_PATTERN: foreign.FAR_FIELD}
 
 
 class Arrays(dict[str, Stored]):
@@ -86,16 +88,16 @@ def _describe(name: str, stored: Stored, most: int) -> ArrayInfo:
 
 
 @contextmanager
-def open_arrays(path: PathLike, apart: str | None = None, admitted: str = "") -> Iterator[Arrays]:
+def open_arrays(path: PathLike, apart: str | None = None, content: str = CHANNEL) -> Iterator[Arrays]:
     """The file's arrays, which can be read inside the block. H_re and H_im become H, unless one is named `apart`.
 
-    `admitted` is a kind of text from `foreign` that holds no channel, but may hold what the caller wants.
+    `content` is what the caller looks for. Some files hold a layout or an element's pattern, but never a channel.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}. For arrays, use Problem.")
     with ExitStack() as stack:
         with damage_reported(path):
-            kind, named = _named(os.fspath(path), stack, admitted)
+            kind, named = _named(os.fspath(path), stack, content)
             arrays = {name: _guarded(path, stored) for name, stored in named}
         if not arrays:
             raise InputError(f"{path} holds no numeric array. Check that it is the right file.")
@@ -126,7 +128,7 @@ def _guarded(path: PathLike, stored: Stored) -> Stored:
     return stored._replace(read=read)
 
 
-def _named(path: str, stack: ExitStack, admitted: str) -> tuple[str, Named]:
+def _named(path: str, stack: ExitStack, content: str) -> tuple[str, Named]:
     """The format's name, and the arrays."""
     head, suffix = read_bytes(path, 2056), Path(path).suffix.lower()
     if not head:
@@ -152,20 +154,20 @@ def _named(path: str, stack: ExitStack, admitted: str) -> tuple[str, Named]:
         return "MATLAB .mat", v5_arrays(path)
     if head.startswith(b"MATLAB 7.3") or (suffix in BINARY_SUFFIXES and 0 in head):
         raise ValueError(f"it is not a {suffix} file")
-    return _in_text(read_text(path), path, suffix, admitted)
+    return _in_text(read_text(path), path, suffix, content)
 
 
-def _in_text(text: str, path: str, suffix: str, admitted: str) -> tuple[str, Named]:
+def _in_text(text: str, path: str, suffix: str, content: str) -> tuple[str, Named]:
     if matrix_market.BANNER.match(text):
         return "Matrix Market", matrix_market.matrix_market_array(text, path)
     if re.match(r"(\s*+[#%](?! name:).*+)*+\s*+[#%] name:", text) and octave.VARIABLE.search(text):
         return "Octave text", octave.octave_arrays(text)
-    if foreign.check_text(path, text, admitted) == foreign.XML:
+    if foreign.check_text(path, text, ADMITTED_TEXT[content]) == foreign.XML:
         return "XML", iter([(UNNAMED, xml_array(text, path))])
     if suffix in BINARY_SUFFIXES:
         raise ValueError(f"it is not a {suffix} file")
     if suffix == ".json" or re.match(r'[\s\[]*\{\s*"', text):
-        return "JSON", json_arrays(parse_json(text, path))
+        return "JSON", json_arrays(parse_json(text, path), as_layout=content == LAYOUT)
     if holds_literal(text):
         return "MATLAB or Python literal", literal_arrays(text, path)
     return "text table", iter([(UNNAMED, delimited_array(text, path))])

@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from phasebeam.files.arrays import open_arrays
+from phasebeam.files.arrays import ELEMENT_PATTERN, open_arrays
 from phasebeam.files.atomic import PathLike
-from phasebeam.files.formats import foreign
 from phasebeam.files.problems import LOG
 from phasebeam.files.tables.coordinates import real_values
 from phasebeam.files.tables.layout import Layout
@@ -19,7 +18,7 @@ FLOOR_DB = -200
 
 def read_element(path: PathLike) -> Element:
     """The first column has degrees from broadside. The header says whether the second is in dB, a field or a power."""
-    with open_arrays(path, admitted=foreign.FAR_FIELD) as arrays:
+    with open_arrays(path, content=ELEMENT_PATTERN) as arrays:
         stored = next(iter(arrays.values()))
         grid = stored.as_grid(Layout()) if stored.as_grid else None
         shape = stored.shape if grid is None else grid.values.shape

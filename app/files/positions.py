@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from phasebeam.design import ArrayLayout
-from phasebeam.files.arrays import open_arrays
+from phasebeam.files.arrays import LAYOUT, open_arrays
 from phasebeam.files.atomic import PathLike
-from phasebeam.files.formats import foreign
 from phasebeam.files.lengths import (
     METRES_PER_UNIT,
     SPEED_OF_LIGHT,
@@ -78,7 +77,7 @@ def read_layout(
     """As `load_positions`, but with the elements' names and with their coordinates in the file's own unit."""
     hertz, speed = None if frequency is None else in_hertz(frequency), positive_number("speed", speed)
     given_unit, table_layout = None if unit is None else checked_unit(unit), Layout.checked(header_row, columns)
-    with open_arrays(path, admitted=foreign.XML) as arrays:
+    with open_arrays(path, content=LAYOUT) as arrays:
         found = _coordinates(arrays, variable, table_layout, path)
     check_size(len(found.values), 1)
     coordinates, unit = _in_one_unit(found, given_unit, path)

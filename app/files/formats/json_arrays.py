@@ -23,19 +23,19 @@ def to_pairs(array: np.ndarray) -> list:
     return np.stack([array.real, array.imag], axis=-1).tolist()
 
 
-def json_arrays(value: Any, name: str = "", depth: int = 0) -> Named:
-    """Every numeric array in a parsed document, named by its path."""
+def json_arrays(value: Any, name: str = "", depth: int = 0, as_layout: bool = False) -> Named:
+    """Every numeric array in a parsed document, named by its path. `as_layout` makes tables of lists of positions."""
     if depth > MAX_NESTING or value is None:
         return
     if isinstance(value, dict) and _parts(value) is None:
         for key, member in value.items():
-            yield from json_arrays(member, f"{name}.{key}" if name else key, depth + 1)
-    elif records := _table_records(value):
+            yield from json_arrays(member, f"{name}.{key}" if name else key, depth + 1, as_layout)
+    elif records := _table_records(value, as_layout):
         rows = [list(records[0]), *([str(record[key]) for key in records[0]] for record in records)]
         yield name or UNNAMED, table_array(name or UNNAMED, [Row(n, cells) for n, cells in enumerate(rows)])
     elif isinstance(value, list) and value and all(isinstance(v, dict) and _parts(v) is None for v in value):
         for number, member in enumerate(value):
-            yield from json_arrays(member, f"{name}[{number}]", depth + 1)
+            yield from json_arrays(member, f"{name}[{number}]", depth + 1, as_layout)
     elif isinstance(value, bool) or (isinstance(value, str) and not is_number(value)):
         yield from not_numbers(name)
     else:
@@ -54,16 +54,16 @@ def json_arrays(value: Any, name: str = "", depth: int = 0) -> Named:
             yield name, stored._replace(may_be_pairs=_ends_in_pairs(array))
 
 
-def _table_records(value: Any) -> list[dict]:
+def _table_records(value: Any, as_layout: bool) -> list[dict]:
     """The rows, if this lists entries such as {"antenna": 0, "user": 1, "re": 0.5, "im": -2}, or positions."""
     if not (isinstance(value, list) and value and all(isinstance(member, dict) for member in value)):
         return []
-    records = [_with_position_spread(record) for record in value]
+    records = [_with_position_spread(record) for record in value] if as_layout else value
     keys = records[0].keys()
     flat = all(record.keys() == keys for record in records)
     flat = flat and not any(isinstance(member, list | dict) for member in records[0].values())
-    lists_entries = sum(bool(axis_named(key)) for key in keys) >= 2
-    return records if flat and (lists_entries or any(names_x_or_y(key) for key in keys)) else []
+    has_the_keys = any(map(names_x_or_y, keys)) if as_layout else sum(bool(axis_named(key)) for key in keys) >= 2
+    return records if flat and has_the_keys else []
 
 
 def _with_position_spread(record: dict) -> dict:

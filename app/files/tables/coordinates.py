@@ -75,7 +75,7 @@ def unit_in_label(label: str) -> str | None:
         return length_unit(brackets[0].removeprefix("in ")) if len(brackets) == 1 else None
     words = _words(label)
     others = [word for word in words[:-1] if not any(re.fullmatch("|".join(axes), word) for axes in AXIS_WORDS)]
-    return length_unit(words[-1]) if words and all(map(FILLER.fullmatch, others)) else None
+    return length_unit(words[-1]) if len(words) > 1 and all(map(FILLER.fullmatch, others)) else None
 
 
 def names_x_or_y(label: str) -> bool:
@@ -183,7 +183,7 @@ def _columns_by_name(labels: list[str], source: str) -> dict[int, int]:
 
 def _columns_by_place(grid: Grid) -> dict[int, int]:
     """Without a header, the columns of numbers are x, y and z, perhaps after one that counts the rows."""
-    numeric = np.flatnonzero(np.isfinite(grid.values).mean(axis=0) >= 0.5).tolist()
+    numeric = np.flatnonzero(_is_real(grid).mean(axis=0) >= 0.5).tolist()
     if not numeric:
         raise InputError(f"{grid.name} has no column of numbers: {grid.fault(0, len(grid.numbers) - 1)}. Correct it.")
     if grid.header and grid.header[-1][:2] == ["", "0"]:
@@ -196,6 +196,11 @@ def _columns_by_place(grid: Grid) -> dict[int, int]:
     if len(numeric) > 3:
         raise InputError(f"{grid.name} has {len(numeric)} columns of numbers and no header. {CHOOSE_COLUMNS}")
     return dict(enumerate(numeric))
+
+
+def _is_real(grid: Grid) -> np.ndarray:
+    """For each cell, whether it may be a coordinate. A name such as J1 reads as a number, but as an imaginary one."""
+    return np.isfinite(grid.values) & (grid.values.imag == 0)
 
 
 def starts_with_an_index(values: np.ndarray, source: str) -> bool:
@@ -232,7 +237,7 @@ def _name_column(grid: Grid, labels: list[str], others: list[int]) -> int | None
     said = [column for column in others if NAME_LABEL.search(labels[column])]
     said.sort(key=lambda column: "name" not in labels[column].lower())
     distinct = [column for column in others if len(set(grid.cells(column))) == len(grid.rows)]
-    words = [column for column in distinct if grid.wordy[:, column].any()]
+    words = [column for column in distinct if not _is_real(grid)[:, column].all()]
     numbers = [
         column
         for column in distinct

@@ -67,6 +67,7 @@ def written(header, row, footer=""):
         ("Panel B, all dimensions in mm\ntype,ref,x,y", "patch,U{n},{x},{y}", {}, "U0"),
         ("", "E{n},7,{y},{x}", {"unit": "mm", "columns": "4,3"}, "E0"),
         ("Survey of the panel,", "{x},{y}", {"unit": "mm"}, None),
+        ("", "J{m},{x},{y}", {"unit": "mm"}, "J1"),
         ("a,b,c", "7,{y},{x}", {"unit": "mm", "columns": "c,b"}, None),
     ],
 )
@@ -115,7 +116,7 @@ def save_records(record):
         ("a.npy", lambda path: np.save(path, np.c_[1:8, MM]), {"unit": "mm"}, None),
         ("a.npy", lambda path: np.save(path, np.rec.fromarrays(MM.T, names="x_mm,y_mm")), {}, None),
         ("a.npz", lambda path: np.savez(path, a=MM[:, 0], b=MM[:, 1]), {"unit": "mm", "variable": "a,b"}, None),
-        ("a.mat", lambda path: scipy.io.savemat(path, {"P": np.c_[MM, np.zeros(7)].T, "fc": 1}), {"unit": "mm"}, None),
+        ("a.mat", lambda path: scipy.io.savemat(path, {"M": np.c_[MM, np.zeros(7)].T, "fc": 1}), {"unit": "mm"}, None),
         ("a.mat", lambda path: scipy.io.savemat(path, {"s": {"x": MM[:, 0], "y": MM[:, 1]}}), {"unit": "mm"}, None),
         ("a.csv", lambda path: np.savetxt(path, MM.T, delimiter=","), {"unit": "mm"}, None),
         ("a.json", lambda path: Path(path).write_text(json.dumps(MM.tolist())), {"unit": "mm"}, None),
@@ -127,6 +128,13 @@ def test_every_format_gives_the_same_positions(path, save, settings, names):
     save(path)
     layout = read_layout(path, **WAVE, **settings)
     assert (layout.positions[:, :2] == pytest.approx(MM / 20), layout.names) == (True, names)
+
+
+def test_positions_beside_a_channel_are_not_taken_for_a_second_channel():
+    Path("a.json").write_text(
+        json.dumps({"H": [[1, 2], [3, 4], [5, 6]], "users": [{"x": 1, "y": 2}, {"x": 3, "y": 5}]})
+    )
+    assert pb.load("a.json", target=[1, 1], max_error=1).antennas == 3
 
 
 def test_a_saved_problem_has_its_positions_in_wavelengths():
