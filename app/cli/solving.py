@@ -14,12 +14,15 @@ import numpy as np
 
 import phasebeam as pb
 from phasebeam.cli import arguments
+from phasebeam.cli.design_summary import design_headline, pattern_text
 from phasebeam.cli.exits import FAILED, INTERRUPTED, OK, exit_code
 from phasebeam.cli.many import add_many_flags, asks_for_many, problems_from
 from phasebeam.cli.progress import LiveBounds
 from phasebeam.cli.summary import error_and_limit, headline, summary, table, user_table
+from phasebeam.design import DesignResult, Specification
 from phasebeam.files.atomic import write_text
-from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck
+from phasebeam.files.designs import pattern_faults
+from phasebeam.files.results import RESULT_SUFFIXES, read_point, recheck, saved_specification
 from phasebeam.files.settings import PHASE_ROUNDING, holds_settings, read_settings
 from phasebeam.files.shared import holds_phase_table, read_phase_table
 from phasebeam.files.subsets import OutsideSubsetError
@@ -188,7 +191,7 @@ def verify(args: argparse.Namespace) -> int:
         if holds_phase_table(args.result):
             return _verify_phase_table(args.result, problem)
         if args.result.lower().endswith(".csv"):
-            return _verify_settings(args.result, problem)
+            return _verify_settings(args.result, problem, args.problem)
         return _verify_result(args.result, problem)
     except OutsideSubsetError as fault:
         print(f"INVALID: {fault}")
@@ -201,7 +204,7 @@ def _verify_phase_table(path: str, shared: AnyProblem | None) -> int:
     return _verify_point(shared, read_phase_table(path, shared))
 
 
-def _verify_settings(path: str, problem: AnyProblem | None) -> int:
+def _verify_settings(path: str, problem: AnyProblem | None, problem_path: str) -> int:
     if isinstance(problem, SharedProblem):
         raise pb.InputError(f"{path} holds the settings of one problem. Leave out --symbols and --axis.")
     if problem is None:
@@ -216,7 +219,24 @@ def _verify_settings(path: str, problem: AnyProblem | None) -> int:
             "Solve again before you load it into hardware.",
             file=sys.stderr,
         )
-    return _verify_point(problem, x)
+    asked = saved_specification(problem_path) if problem.antenna_numbers is None else None
+    if asked is None or not x.any() or violation_beyond_rounding(problem, x, 1.0, PHASE_ROUNDING):
+        return _verify_point(problem, x)
+    return _verify_pattern(asked, x)
+
+
+def _verify_pattern(asked: Specification, x: np.ndarray) -> int:
+    """Settings that keep a design's samples must also keep its mask between them."""
+    pattern = asked.measure(x)
+    if faults := pattern_faults(asked, x, pattern):
+        return _invalid(faults)
+    print(_valid_pattern(asked, x, pattern))
+    return OK
+
+
+def _invalid(faults: list[str]) -> int:
+    print("\n".join(f"INVALID: {fault}" for fault in faults))
+    return FAILED
 
 
 def _verify_point(problem: AnyProblem, x: np.ndarray) -> int:
@@ -228,14 +248,20 @@ def _verify_point(problem: AnyProblem, x: np.ndarray) -> int:
 def _verify_result(path: str, problem: AnyProblem | None) -> int:
     result, faults = recheck(path, problem)
     if faults:
-        print("\n".join(f"INVALID: {fault}" for fault in faults))
-        return FAILED
+        return _invalid(faults)
     if result.x is None:
         print("The file is consistent, but holds no point to check.")
+    elif isinstance(result, DesignResult):
+        print(_valid_pattern(result.asked, result.x, result.pattern))
     else:
         print(_valid(result.problem, result.x))
-    print(f"It says {headline(result)}. Checking a bound takes a new solve.")
+    claim = design_headline(result) if isinstance(result, DesignResult) else headline(result)
+    print(f"It says {claim}. Checking a bound takes a new solve.")
     return OK
+
+
+def _valid_pattern(asked: Specification, x: np.ndarray, pattern: pb.Pattern | None) -> str:
+    return f"valid: {np.count_nonzero(x)} antennas, measured in every direction\n{pattern_text(asked, pattern)}"
 
 
 def _valid(problem: AnyProblem, x: np.ndarray) -> str:
