@@ -1,14 +1,17 @@
 """A thinned array: what was asked of it, and the result that keeps that for saving, checking and drawing."""
 
 from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phasebeam.files.lengths import WAVELENGTHS
 from phasebeam.model.antenna.elements import ISOTROPIC, Element
-from phasebeam.model.antenna.masks import Mask
-from phasebeam.model.antenna.patterns import Pattern, measure_pattern
 from phasebeam.solvers.result import Result
+
+if TYPE_CHECKING:
+    from phasebeam.model.antenna.masks import Mask
+    from phasebeam.model.antenna.patterns import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +44,16 @@ class Specification:
     """The array and the demands on its continuous pattern, under the names of the arguments of `thin`."""
 
     layout: ArrayLayout
-    mask: Mask
+    mask: "Mask"
     level: float
     element: Element = ISOTROPIC
     failed: tuple[int, ...] = ()
     scan: float | None = None
 
-    def measure(self, x: np.ndarray) -> Pattern:
+    def measure(self, x: np.ndarray) -> "Pattern":
+        # Every command imports this module, and most need none of the SciPy that measuring loads.
+        from phasebeam.model.antenna.patterns import measure_pattern
+
         return measure_pattern(self.layout.positions, x, self.mask, element=self.element, scan=self.scan)
 
 
@@ -56,7 +62,7 @@ class DesignResult(Result):
     """The `Result` of `thin`. Its problem has only samples of the mask, and `asked` has the mask itself."""
 
     asked: Specification = field(repr=False)
-    pattern: Pattern | None = field(repr=False)
+    pattern: "Pattern | None" = field(repr=False)
 
     @classmethod
     def of(cls, result: Result, asked: Specification) -> "DesignResult":

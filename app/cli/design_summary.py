@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from phasebeam.cli.summary import headline, printable, table
 from phasebeam.design import DesignResult, Specification
 from phasebeam.files.settings import phases_in_degrees
 from phasebeam.model.antenna.elements import ISOTROPIC, Cosine, Table
-from phasebeam.model.antenna.masks import Mask
-from phasebeam.model.antenna.patterns import Pattern
 from phasebeam.solvers.result import Event, Status
+
+if TYPE_CHECKING:
+    from phasebeam.model.antenna.masks import Mask
+    from phasebeam.model.antenna.patterns import Pattern
 
 LINE_WIDTH = 120
 
@@ -51,7 +54,7 @@ def _bound_db(mask_db: float, factor: float) -> float:
     return math.floor(100 * (mask_db + 20 * math.log10(factor))) / 100
 
 
-def sidelobe_standing(mask: Mask, event: Event) -> str:
+def sidelobe_standing(mask: "Mask", event: Event) -> str:
     """For the line that follows a search for the lowest pattern."""
     text = "no design yet"
     if event.objective:
@@ -61,7 +64,7 @@ def sidelobe_standing(mask: Mask, event: Event) -> str:
     return text
 
 
-def pattern_text(asked: Specification, pattern: Pattern | None) -> str:
+def pattern_text(asked: Specification, pattern: "Pattern | None") -> str:
     """The hardware that the figures are for, and the figures of the continuous pattern."""
     facts = {}
     if isinstance(asked.element, Cosine):
@@ -79,7 +82,7 @@ def pattern_text(asked: Specification, pattern: Pattern | None) -> str:
     return "\n".join(_indented(facts))
 
 
-def _figures(pattern: Pattern) -> dict[str, str]:
+def _figures(pattern: "Pattern") -> dict[str, str]:
     margin = f"{abs(pattern.margin_db):.2f} dB"
     facts = {"mask": f"holds in every direction, by {margin}" if pattern.holds else f"is MISSED by {margin}"}
     if pattern.worst_beam is not None:

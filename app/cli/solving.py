@@ -260,7 +260,7 @@ def _verify_result(path: str, problem: AnyProblem | None) -> int:
     return OK
 
 
-def _valid_pattern(asked: Specification, x: np.ndarray, pattern: pb.Pattern | None) -> str:
+def _valid_pattern(asked: Specification, x: np.ndarray, pattern: "pb.Pattern | None") -> str:
     return f"valid: {np.count_nonzero(x)} antennas, measured in every direction\n{pattern_text(asked, pattern)}"
 
 

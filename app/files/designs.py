@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from phasebeam.design import ArrayLayout, DesignResult, Specification
 from phasebeam.files.lengths import checked_unit
 from phasebeam.model.antenna.arrays import as_directions
 from phasebeam.model.antenna.elements import ISOTROPIC, Cosine, Element, Table, as_element, failed_elements
-from phasebeam.model.antenna.masks import Mask
-from phasebeam.model.antenna.patterns import Pattern
 from phasebeam.model.problem import positive_number
+
+if TYPE_CHECKING:
+    from phasebeam.model.antenna.patterns import Pattern
 
 # Two measurements of one pattern agree to within this. Each finds its peaks to 0.001 dB.
 AGREEMENT_DB = 0.01
@@ -57,6 +58,8 @@ def is_ideal(result: DesignResult) -> bool:
 
 
 def specification_in(record: dict[str, Any]) -> Specification:
+    from phasebeam.model.antenna.masks import Mask
+
     design = record["design"]
     coordinates = np.array(design["coordinates"], float)
     names = None if design["names"] is None else tuple(map(str, design["names"]))
@@ -73,7 +76,7 @@ def specification_in(record: dict[str, Any]) -> Specification:
     )
 
 
-def pattern_faults(asked: Specification, x: np.ndarray, pattern: Pattern, factor: float = 1.0) -> list[str]:
+def pattern_faults(asked: Specification, x: np.ndarray, pattern: "Pattern", factor: float = 1.0) -> list[str]:
     """How x and its measured pattern break `factor` times the mask, or switch on what has failed."""
     faults = [f"element {asked.layout.label(number)} has failed, but is on" for number in asked.failed if x[number]]
     excess = -pattern.margin_db - 20 * math.log10(max(factor, 1e-15))
