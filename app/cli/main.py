@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import phasebeam
 from phasebeam.cli import budgeting, exits, linking, making, sharing, solving, studying, thinning
 from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
+from phasebeam.cli.array_input import LAYOUT_FLAGS
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
 from phasebeam.solvers.plugins import raised_by_plugin
 
@@ -55,7 +56,7 @@ def _with_negative_values_joined(argv: Sequence[str]) -> list[str]:
 
 def _in_flags(message: str) -> str:
     """Spell the library's advice, such as orientation='users-antennas', the way it is typed here."""
-    names = "|".join([*LOAD_FLAGS, *SOLVE_FLAGS])
+    names = "|".join([*LOAD_FLAGS, *LAYOUT_FLAGS, *SOLVE_FLAGS])
     return re.sub(rf"\b({names})=(?=')", lambda match: f"--{match[1].replace('_', '-')} ", message)
 
 
