@@ -23,17 +23,19 @@ from phasebeam.kernels.lanes import WIDTH, exceeds, load, lowest_bit, product, r
 from phasebeam.kernels.primitives import random_below, stopped
 from phasebeam.model.antenna.lattices import Lattice
 from phasebeam.model.antenna.masks import MaskedArray
+from phasebeam.model.antenna.offsets import OffsetLimits
 
 # Samples across a lobe, each way. A peak between them is higher by less than 0.1 dB as a rule.
 DENSITY = 12
-# The threshold is this share of the typical worst r, which follows the present worst by this share of the way.
-THRESHOLD_SHARE, FOLLOWING = 0.65, 0.01
-# The present worst r is never below this share of the typical one.
-MOST_LAG = 0.8
+# The threshold is a share of the typical worst r. It must lie a few flips below that, and one flip counts for more
+# among fewer elements. So the share is 1 - THRESHOLD_FLIPS / sqrt(count), within this range.
+THRESHOLD_FLIPS, THRESHOLD_SHARES = 11, (0.15, 0.7)
+# The typical worst r moves this share of the way to the present one. The threshold stays below this share of that.
+FOLLOWING, HIGHEST_THRESHOLD = 0.01, 0.87
 # A sample above the typical worst gains so much penalty. Every so many flips, all penalties fade.
-PENALTY_GAIN, PENALTY_KEPT, FLIPS_PER_FADING = 0.3, 0.995, 64
+PENALTY_GAIN, PENALTY_KEPT, FLIPS_PER_FADING = 1.0, 0.995, 64
 # A site stays tabu for up to so many more flips than the next.
-TENURE = 4
+TENURE = 3
 OFF, ON, ABSENT = range(3)
 
 
@@ -62,6 +64,7 @@ class Chain(NamedTuple):
     strip_sums: np.ndarray  # (re/im, column) the transform of one strip
     slopes: np.ndarray  # (row, column) of the energy
     record: np.ndarray  # the flips so far, the typical worst r, and the worst r of `best`
+    threshold_share: float
     rng: np.ndarray
 
 
@@ -81,7 +84,8 @@ class LatticeSearch:
 
     def __init__(self, array: MaskedArray, seed: int) -> None:
         assert array.lattice is not None
-        lattice, edges = array.lattice, array.edges()
+        lattice, limits = array.lattice, OffsetLimits(array)
+        edges = limits.edges()
         self._lattice, self._working, self._rng = lattice, array.working, np.random.default_rng(seed)
         self._chains: list[Chain] = []
         self._count = 0
@@ -89,10 +93,10 @@ class LatticeSearch:
         # Phases are in turns.
         across = np.linspace(0, 1, _padded(DENSITY * columns), endpoint=False)
         up = np.linspace(0, 0.5, DENSITY * rows // 2 + 1)
-        on_the_grid = _strictest(np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2), lattice, array)
+        on_the_grid = _strictest(np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2), lattice, limits)
         # A sample on an edge has the first lane of a strip to itself.
         edge_across, edge_up = lattice.steps @ edges.T
-        on_the_edges = np.outer(array.strictness(edges), np.arange(WIDTH) == 0).ravel()
+        on_the_edges = np.outer(limits.strictness(edges), np.arange(WIDTH) == 0).ravel()
         by_column = _factors(np.arange(_padded(columns)), np.append(across, np.repeat(edge_across, WIDTH)))
         self._grid = Grid(
             by_column=by_column,
@@ -137,6 +141,7 @@ class LatticeSearch:
             strip_sums=np.zeros((2, sites.shape[1]), np.float32),
             slopes=np.zeros(sites.shape, np.float32),
             record=np.array([0, 0, math.inf]),
+            threshold_share=float(np.clip(1 - THRESHOLD_FLIPS / math.sqrt(count), *THRESHOLD_SHARES)),
             rng=rng,
         )
 
@@ -151,14 +156,14 @@ def _factors(numbers: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.array([np.cos(phases), np.sin(phases)], np.float32)
 
 
-def _strictest(turns: np.ndarray, lattice: Lattice, array: MaskedArray) -> np.ndarray:
+def _strictest(turns: np.ndarray, lattice: Lattice, limits: OffsetLimits) -> np.ndarray:
     """For (samples, 2) phases from site to site, the highest strictness of all offsets with them or their negatives."""
     found, inverse = np.zeros(len(turns)), np.linalg.inv(lattice.steps).T
-    most = np.ceil(array.reach * np.linalg.norm(lattice.steps, axis=1)).astype(int)
+    most = np.ceil(limits.reach * np.linalg.norm(lattice.steps, axis=1)).astype(int)
     for whole_turns in np.ndindex(*(2 * most + 1)):
         offsets = (turns + whole_turns - most) @ inverse
-        near = np.flatnonzero((offsets**2).sum(axis=1) <= array.reach**2)
-        found[near] = np.max([found[near], array.strictness(offsets[near]), array.strictness(-offsets[near])], axis=0)
+        near = np.flatnonzero((offsets**2).sum(axis=1) <= limits.reach**2)
+        found[near] = np.max([found[near], limits.strictness(offsets[near]), limits.strictness(-offsets[near])], axis=0)
     return found
 
 
@@ -177,7 +182,7 @@ def _add_site(grid: Grid, chain: Chain, strip: int, row: int, column: int, sign:
 @inlined
 def _transform_strip(grid: Grid, chain: Chain, strip: int, typical: float) -> float:
     """Sum the slopes of a strip's samples for each column. Returns its worst r, or 0 if all are below the threshold."""
-    sums, threshold, worst = chain.strip_sums, THRESHOLD_SHARE * typical, 0.0
+    sums, threshold, worst = chain.strip_sums, chain.threshold_share * typical, 0.0
     to_phase = grid.first_phases[strip] - grid.starts[strip]
     for lanes in range(grid.starts[strip], grid.starts[strip + 1], WIDTH):
         re, im = load(chain.field, (0, lanes)), load(chain.field, (1, lanes))
@@ -214,7 +219,7 @@ def _spread_over_rows(grid: Grid, chain: Chain, strip: int) -> None:
 def _flip_and_survey(grid: Grid, chain: Chain, row: int, column: int, sign: float, typical: float) -> float:
     """Change the field by one site, and find all slopes. Returns the worst r, or the threshold if that is more."""
     chain.slopes[:] = 0
-    worst = THRESHOLD_SHARE * typical
+    worst = chain.threshold_share * typical
     for strip in range(len(grid.first_phases)):
         _add_site(grid, chain, strip, row, column, sign)
         worst_of_strip = _transform_strip(grid, chain, strip, typical)
@@ -282,7 +287,8 @@ def _search(grid: Grid, chain: Chain, swaps: int, goal: float, stop: np.ndarray)
         if not switches_on:
             _keep_if_best(chain, worst)
         # At first the pattern falls quickly, and a threshold that lagged would leave no sample above it.
-        record[TYPICAL] = min(record[TYPICAL] + FOLLOWING * (worst - record[TYPICAL]), worst / MOST_LAG)
+        most = HIGHEST_THRESHOLD * worst / chain.threshold_share
+        record[TYPICAL] = min(record[TYPICAL] + FOLLOWING * (worst - record[TYPICAL]), most)
         if record[FLIPS] % FLIPS_PER_FADING == 0:
             for k in range(len(chain.penalty)):
                 chain.penalty[k] = np.float32(1 - PENALTY_KEPT) + chain.penalty[k] * np.float32(PENALTY_KEPT)

@@ -24,7 +24,7 @@ from phasebeam.model.antenna.regions import (
     turned_directions,
     unit_vectors,
 )
-from phasebeam.model.antenna.scans import Scan, as_scan, in_front, scan_peaks
+from phasebeam.model.antenna.scans import Scan, as_scan, scan_peaks
 from phasebeam.model.check import ERROR_TOLERANCE
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size, positive_number
@@ -37,10 +37,6 @@ LOWEST_DB = -120
 LARGEST_LATTICE, WIDEST_LATTICE = 64 * 64, 64
 # The problem of such a plane starts with samples this far apart in u and v.
 COARSE_STEP = 0.3
-# Samples across a sidelobe along the edges of a mask, and the entries of the table of a scan's gains.
-EDGE_DENSITY, SCAN_GAINS = 6, 2048
-# An offset that was computed from a point of an edge may miss it by this much.
-NEAR_AN_EDGE = 1e-6
 # A line that is not quite straight is sampled at these degrees around its axis.
 CUTS_OF_A_ROUGH_LINE = (0, -75, 75)
 
@@ -169,6 +165,11 @@ class MaskedArray:
 
     Fields are in units of what one element gives towards the weakest beam, or with a scan, towards the beam that a
     sample belongs to. A failed element gives no field.
+
+    Attributes:
+        unit: that unit, where an element gives 1 at its best.
+        size: the aperture in wavelengths, which sets the width of a lobe.
+        limits: each region of the mask, with the highest field in it.
     """
 
     def __init__(
@@ -187,10 +188,10 @@ class MaskedArray:
         check_size(len(self.places), len(self.beams))
         self.failed = failed_elements(failed, len(self.places))
         self.working = ~np.isin(np.arange(len(self.places)), self.failed)
-        self._unit = mask.element_field(self.element)
+        self.unit = mask.element_field(self.element)
         self.scan, self._turn = mask.scanned(scan, self.places, self.element), line_angle(self.places)
-        self._size = max(aperture(turned(self.places, -self._turn)), 2.0)
-        self._limits = [(region, self.level * share) for region, share in mask.limits(self.places)]
+        self.size = max(aperture(turned(self.places, -self._turn)), 2.0)
+        self.limits = [(region, self.level * share) for region, share in mask.limits(self.places)]
 
     def problem(self, on_off: bool, phase_bits: int | None) -> Problem:
         """The problem on the first samples."""
@@ -227,7 +228,7 @@ class MaskedArray:
         With a factor of infinity, they are the highest peak of each region.
         """
         found, ratios = [], []
-        for region, limit in self._limits:
+        for region, limit in self.limits:
             samples, fields, finished = self._peaks(x, region, limit, factor, out_of_time)
             if not finished:
                 return None
@@ -239,54 +240,16 @@ class MaskedArray:
 
     @cached_property
     def lattice(self) -> Lattice | None:
+        """The lattice of a plane, if it has one."""
         return None if is_line(self.places) else find_lattice(self.places)
-
-    @property
-    def reach(self) -> float:
-        """How far in u and v a direction can lie from the first beam, or from any beam of the scan."""
-        return 1 + (self.scan.sine if self.scan else math.hypot(*unit_vectors(self.beams[0])[:2]))
-
-    def strictness(self, offsets: np.ndarray) -> np.ndarray:
-        """For a plane and (points, 2) offsets from its one beam: 1 over the limit on the array factor, or 0."""
-        if self.scan:
-            lengths, gains = self._gains_of_the_scan
-            length = np.linalg.norm(offsets, axis=1)
-            has_limit = (self.scan.radius - NEAR_AN_EDGE <= length) & (length <= self.reach + NEAR_AN_EDGE)
-            return has_limit * np.interp(length, lengths, gains) / self._limits[0][1]
-        uv = offsets + unit_vectors(self.beams[0])[:2]
-        directions, found = directions_of(uv), np.zeros(len(uv))
-        for region, limit in self._limits:
-            low, high = region.corners
-            in_the_box = ((low - NEAR_AN_EDGE <= directions) & (directions <= high + NEAR_AN_EDGE)).all(axis=1)
-            found = np.maximum(found, (in_the_box & (region.depth(directions) >= -NEAR_AN_EDGE)) / limit)
-        is_visible = (uv**2).sum(axis=1) <= 1 + NEAR_AN_EDGE
-        return found * is_visible * self.element.field(in_front(uv)[:, 2]) / self._unit
-
-    def edges(self) -> np.ndarray:
-        """(points, 2) such offsets along the edges of the main lobe, the null sectors and the horizon."""
-        step = 1 / (EDGE_DENSITY * self._size)
-        if self.scan:
-            radii = (self.scan.radius, self.reach)
-            circles = [radius * np.exp(1j * np.arange(0, np.pi, step / radius)) for radius in radii]
-            return np.concatenate(circles).view(float).reshape(-1, 2)
-        rims = np.vstack([region.rim(step) for region, _ in self._limits])
-        return np.unique((unit_vectors(rims) - unit_vectors(self.beams[0]))[:, :2].round(12), axis=0)
-
-    @cached_property
-    def _gains_of_the_scan(self) -> tuple[np.ndarray, np.ndarray]:
-        """Lengths of offsets, and for each, the element's highest field there relative to that in the beam."""
-        assert self.scan is not None
-        lengths = np.linspace(self.scan.radius, self.reach, SCAN_GAINS)
-        directions, beams = self.scan.worst_pairs(np.outer(lengths, [1, 0]), self.element)
-        return lengths, self._seen_from(beams, directions, 1.0).gains
 
     def _peaks(
         self, x: np.ndarray, region: Region, limit: float, factor: float, out_of_time: Callable[[], bool]
     ) -> tuple[Samples, np.ndarray, bool]:
         """The peaks of one region, their fields, and whether the search finished."""
         if self.scan is None:
-            peaks = FarField(self.places, x, self.element).peaks(region, factor * limit * self._unit, out_of_time)
-            return self._towards(peaks.directions, limit), peaks.fields / self._unit, peaks.finished
+            peaks = FarField(self.places, x, self.element).peaks(region, factor * limit * self.unit, out_of_time)
+            return self._towards(peaks.directions, limit), peaks.fields / self.unit, peaks.finished
         field = FarField(turned(self.places, -self._turn), abs(x), self.element)
         directions, beams, fields, finished = scan_peaks(field, self.scan, factor * limit, out_of_time)
         return self._seen_from(beams, directions, limit), fields, finished
@@ -300,7 +263,7 @@ class MaskedArray:
 
     def _towards(self, directions: np.ndarray, limit: float) -> Samples:
         vectors = unit_vectors(directions)
-        gains = self.element.field(vectors[:, 2]) / self._unit
+        gains = self.element.field(vectors[:, 2]) / self.unit
         return Samples(directions, vectors, gains, np.full(len(directions), limit))
 
     def _channel(self, samples: Samples) -> np.ndarray:
@@ -310,11 +273,11 @@ class MaskedArray:
         if self.dense_samples is not None:
             return self.dense_samples
         elements = len(self.places)
-        if on_off and elements <= LARGEST_LATTICE and self._size <= WIDEST_LATTICE and self.lattice is not None:
+        if on_off and elements <= LARGEST_LATTICE and self.size <= WIDEST_LATTICE and self.lattice is not None:
             # The search on a lattice has samples of its own, so the problem starts with a few.
-            return self._samples_of(*self._limits[0], COARSE_STEP)
+            return self._samples_of(*self.limits[0], COARSE_STEP)
         raise InputError(
-            f"A mask on {elements:,} elements across {self._size:g} wavelengths needs more than the "
+            f"A mask on {elements:,} elements across {self.size:g} wavelengths needs more than the "
             f"{most_samples(elements):,} directions that fit. Only an on-off plane on a lattice can do without them, "
             f"up to {LARGEST_LATTICE:,} elements and {WIDEST_LATTICE} wavelengths. Choose a smaller array, or fewer "
             "null sectors."
@@ -323,13 +286,13 @@ class MaskedArray:
     @cached_property
     def dense_samples(self) -> Samples | None:
         """Samples that catch every lobe, or None if so many do not fit in a problem."""
-        room, of_a_line, size = ROOM * most_samples(len(self.places)), is_line(self.places), self._size
-        reach = self.reach if self.scan else 1
+        room, of_a_line, size = ROOM * most_samples(len(self.places)), is_line(self.places), self.size
+        reach = 1 + self.scan.sine if self.scan else 1
         for density in LINE_DENSITIES if of_a_line else PLANE_DENSITIES:
             if (2 * density * size if of_a_line else 3.6 * (density * size) ** 2) * reach > room:
                 continue
             parts, count = [], 0
-            for region, limit in self._limits:
+            for region, limit in self.limits:
                 parts.append(self._samples_of(region, limit, 1 / (density * size)))
                 count += len(parts[-1].limits)
                 if count > room:

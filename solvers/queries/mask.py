@@ -73,7 +73,8 @@ def solve_under_mask(
     if antennas and run.x is not None:
         # Later samples may lie a hair nearer to a peak than the search came.
         run.objective = run.problem.factor(run.x)
-    if not run.used.get("iterations") and (antennas or run.counters["lattice_swaps"]):
+    # Rounds and searches that are not bound by `iterations` end a little early, to leave time for the last checks.
+    if run.used.get("iterations") is None and (antennas or run.counters["lattice_swaps"]):
         run.stopped_by = run.stopped_by or Stop.TIME_LIMIT
     return run.result(pipeline.versions())
 
@@ -220,9 +221,9 @@ class MaskRefinement:
             return run.budget.spent and clock.elapsed >= effort.PEAK_SEARCH_GRACE_SECONDS
 
         peaks = self._array.peaks_above(x, factor, out_of_time)
-        self._search_seconds = clock.elapsed
         if peaks is None:
-            run.notes.append("A design was dropped, since the time ran out while its pattern was being checked.")
+            self._search_seconds = clock.elapsed
+            run.notes.append("A design was dropped, since the run ended while its pattern was being checked.")
             return None
         room = most_samples(run.problem.antennas) - run.problem.users
         added = min(len(peaks.limits), (room + 1) // 2)
@@ -232,4 +233,6 @@ class MaskRefinement:
         if added == room:
             run.stopped_by = Stop.SOLVER_LIMIT
             run.notes.append("The problem has no room for more directions.")
+        # For a large problem, adding the samples takes as long as finding them.
+        self._search_seconds = clock.elapsed
         return len(peaks.limits)
