@@ -16,11 +16,9 @@ from phasebeam.files.selecting import subset
 from phasebeam.files.shared import is_shared
 from phasebeam.files.subsets import in_problem_order
 from phasebeam.files.targets import NO_TARGET_NEEDED
-from phasebeam.heuristics.precoder import root_mean_square
 from phasebeam.model.errors import InputError
 from phasebeam.model.problem import Problem, checked_phase_bits
 from phasebeam.model.shared import AnyProblem, antennas_on, problems_of
-from phasebeam.precoding import link_channel
 
 # A link has no target and no limits, so it takes only those flags of `solve` that find the channel in its file.
 FILE_FLAGS = ("variable", "index", "header_row", "columns", "parts", "orientation", "conjugate", "antennas", "users")
@@ -46,6 +44,10 @@ class Transmitter(NamedTuple):
 
 
 def read_transmitter(args: argparse.Namespace) -> Transmitter:
+    # These load Numba, which `--help` should not wait for.
+    from phasebeam.heuristics.precoder import root_mean_square
+    from phasebeam.precoding import link_channel
+
     problem, selection = _problem_and_selection(args)
     if problem.switches.any():
         _note("The fixed phases are set aside, since a link needs a phase shifter at every antenna.")
