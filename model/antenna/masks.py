@@ -33,8 +33,8 @@ from phasebeam.model.problem import MAX_ENTRIES, MAX_USERS, Problem, check_size,
 LINE_DENSITIES, PLANE_DENSITIES = (12, 8, 6, 4, 3), (7, 5, 4, 3, 2.5)
 ROOM = 0.8
 LOWEST_DB = -120
-# The largest on-off plane on a lattice, in elements and in wavelengths across.
-LARGEST_LATTICE, WIDEST_LATTICE = 64 * 64, 64
+# The largest on-off plane on a lattice, in elements, in wavelengths across, and in null sectors.
+LARGEST_LATTICE, WIDEST_LATTICE, MOST_SECTORS = 64 * 64, 64, 16
 # The problem of such a plane starts with samples this far apart in u and v.
 COARSE_STEP = 0.3
 # A line that is not quite straight is sampled at these degrees around its axis.
@@ -273,7 +273,8 @@ class MaskedArray:
         if self.dense_samples is not None:
             return self.dense_samples
         elements = len(self.places)
-        if on_off and elements <= LARGEST_LATTICE and self.size <= WIDEST_LATTICE and self.lattice is not None:
+        fits = elements <= LARGEST_LATTICE and self.size <= WIDEST_LATTICE and len(self.limits) <= MOST_SECTORS + 1
+        if on_off and fits and self.lattice is not None:
             # The search on a lattice has samples of its own, so the problem starts with a few.
             return self._samples_of(*self.limits[0], COARSE_STEP)
         raise InputError(

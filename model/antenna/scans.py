@@ -20,6 +20,7 @@ import numpy as np
 
 from phasebeam.model.antenna.elements import Element
 from phasebeam.model.antenna.peaks import Expansion, FarField, Incumbents, batch_size
+from phasebeam.model.antenna.regions import EDGE
 from phasebeam.model.errors import InputError
 
 # So many beams are compared to find the worst for a given offset.
@@ -29,6 +30,9 @@ GRID_RINGS, GRID_SPOKES = 17, 72
 SMALLEST_SHARE = 1e-10
 # The relatively longest side is credited with this share of the bound's excess, so that every box shrinks in the end.
 LONGEST_SIDE_SHARE = 0.05
+# At the horizon any step takes w to 0, so a side can seem to matter however short it is. Hence a side is not halved
+# while a side of the offset is relatively so many times as long.
+MOST_ASPECT = 8
 
 
 class Extent(NamedTuple):
@@ -44,6 +48,9 @@ class Scan(ABC):
 
     The main lobe has the `radius` in u and v. Boxes are (2, coordinates, boxes) arrays of their least and most.
     """
+
+    # So many of the coordinates, the first ones, belong to the offset.
+    offset_coordinates: int
 
     def __init__(self, sine: float, radius: float) -> None:
         self.sine, self.radius = sine, radius
@@ -66,6 +73,10 @@ class Scan(ABC):
     @abstractmethod
     def point_in(self, boxes: np.ndarray) -> np.ndarray:
         """(coordinates, boxes) a point of each box, whose direction is as near to broadside as its offset allows."""
+
+    @abstractmethod
+    def to_the_horizon(self, points: np.ndarray) -> np.ndarray:
+        """The points with their offsets stretched until the direction is on the horizon, or else on the main lobe."""
 
     @abstractmethod
     def pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +113,8 @@ class PlaneScan(Scan):
     The last runs from 0 to 2 pi, and at pi the direction is nearest to broadside.
     """
 
+    offset_coordinates = 2
+
     def tiling(self, step: float, is_flat: bool) -> np.ndarray:
         rings = np.linspace(self.radius, 1 + self.sine, math.ceil((1 + self.sine - self.radius) / step) + 1)
         boxes, sweep = [], np.pi if is_flat else 2 * np.pi
@@ -121,6 +134,11 @@ class PlaneScan(Scan):
         length, bearing, _, _ = boxes.mean(axis=0)
         apart = np.clip(np.pi, *boxes[:, 3])
         return np.array([length, bearing, np.clip(-length * np.cos(apart), *boxes[:, 2]), apart])
+
+    def to_the_horizon(self, points: np.ndarray) -> np.ndarray:
+        _, bearing, sine, apart = points
+        length = _cosine(sine * np.sin(apart)) - sine * np.cos(apart)
+        return np.array([np.maximum(length, self.radius), bearing, sine, apart])
 
     def pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         length, bearing, sine, apart = points
@@ -155,6 +173,8 @@ class LineScan(Scan):
     The coordinates are the offset's u, the beam's u, and the direction's angle around the line from broadside.
     """
 
+    offset_coordinates = 1
+
     def tiling(self, step: float, is_flat: bool) -> np.ndarray:
         edges = np.linspace(self.radius, 1 + self.sine, math.ceil((1 + self.sine - self.radius) / step) + 1)
         ends = edges[:-1], edges[1:]
@@ -171,6 +191,11 @@ class LineScan(Scan):
     def point_in(self, boxes: np.ndarray) -> np.ndarray:
         offset = boxes[:, 0].mean(axis=0)
         return np.array([offset, np.clip(-offset, *boxes[:, 1]), np.clip(0, *boxes[:, 2])])
+
+    def to_the_horizon(self, points: np.ndarray) -> np.ndarray:
+        offset, beam, around = points
+        side = np.sign(offset)
+        return np.array([side * np.maximum(1 - side * beam, self.radius), beam, around])
 
     def pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         offset, beam, around = points
@@ -245,11 +270,13 @@ def scan_peaks(
         boxes, parts = waiting.pop()
         batch = _Batch(field, scan, boxes)
         best.update(parts, batch.points.T, batch.fields)
+        best.update(*batch.on_the_horizon(parts))
         bounds, shares = batch.bound(boxes), (boxes[1] - boxes[0]) / first_sides[:, parts]
         unsure = (bounds > best.level_to_beat(parts) + field.noise) & (shares.max(axis=0) > SMALLEST_SHARE)
         if unsure.any():
-            tie_breaks = LONGEST_SIDE_SHARE * (bounds - batch.fields) * shares / shares.max(axis=0)
-            sides = (batch.excess_by_side(boxes) + tie_breaks).argmax(axis=0)
+            tie_breaks = LONGEST_SIDE_SHARE * (bounds - best.level_to_beat(parts)) * shares / shares.max(axis=0)
+            is_long_enough = MOST_ASPECT * shares >= shares[: scan.offset_coordinates].max(axis=0)
+            sides = np.where(is_long_enough, batch.excess_by_side(boxes) + tie_breaks, -np.inf).argmax(axis=0)
             waiting += _batches(_halved(boxes[..., unsure], sides[unsure]), np.tile(parts[unsure], 2), size)
     points, fields = best.highest()
     directions, beams = scan.pairs(points.T)
@@ -261,18 +288,32 @@ class _Batch:
 
     def __init__(self, field: FarField, scan: Scan, boxes: np.ndarray) -> None:
         self._field, self._scan, self.points = field, scan, scan.point_in(boxes)
-        uv, beam_uv = scan.pairs(self.points)
-        directions, beams = in_front(uv), in_front(beam_uv)
+        directions, beams = map(in_front, scan.pairs(self.points))
         turn = scan.turn(self.points)
         cos, sin, zero = np.cos(turn), np.sin(turn), np.zeros(len(turn))
         self._axes = np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]])
         self._offset = np.einsum("aip,pi->ap", self._axes, directions - beams)
-        self._error = field.quick_error(self._moves(scan.extent(boxes, self.points).offset - self._offset))
+        extent = scan.extent(boxes, self.points)
+        self._touches_the_horizon = extent.direction_w[0] == 0
+        self._error = field.quick_error(self._moves(extent.offset - self._offset))
         self._expansion: Expansion = field.expansion(directions - beams, quick=self._error > 0)
         self._slopes = np.einsum("aip,ip->ap", self._axes[:, : len(self._expansion.slopes)], self._expansion.slopes)
-        gains = field.element.field(directions[:, 2]) / field.element.field(beams[:, 2])
-        is_visible = (uv**2).sum(axis=1) <= 1
-        self.fields = np.maximum(abs(self._expansion.field) - self._error, 0) * gains * is_visible
+        self.fields = self._fields(self._expansion.field, directions, beams)
+
+    def on_the_horizon(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the boxes that touch the horizon: their parts, a (boxes, coordinates) point on it, and its field.
+
+        Towards the horizon w falls ever more steeply, so halving alone would be slow to reach a peak there.
+        """
+        points = self._scan.to_the_horizon(self.points[:, self._touches_the_horizon])
+        directions, beams = map(in_front, self._scan.pairs(points))
+        factors = self._field.array_factor(directions - beams, quick=self._error > 0)
+        return parts[self._touches_the_horizon], points.T, self._fields(factors, directions, beams)
+
+    def _fields(self, factors: np.ndarray, directions: np.ndarray, beams: np.ndarray) -> np.ndarray:
+        gains = self._field.element.field(directions[:, 2]) / self._field.element.field(beams[:, 2])
+        is_visible = np.linalg.norm(directions, axis=1) <= 1 + EDGE
+        return np.maximum(abs(factors) - self._error, 0) * gains * is_visible
 
     def bound(self, boxes: np.ndarray) -> np.ndarray:
         extent = self._scan.extent(boxes, self.points)

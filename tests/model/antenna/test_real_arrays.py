@@ -1,5 +1,6 @@
 """Measured positions, element patterns and scans, against a dense evaluation that starts from the definitions."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,7 +12,7 @@ from phasebeam.model.antenna.elements import as_element
 from phasebeam.model.antenna.geometry import array_geometry
 from phasebeam.model.antenna.peaks import FarField
 from phasebeam.model.antenna.regions import VISIBLE, Region, unit_vectors
-from phasebeam.model.antenna.scans import LineScan, PlaneScan, _Batch, in_front
+from phasebeam.model.antenna.scans import LineScan, PlaneScan, _Batch, in_front, scan_peaks
 
 from support import gaussian
 
@@ -137,6 +138,14 @@ def test_the_bound_of_a_box_covers_every_beam_and_direction_in_it(scan, name, sh
         fields = abs(np.exp(2j * np.pi * (directions - beams) @ places.T).sum(axis=1))
         fields *= element_field(element, directions[:, 2]) / element_field(element, beams[:, 2])
         assert (fields <= bounds * (1 + 1e-7))[(uv**2).sum(axis=1) < 1].all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scan_whose_heights_put_the_peak_on_the_horizon_takes_few_batches(seed):
+    rng, batches = np.random.default_rng(seed), itertools.count()
+    places = np.pad(pb.planar_array(8, 8), ((0, 0), (0, 1))) + rng.normal(0, 0.02, (64, 3))
+    field = FarField(places, 1.0 * (rng.random(64) < 0.6))
+    assert scan_peaks(field, PlaneScan(0.4, 0.45), out_of_time=lambda: next(batches) > 120).finished
 
 
 @pytest.mark.parametrize("shape", ["line", "grid"])
