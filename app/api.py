@@ -20,7 +20,7 @@ from phasebeam.solvers.result import Result
 from phasebeam.solvers.run import Extended, Progress, Run
 from phasebeam.solvers.sampling import with_fresh_sample
 from phasebeam.solvers.shared_result import SharedResult
-from phasebeam.solvers.warm_up import load_receiver_limits, load_shared
+from phasebeam.solvers.warm_up import load_lattice_search, load_receiver_limits, load_shared
 
 if TYPE_CHECKING:
     from phasebeam.solvers.relaxing import Relaxed
@@ -149,10 +149,11 @@ def warm_up(options: Options | None = None, **changes: Any) -> None:
     """Check the options, and compile or load all that a solve with them needs. No code of the user's runs."""
     if warm_up_for_one_problem(merged_options(options, changes)).honours_limits:
         load_shared()
+        load_lattice_search()
 
 
 def warm_up_for_one_problem(options: Options) -> Backend:
-    """`warm_up` without the kernels of `solve_shared`, which take long to compile. Returns the options' backend."""
+    """`warm_up` without the kernels of `solve_shared` and `thin`, which take long to compile. Returns the options' backend."""
     backend, resolved, _ = pipeline.resolve(options, is_one_solve=True)
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:

@@ -199,6 +199,14 @@ SWEEP_SHARE, SWEEP_SECONDS = 0.6, 30.0
 MASK_ROUND_SHARES, LEAST_ROUND_SECONDS = (0.25, 0.5, 1.0), 0.05
 # A search for peaks may take this long even after the time limit, so that a point of the last moment is not lost.
 PEAK_SEARCH_GRACE_SECONDS = 1.0
+# The search on a lattice gains little after its first seconds, so the bound can have a good share of the time.
+LATTICE_BOUND_SHARE = 0.4
+# The first layout must leave time for its own search for peaks.
+FIRST_LAYOUT_SHARE = 0.15
+# When the count is asked for, the samples get the rest of the time, since only they can prove that there is no design.
+LATTICE_COUNT_SHARE = 0.7
+# The last point must still be searched for its peaks, and the result measured. That takes as long as so many searches.
+SEARCHES_AT_THE_END = 3
 # An explanation is mainly its bracket on the least error. Each of its other questions gets a share of the rest.
 BRACKET_SHARE = 0.6
 

@@ -6,12 +6,15 @@ import numpy as np
 
 from phasebeam.heuristics.annealing import Annealer
 from phasebeam.heuristics.interface import Incumbent
+from phasebeam.heuristics.lattice_search import LatticeSearch
 from phasebeam.heuristics.local_search import LocalSearch
 from phasebeam.heuristics.swap import swap
 from phasebeam.kernels.budget import Budget
 from phasebeam.kernels.fit_phases import fitted
 from phasebeam.kernels.refine import polish
 from phasebeam.kernels.relaxation import reach_at, relax
+from phasebeam.model.antenna.arrays import planar_array
+from phasebeam.model.antenna.masks import Mask, MaskedArray
 from phasebeam.model.problem import Problem
 from phasebeam.model.receiver_limits import receiver_limits
 from phasebeam.model.scaling import Scaled
@@ -64,6 +67,11 @@ def load_receiver_limits() -> None:
     fitted(limits, Annealer(limits, 0).run(1, 1, Budget()), Budget())
     solve_receiver_phases(limits, np.arange(1), Budget(), 1)
     enumerate_by_discs(limits, Subproblem(1, np.empty(0, int), np.arange(2)), Budget(), 1)
+
+
+@cache
+def load_lattice_search() -> None:
+    LatticeSearch(MaskedArray(planar_array(4, 4), Mask([0], -10, 60), 8, None, None, None), 0).run(8, 1, Budget())
 
 
 @cache

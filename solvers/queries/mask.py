@@ -34,14 +34,6 @@ TIGHTENINGS = (0.98, 0.995, 0.999, 0.999, 0.9999, 0.9999)
 # From so many elements on, a lattice is searched as one. If its samples fit in a problem, it must also be exact to so
 # many wavelengths, since annealing on those samples sees every error in the positions.
 LEAST_LATTICE, EXACT_LATTICE = 100, 0.003
-# The search on a lattice gains little after its first seconds, so the bound can have a good share of the time.
-LATTICE_BOUND_SHARE = 0.4
-# The first layout must leave time for its own search for peaks.
-FIRST_LAYOUT_SHARE = 0.15
-# When the count is asked for, the samples get the rest of the time, since only they can prove that there is no design.
-LATTICE_COUNT_SHARE = 0.7
-# The last point must still be searched for its peaks, and the result measured. That takes as long as so many searches.
-SEARCHES_AT_THE_END = 3
 
 
 def solve_under_mask(
@@ -137,7 +129,7 @@ class MaskRefinement:
         # A start of yours, and a solver that you named, have their turn on the samples.
         needs_a_round = has_samples and (has_start or run.options.solver not in OWN_SOLVERS)
         if antennas and needs_a_round:
-            self.lower_the_pattern(antennas, start, (LATTICE_BOUND_SHARE,))
+            self.lower_the_pattern(antennas, start, (effort.LATTICE_BOUND_SHARE,))
         if antennas:
             self._lower_the_pattern_of_a_lattice(antennas, with_bound=has_samples and not needs_a_round)
         elif not needs_a_round:
@@ -148,10 +140,12 @@ class MaskRefinement:
     def _lower_the_pattern_of_a_lattice(self, antennas: int, with_bound: bool) -> None:
         run, lattice = self.run, LatticeThinning(self.run, self._array)
         # A first design comes early, and shows how long a search for peaks takes.
-        first = lattice.first_layout(antennas, run.budget.part(FIRST_LAYOUT_SHARE))
+        first = lattice.first_layout(antennas, run.budget.part(effort.FIRST_LAYOUT_SHARE))
         self._offer_at_its_factor(first)
         if with_bound and run.may_prove and not self._is_over:
-            budget = run.budget.part(at_most=min(LATTICE_BOUND_SHARE * self._seconds_left, effort.CONVEX_BOUND_SECONDS))
+            budget = run.budget.part(
+                at_most=min(effort.LATTICE_BOUND_SHARE * self._seconds_left, effort.CONVEX_BOUND_SECONDS)
+            )
             with run.in_stage("relaxation"):
                 run.prove(switch_bound(receiver_limits(run.problem), antennas, budget))
         if not self._is_over:
@@ -171,13 +165,15 @@ class MaskRefinement:
         run.prove(fewest_for_single_receivers(receiver_limits(run.problem)))
         # Without dense samples, the same share leaves time to check and measure a design of the last moment.
         with run.in_stage("local-search"):
-            for x in lattice.layouts_under_the_mask(run.budget.part(LATTICE_COUNT_SHARE), may_give_up=has_samples):
+            for x in lattice.layouts_under_the_mask(
+                run.budget.part(effort.LATTICE_COUNT_SHARE), may_give_up=has_samples
+            ):
                 if self._add_peaks(x, 1.0) == 0:
                     run.offer(x)
 
     @property
     def _seconds_left(self) -> float:
-        return max(self.run.budget.remaining - SEARCHES_AT_THE_END * self._search_seconds, 0.0)
+        return max(self.run.budget.remaining - effort.SEARCHES_AT_THE_END * self._search_seconds, 0.0)
 
     @property
     def _is_over(self) -> bool:
