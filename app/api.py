@@ -153,7 +153,7 @@ def warm_up(options: Options | None = None, **changes: Any) -> None:
 
 
 def warm_up_for_one_problem(options: Options) -> Backend:
-    """`warm_up` without the kernels of `solve_shared` and `thin`, which take long to compile. Returns the options' backend."""
+    """`warm_up` without the kernels of `solve_shared` and `thin`, which are slow to compile. Returns the backend."""
     backend, resolved, _ = pipeline.resolve(options, is_one_solve=True)
     pipeline.prepare(backend, resolved)
     if backend.honours_limits:
