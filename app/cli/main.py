@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import phasebeam
-from phasebeam.cli import budgeting, exits, linking, making, sharing, solving, studying, thinning
+from phasebeam.cli import budgeting, exits, linking, making, sharing, solving, studying, thinning, verifying
 from phasebeam.cli.arguments import LOAD_FLAGS, SOLVE_FLAGS
 from phasebeam.cli.array_input import LAYOUT_FLAGS
 from phasebeam.model.errors import InputError, PhasebeamError, SolverError, unknown_name
@@ -33,7 +33,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"phasebeam {phasebeam.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (solving, sharing, linking, budgeting, thinning, making, studying):
+    for module in (solving, verifying, sharing, linking, budgeting, thinning, making, studying):
         module.add_commands(commands)
     commands.choices["solve"].epilog = exits.HELP
     args, unknown = parser.parse_known_args(_with_negative_values_joined(argv))
