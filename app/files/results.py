@@ -12,6 +12,7 @@ import numpy as np
 from phasebeam.design import DesignResult, Specification
 from phasebeam.files.arrays import damage_reported, open_arrays
 from phasebeam.files.atomic import PathLike, check_writable
+from phasebeam.files.claims import faults_of, finite_or_none
 from phasebeam.files.designs import design_entries, design_faults, is_ideal, specification_in
 from phasebeam.files.formats.json_arrays import to_pairs
 from phasebeam.files.formats.matlab import check_v5_tags
@@ -48,10 +49,9 @@ from phasebeam.files.versions import (
 )
 from phasebeam.model.check import violation
 from phasebeam.model.errors import InputError, unknown_name
-from phasebeam.model.factor import FACTOR_GAP, NOISE, factor_noise, typical_factor
-from phasebeam.model.level import has_lower_limits, level_noise, level_of
+from phasebeam.model.factor import FACTOR_GAP, factor_noise, typical_factor
 from phasebeam.model.problem import MAX_ANTENNAS, Problem
-from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on, problems_of, with_rows
+from phasebeam.model.shared import AnyProblem, SharedProblem, antennas_on, problems_of
 from phasebeam.solvers.options import NAMED_STARTS
 from phasebeam.solvers.result import Event, Fate, Result, Start, Status, Stop
 from phasebeam.solvers.shared_result import SharedResult
@@ -73,7 +73,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "stopped_by": str(result.stopped_by),
         "count": result.count,
         "objective": result.objective,
-        "lower_bound": _finite(result.lower_bound),
+        "lower_bound": finite_or_none(result.lower_bound),
         "error": result.error,
         "seconds": result.seconds,
         "nodes": result.nodes,
@@ -81,7 +81,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "proved_by": result.proved_by,
         "start": {name: value for name, value in _plain_start(result.start).items() if name in FIRST_START_FIELDS},
         "starts": [_plain_start(start) for start in result.starts],
-        "root_bound": None if result.root_bound is None else _finite(result.root_bound),
+        "root_bound": None if result.root_bound is None else finite_or_none(result.root_bound),
         "cpu_seconds": result.cpu_seconds,
         "work": result.work,
         "nodes_known": result.nodes_known,
@@ -90,7 +90,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "extended": result.extended,
         "x": None if result.x is None else to_pairs(result.x),
         **plain(numbering_fields(problems_of(result.problem)[0])),
-        "history": [event._asdict() | {"lower_bound": _finite(event.lower_bound)} for event in result.history],
+        "history": [event._asdict() | {"lower_bound": finite_or_none(event.lower_bound)} for event in result.history],
         "options": json.loads(json.dumps(result.options), parse_constant=str),
         "versions": result.versions,
         **(design_entries(result) if isinstance(result, DesignResult) else {}),
@@ -104,7 +104,7 @@ def _budget_entries(result: Result) -> dict[str, Any]:
     if result.upper_bound is None:
         reached = {"factor": result.factor}
     else:
-        reached = {"level": result.level, "upper_bound": _finite(result.upper_bound)}
+        reached = {"level": result.level, "upper_bound": finite_or_none(result.upper_bound)}
     return {"antennas": result.antennas, **reached, "factor_noise": result.factor_noise}
 
 
@@ -137,10 +137,6 @@ def _starts(record: dict[str, Any]) -> tuple[Start, tuple[Start, ...]]:
     every = record.get("starts", [] if best["fate"] == Fate.NONE else [best])
     in_full = next((start for start in every if best.items() <= start.items()), best)
     return start_from(in_full), tuple(map(start_from, every))
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def save_result(result: Result, path: PathLike) -> None:
@@ -212,7 +208,7 @@ def recheck(path: PathLike, problem: Problem | Iterable[Problem] | None = None) 
         problem = load(path)
     with damage_reported(path):
         result = _matched(_result(record, problem), record)
-        result, faults = _corrected(result, record), _faults(result, record)
+        result, faults = _corrected(result, record), faults_of(result, record)
         if faults or "design" not in record or result.problem.antenna_numbers is not None:
             return result, faults
         design = DesignResult.of(result, specification_in(record))
@@ -235,7 +231,7 @@ def _recheck_shared(path: PathLike, record: dict[str, Any], problems: Any) -> tu
     shared = problems_in(record, path) if problems is None else SharedProblem(problems)
     with damage_reported(path):
         result = dataclasses.replace(SharedResult.of(_result(record, shared)), fresh_sample=fresh_sample_in(record))
-        faults = _faults(result, record)
+        faults = faults_of(result, record)
         if not faults and any(record[name] != value for name, value in shared_entries(result).items()):
             faults.append("the selection or the number of problems that it states does not agree with x")
         return result, faults
@@ -305,61 +301,6 @@ def _numbers_of(x: np.ndarray, record: dict[str, Any], problem: Problem) -> np.n
     if "array_size" in record:
         return stated_numbers(record, len(x), problem)
     return implied_numbers(x, problem)
-
-
-def _faults(result: Result, record: dict[str, Any]) -> list[str]:
-    if result.maximises_level and not has_lower_limits(result.problem):
-        return ["it states a level, but the problem has no user_min"]
-    if result.x is not None and (fault := _violation(result, result.x)):
-        return [f"x is no solution, because {fault}"]
-    faults = []
-    if result.count != record["count"] or (result.x is None) != (result.objective is None):
-        faults.append(f"it states a count of {record['count']}, but x has {result.count}")
-    if result.antennas is not None:
-        faults += _budget_faults(result, result.antennas, record)
-    elif not result.extended and result.objective != result.count:
-        faults.append(f"it states an objective of {result.objective}, but x has {result.count} antennas")
-    if result.status != record["status"]:
-        faults.append(f"it states the status {record['status']}, but its bounds make it {result.status}")
-    if result.objective is not None and result.lower_bound > result.objective:
-        beyond = "upper bound is below" if result.maximises_level else "lower bound exceeds"
-        faults.append(f"its {beyond} its own solution")
-    if result.x is not None and not _is_its_error(result, result.x, record["error"]):
-        faults.append(f"it states an error of {record['error']:.6g}, but x has {result.error:.6g}")
-    return faults
-
-
-def _violation(result: Result, x: np.ndarray) -> str | None:
-    """The limits that a query scales need not hold as they were given."""
-    if result.maximises_level:
-        return violation(result.problem, x, level=0.0)
-    return violation(result.problem, x, 1.0 if result.antennas is None else math.inf)
-
-
-def _is_its_error(result: Result, x: np.ndarray, stated: float) -> bool:
-    """Another machine may round otherwise, by a share of the signals that add up to the error."""
-    problem = result.problem
-    signals = max(math.hypot(*(abs(one.target) + abs(row) @ abs(one.channel))) for one, row in with_rows(problem, x))
-    return math.isclose(stated, problem.error(x), rel_tol=1e-6, abs_tol=NOISE * signals)
-
-
-def _budget_faults(result: Result, antennas: int, record: dict[str, Any]) -> list[str]:
-    faults = []
-    if result.upper_bound is not None and record["upper_bound"] != _finite(result.upper_bound):
-        faults.append(f"it states an upper bound of {record['upper_bound']}, but proved {result.upper_bound:.6g}")
-    if result.x is None or result.count is None or result.objective is None:
-        return faults
-    if result.count > antennas:
-        faults.append(f"x has {result.count} antennas, but at most {antennas} may be on")
-    problem, x = result.problem, result.x
-    if result.maximises_level:
-        name, objective, actual, noise = "level", -result.objective, level_of(problem, x), level_noise(problem, x)
-    else:
-        name, objective, actual, noise = "factor", result.objective, problem.factor(x), factor_noise(problem, x)
-    for stated in {record[name], objective}:
-        if not math.isclose(stated, actual, rel_tol=1e-6, abs_tol=noise):
-            faults.append(f"it states a {name} of {stated:.6g}, but x has {actual:.6g}")
-    return faults
 
 
 def read_point(path: PathLike, problem: Problem) -> np.ndarray | None:
