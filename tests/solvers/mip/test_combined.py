@@ -87,13 +87,14 @@ def test_rows_that_bind_phases_get_chords_beside_the_other_cuts(solver):
     fired = set()
     for seed in range(3):
         model = pb.build_model(pb.generate(7, 2, 0.1, seed, gain=2))
-        model.upper_half = pyo.Constraint(model.antennas, rule=lambda m, n: m.z[n] >= -0.2)
+        # The oracle would decide a limit on one phase by itself, so this couples two.
+        model.neighbours = pyo.Constraint(model.antennas, rule=lambda m, n: m.z[n] + m.z[(n + 1) % 7] >= -0.2)
         result = pb.solve_model(model, solver=solver, warm_start="none", threads=1)
         plain = pb.solve_model(model, solver="gurobi", handling="plain", warm_start="none", threads=1)
         assert_proves(result, plain.lower_bound)
         assert result.options["handling"] == "combined"
         fired |= {name for name, count in result.counters.items() if count}
-    assert fired >= {"modulus_cuts", "support_cuts", "chord_cuts"}
+    assert fired >= {"modulus_cuts", "pool_cuts", "chord_cuts"}
 
 
 @pytest.mark.slow
