@@ -131,6 +131,8 @@ POOL_SECONDS = 0.003
 REQUESTS_PER_POOL_GROWTH = 10
 # A pool of all antennas, or of all in the panels that are on, is worth this many ordinary ones.
 WHOLE_POOL_WORTH = 30
+# Small pools overlap, and mostly repeat each other. So it is also worth this many times all pools before it.
+WHOLE_POOL_PAYBACK = 10
 # A search is given up when it has taken this many times what the largest pool may take.
 POOL_OVERRUN = 10
 # It is also given up after this many solutions that did not improve the incumbent, since each weakens the cut.

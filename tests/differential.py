@@ -20,7 +20,13 @@ from support import MIP_METHODS, assert_solution, gaussian, label, one_user_sele
 
 METHODS = [*MIP_METHODS, {"solver": "auto"}, {"solver": "pyomo:scip"}, {"solver": "pyomo:highs"}]
 # Models this small would always get the pool of all antennas. With this effort they get partial ones.
-SMALL_POOLS = {"POOL_SECONDS": 1e-4, "WHOLE_POOL_WORTH": 1, "POOL_OVERRUN": 1e4, "MOST_POOL_SOLUTIONS": 2}
+SMALL_POOLS = {
+    "POOL_SECONDS": 1e-4,
+    "WHOLE_POOL_WORTH": 1,
+    "WHOLE_POOL_PAYBACK": 0,
+    "POOL_OVERRUN": 1e4,
+    "MOST_POOL_SOLUTIONS": 2,
+}
 
 
 def coefficients(rng, count):

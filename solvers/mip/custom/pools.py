@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phasebeam.kernels.ranking import promise
 from phasebeam.solvers import effort
 from phasebeam.solvers.cuts.cut import INTEGRALITY, WORTHWHILE_VIOLATION
 from phasebeam.solvers.cuts.selection import PoolBound, Selection, SizeBound
@@ -41,7 +42,8 @@ class PoolBounds(SizeBounds):
         self._searched: list[Pool] = []
         self._solutions: set[Selection] = set()
         self._objective_when_forgetting = math.inf
-        self._requests = 0
+        self._requests, self._estimated_so_far = 0, 0.0
+        self._promises: dict[int, np.ndarray] = {}
         # By how much the estimate for a size is raised, because a search at that size has failed.
         self._caution: dict[int, float] = {}
         self._fewest = max(cache.oracle.fewest_antennas(), len(prices.must_be_on))
@@ -55,10 +57,12 @@ class PoolBounds(SizeBounds):
         pool = self._pool_around(b, size)
         if pool is None or not _could_cut_off(pool, b) or not self._sizes_to_search(pool):
             return []
+        seconds = self._estimate_seconds(pool)
         if not self._search(pool):
             self._caution[size] = effort.POOL_CAUTION * self._caution.get(size, 1)
             return []
         self._searched.append(pool)
+        self._estimated_so_far += seconds
         return self._violated_bounds(pool, b)
 
     def violated_at(self, b: np.ndarray) -> list[SizeBound]:
@@ -109,7 +113,7 @@ class PoolBounds(SizeBounds):
         """The antennas that are fullest in b, and as many others as can be searched, the cheapest first."""
         fullest = np.argsort(-b, kind="stable")[: np.count_nonzero(b > WORTHWHILE_VIOLATION)]
         selection = fullest[:size]
-        newcomers, needing_nothing_more = self._prices.newcomers(selection)
+        newcomers, needing_nothing_more = self._prices.newcomers(selection, self._promise(size))
         newcomers = np.array(list(dict.fromkeys([*fullest[size:], *newcomers])), int)
 
         def pool_with_newcomers(count: int) -> Pool:
@@ -122,14 +126,24 @@ class PoolBounds(SizeBounds):
 
         # These two pools settle a whole part of the solver's tree, so they are worth much more time than any other.
         for count in (len(newcomers), needing_nothing_more):
-            if count and seconds_with(count) <= effort.WHOLE_POOL_WORTH * self._allowance:
+            if count and seconds_with(count) <= self._whole_allowance:
                 return pool_with_newcomers(count)
         affordable = bisect_right(range(len(newcomers)), self._allowance, key=seconds_with)
         return pool_with_newcomers(affordable - 1) if affordable > 1 else None
 
+    def _promise(self, size: int) -> np.ndarray:
+        """How likely each antenna is to be in a solution of this size. A pool of likely ones holds more solutions."""
+        if size not in self._promises:
+            self._promises[size] = promise(self._cache.oracle.scaled, max(size, 1))
+        return self._promises[size]
+
     @property
     def _allowance(self) -> float:
         return effort.POOL_SECONDS * (1 + self._requests / effort.REQUESTS_PER_POOL_GROWTH)
+
+    @property
+    def _whole_allowance(self) -> float:
+        return max(effort.WHOLE_POOL_WORTH * self._allowance, effort.WHOLE_POOL_PAYBACK * self._estimated_so_far)
 
     def _estimate_seconds(self, pool: Pool) -> float:
         oracle, total = self._cache.oracle, 0.0
@@ -153,7 +167,7 @@ class PoolBounds(SizeBounds):
     def _search(self, pool: Pool) -> bool:
         """List the pool's solutions that could beat the incumbent. Returns False if that list may be incomplete."""
         run = self._run
-        budget = run.budget.part(at_most=effort.POOL_OVERRUN * effort.WHOLE_POOL_WORTH * self._allowance)
+        budget = run.budget.part(at_most=effort.POOL_OVERRUN * self._whole_allowance)
         waiting = [self._subproblem(pool, size) for size in reversed(self._sizes_to_search(pool))]
         without_gain = 0
         while waiting:

@@ -91,13 +91,15 @@ class Prices:
         wanted = Wanted(prices, most, partial(self.could_beat, objective), self._ranges)
         return Subproblem(part.size, part.on, part.candidates[is_affordable], wanted)
 
-    def newcomers(self, selection: np.ndarray) -> tuple[np.ndarray, int]:
+    def newcomers(self, selection: np.ndarray, merit: np.ndarray | None = None) -> tuple[np.ndarray, int]:
         """The other antennas, the cheapest first, and how many of them need nothing that the selection lacks.
 
         Those come before all others. An antenna needs something if it raises a custom integer variable, as one does
-        whose panel is not yet powered.
+        whose panel is not yet powered. Among equally cheap ones, a higher (antennas,) `merit` goes first.
         """
         others = np.setdiff1d(self.may_be_on, selection)
+        if merit is not None:
+            others = others[np.argsort(-merit[others], kind="stable")]
         needs_more = np.zeros(len(others), bool)
         if (is_integer := self._constraints.is_integer).any():
             [(_, before)] = self._propagated(selection[None])
