@@ -1,4 +1,4 @@
-"""Time models with costs, panels and spacing. Run: python examples/priced.py [CONFIG.toml]"""
+"""Time models with costs, panels and spacing. Run: python examples/priced.py [SOLVER [HANDLING]]"""
 
 import sys
 import time
@@ -42,7 +42,7 @@ def priced_model(path: Path) -> Any:
 
 
 if __name__ == "__main__":
-    options = pb.load_options(sys.argv[1]) if len(sys.argv) > 1 else pb.Options(solver="gurobi")
+    options = pb.Options(**dict(zip(("solver", "handling"), sys.argv[1:], strict=False)))
     pb.warm_up(options)
     total = 0.0
     for path in sorted(CASES.glob("*.npz")):
