@@ -49,8 +49,12 @@ def line_angle(positions: np.ndarray) -> float:
 
 
 def _is_near_the_x_axis(positions: np.ndarray) -> bool:
+    if lies_along_x(positions[:, :2]):
+        return True
     stray = abs(positions[:, 1] - positions[:, 1].mean()).max()
-    return lies_along_x(positions[:, :2]) or bool(stray <= allowed_stray(np.ptp(positions[:, 0])))
+    # Elements that stand exactly side by side form rows, however close those are. That is no measuring error.
+    has_rows = len(np.unique(positions[:, 0].round(9))) < len(np.unique(positions[:, :2].round(9), axis=0))
+    return not has_rows and bool(stray <= allowed_stray(np.ptp(positions[:, 0])))
 
 
 def turned(points: np.ndarray, radians: float) -> np.ndarray:

@@ -35,6 +35,7 @@ def test_a_moved_line_keeps_its_optimum_and_its_picture(name):
 
 def test_a_plane_is_no_line_even_if_it_is_thin_or_far_away():
     assert not is_line(pb.planar_array(2, 100) * [1, 0.5])
+    assert not is_line(pb.planar_array(2, 100) * [1, 0.01])
     assert not is_line(pb.planar_array(2, 2) + 1e9)
     assert (is_line(line_at(0.01)), lies_along_x(line_at(0.01))) == (True, False)
 
